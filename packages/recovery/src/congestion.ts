@@ -1,0 +1,110 @@
+import type {
+  AckEvent,
+  CongestionController,
+  CongestionEvent,
+  ControllerFactory,
+  LossLocation,
+  Path,
+  SentPacket,
+} from './controller.js';
+import { Pacer } from './pacer.js';
+import { RttEstimator } from './rtt.js';
+
+/** RFC 9002 §7.7. */
+export const PACING_GAIN = 1.25;
+
+/** A controller gave a window or a rate that cannot be used. */
+export class ControllerError extends Error {
+  override readonly name = 'ControllerError';
+  readonly code = 'ERR_CONTROLLER';
+}
+
+/** The congestion state of one network path: what is in flight, and when more may follow. */
+export class Congestion implements Path {
+  maxDatagramSize = 1200;
+  bytesInFlight = 0;
+  readonly rtt = new RttEstimator();
+  nearRtt: RttEstimator | undefined;
+  readonly random: () => number;
+  readonly #controller: CongestionController;
+  readonly #pacer = new Pacer();
+  /** The last time that the window held the sender back. Packets sent until then may grow it. */
+  #windowLimitedAt = -Infinity;
+
+  constructor(factory: ControllerFactory, random: () => number) {
+    this.random = random;
+    this.#controller = factory(this);
+    if (typeof this.#controller?.onAck !== 'function' || typeof this.#controller.onCongestion !== 'function') {
+      throw new ControllerError('a congestion controller needs onAck() and onCongestion() methods');
+    }
+  }
+
+  get congestionWindow(): number {
+    const window = this.#controller.congestionWindow;
+    if (typeof window !== 'number' || Number.isNaN(window)) {
+      throw new ControllerError(`the controller's congestionWindow is ${window}; it must be a number of bytes`);
+    }
+    return Math.max(window, this.maxDatagramSize);
+  }
+
+  get pacingRate(): number {
+    const rate = this.#controller.pacingRate ?? (PACING_GAIN * this.congestionWindow) / this.rtt.smoothedRtt;
+    if (!(rate > 0)) {
+      throw new ControllerError(`the controller's pacingRate is ${rate}; it must be above 0 bytes a millisecond`);
+    }
+    return Math.min(rate, Number.MAX_SAFE_INTEGER);
+  }
+
+  /**
+   * When a sender that has `size` bytes waiting may send them: `now`, a later time that the pacer
+   * sets, or Infinity until the window opens.
+   */
+  sendTime(size: number, now: number): number {
+    const window = this.congestionWindow;
+    const time = this.bytesInFlight + size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now);
+    // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
+    if (time === Infinity || (time > now && this.bytesInFlight >= window / 2)) this.#windowLimitedAt = now;
+    return time;
+  }
+
+  onAppLimited(): void {
+    if (this.bytesInFlight < this.congestionWindow) this.#controller.onAppLimited?.();
+  }
+
+  onSent(packet: SentPacket): void {
+    this.bytesInFlight += packet.size;
+    this.#pacer.onSent(packet.size);
+    this.#controller.onPacketSent?.(packet);
+  }
+
+  onAcked(packets: readonly SentPacket[], now: number): void {
+    if (packets.length > 0) this.#controller.onAck(this.#ackEvent(packets, now));
+  }
+
+  onQuacked(packets: readonly SentPacket[], now: number): void {
+    if (packets.length > 0) this.#controller.onQuack?.(this.#ackEvent(packets, now));
+  }
+
+  onLost(packets: readonly SentPacket[], location: LossLocation, now: number): void {
+    const newest = packets.at(-1);
+    if (newest) this.#controller.onCongestion({ now, cause: 'loss', location, packets, timeSent: newest.timeSent });
+  }
+
+  onSignal(cause: Exclude<CongestionEvent['cause'], 'loss'>, timeSent: number, now: number): void {
+    this.#controller.onCongestion({ now, cause, location: 'unknown', packets: [], timeSent });
+  }
+
+  onSpuriousLoss(packet: SentPacket): void {
+    this.#controller.onSpuriousLoss?.(packet);
+  }
+
+  #ackEvent(packets: readonly SentPacket[], now: number): AckEvent {
+    let bytes = 0;
+    let timeSent = 0;
+    for (const packet of packets) {
+      bytes += packet.size;
+      timeSent = packet.timeSent;
+    }
+    return { now, packets, bytes, timeSent, appLimited: (packets[0]?.timeSent ?? 0) > this.#windowLimitedAt };
+  }
+}

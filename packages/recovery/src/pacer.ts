@@ -1,0 +1,25 @@
+/** RFC 9002 §7.7: bursts no larger than the initial window. */
+const BURST_DATAGRAMS = 10;
+/** A timer may fire this late, so a fast sender has to catch up on as much in one burst. */
+const BURST_MS = 2;
+/** Absorbs rounding, so that the deadline that `readyAt` gave is always late enough. */
+const EPSILON_BYTES = 0.01;
+
+/** A token bucket, in bytes and milliseconds. */
+export class Pacer {
+  #tokens = Infinity;
+  #updated = 0;
+
+  /** When a datagram of `size` may leave at `rate`: `now`, or later. */
+  readyAt(size: number, rate: number, now: number): number {
+    const capacity = Math.max(BURST_DATAGRAMS * size, rate * BURST_MS);
+    this.#tokens = Math.min(capacity, this.#tokens + rate * Math.max(0, now - this.#updated));
+    this.#updated = now;
+    const missing = size - this.#tokens;
+    return missing <= EPSILON_BYTES ? now : now + missing / rate;
+  }
+
+  onSent(size: number): void {
+    this.#tokens = Math.max(0, this.#tokens - size);
+  }
+}

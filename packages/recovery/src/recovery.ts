@@ -1,0 +1,318 @@
+import { Congestion } from './congestion.js';
+import type { ControllerFactory, LossLocation } from './controller.js';
+import { type EcnCounts, EcnValidator } from './ecn.js';
+import { LossPlacement } from './loss-placement.js';
+import { Reordering } from './reordering.js';
+import { RttEstimator } from './rtt.js';
+import { type AckRange, SentPackets } from './sent-packets.js';
+import { type PacketKind, type Space, TrackedPacket } from './tracked-packet.js';
+
+const SPACES: readonly Space[] = ['initial', 'handshake', 'application'];
+const LOCATIONS: readonly LossLocation[] = ['far', 'unknown', 'near'];
+/** RFC 9002 §7.6.1. */
+const PERSISTENT_CONGESTION_THRESHOLD = 3;
+
+export interface Ack {
+  /** Largest first. */
+  readonly ranges: readonly AckRange[];
+  readonly ecn: EcnCounts | undefined;
+}
+
+/** What a quACK showed, by packet number in the application space. */
+export interface QuackReport {
+  readonly received: readonly number[];
+  readonly lost: readonly number[];
+  /** No later report will speak of packets up to this one. */
+  readonly settledThrough: number;
+  readonly nearRtt: number | undefined;
+  /** How long it may take until the next report. */
+  readonly reportDelay: number;
+}
+
+export interface RecoveryListener<Payload> {
+  /** The peer has the packet. It may have been reported lost before. */
+  onAcked(space: Space, packet: TrackedPacket<Payload>): void;
+  /** Repair the packet. Called once, whether a quACK, an ACK or both show the loss. */
+  onLost(space: Space, packet: TrackedPacket<Payload>): void;
+  /** The loss has been placed as well as it will be, and counted against the window. */
+  onLossPlaced(space: Space, packet: TrackedPacket<Payload>): void;
+  /** The peer acknowledged a packet that a quACK had reported lost. */
+  onFalseReport(): void;
+}
+
+export interface RecoveryOptions {
+  readonly role: 'client' | 'server';
+  readonly controller: ControllerFactory;
+  readonly random: () => number;
+  /** Whether the socket can mark packets ECT(0). */
+  readonly ecn: boolean;
+  /** Whether a packet that reached the proxy counts as delivered for the congestion window. */
+  readonly quacksAdvanceWindow: boolean;
+}
+
+/** Loss detection (RFC 9002 §6), fed by ACKs and by quACKs. It tells the path's controller what it finds. */
+export class Recovery<Payload> {
+  congestion: Congestion;
+  readonly ecn: EcnValidator;
+  /** The peer's max_ack_delay. */
+  maxAckDelay = 25;
+  /** Probe packets owed in each space. They are sent whatever the window says. */
+  readonly probes: Record<Space, number> = { initial: 0, handshake: 0, application: 0 };
+  readonly #options: RecoveryOptions;
+  readonly #listener: RecoveryListener<Payload>;
+  readonly #sent: Record<Space, SentPackets<Payload>> = {
+    initial: new SentPackets(),
+    handshake: new SentPackets(),
+    application: new SentPackets(),
+  };
+  readonly #placement = new LossPlacement<Payload>();
+  #reordering = new Reordering();
+  #ptoCount = 0;
+  #confirmed = false;
+  #peerValidatedUs: boolean;
+  #hasHandshakeKeys = false;
+  /** Where the timer that keeps a client's handshake alive counts from (§6.2.2.1). */
+  #lastActivity = Infinity;
+
+  constructor(options: RecoveryOptions, listener: RecoveryListener<Payload>) {
+    this.#options = options;
+    this.#listener = listener;
+    this.#peerValidatedUs = options.role === 'server';
+    this.congestion = new Congestion(options.controller, options.random);
+    this.ecn = new EcnValidator(options.ecn);
+  }
+
+  /** One probe timeout of the application space, without backoff. */
+  get probeTimeout(): number {
+    return this.congestion.rtt.probeTimeout + this.maxAckDelay;
+  }
+
+  largestAcked(space: Space): number {
+    return this.#sent[space].largestAcked;
+  }
+
+  awaitsAck(space: Space): boolean {
+    return this.#sent[space].ackElicitingOutstanding > 0;
+  }
+
+  outstanding(space: Space): Iterable<TrackedPacket<Payload>> {
+    return this.#sent[space].outstanding();
+  }
+
+  onHandshakeKeys(): void {
+    this.#hasHandshakeKeys = true;
+  }
+
+  onHandshakeConfirmed(): void {
+    this.#confirmed = true;
+    this.#peerValidatedUs = true;
+  }
+
+  /** RFC 9000 §9.4: what is known of the old path says nothing of the new one. */
+  onNewPath(): void {
+    this.congestion = new Congestion(this.#options.controller, this.#options.random);
+    this.#reordering = new Reordering();
+    this.#ptoCount = 0;
+    this.ecn.onNewPath();
+  }
+
+  onPacketSent(
+    space: Space,
+    packetNumber: number,
+    kind: PacketKind,
+    size: number,
+    ecnMarked: boolean,
+    payload: Payload,
+    now: number,
+  ): void {
+    const packet = new TrackedPacket(packetNumber, kind, size, now, payload, this.congestion);
+    packet.ecnMarked = ecnMarked;
+    if (ecnMarked) this.ecn.onMarkedPacketSent(space);
+    this.#sent[space].add(packet);
+    if (kind !== 'untimed') this.congestion.onSent(packet);
+    if (!packet.ackEliciting) return;
+    if (space !== 'application') this.#lastActivity = now;
+    if (this.probes[space] > 0) this.probes[space]--;
+  }
+
+  /** The caller has checked that every packet in `ack` was sent. */
+  onAck(space: Space, ack: Ack, ackDelay: number, now: number): void {
+    const sent = this.#sent[space];
+    const { congestion } = this;
+    const largestBefore = sent.largestAcked;
+    const acked = sent.acknowledge(ack.ranges);
+    for (const packet of sent.acknowledgeLost(ack.ranges)) this.#onSpuriousLoss(space, packet, now);
+    const newest = acked.at(-1);
+    if (!newest) return;
+
+    const delivered: TrackedPacket<Payload>[] = [];
+    let ackEliciting = false;
+    for (const packet of acked) {
+      ackEliciting ||= packet.ackEliciting;
+      if (packet.leaveFlight() && packet.congestion === congestion) delivered.push(packet);
+      this.#listener.onAcked(space, packet);
+    }
+    if (ackEliciting && newest.packetNumber === ack.ranges[0]?.largest && newest.congestion === congestion) {
+      // §5.3: max_ack_delay binds the peer only once the handshake is confirmed.
+      const delay = space === 'initial' ? 0 : Math.min(ackDelay, this.#confirmed ? this.maxAckDelay : Infinity);
+      congestion.rtt.update(now - newest.timeSent, delay, now);
+    }
+    if (sent.largestAcked > largestBefore && this.ecn.onAck(space, ack.ecn, acked)) {
+      congestion.onSignal('ecn', newest.timeSent, now);
+    }
+    this.#detectLost(space, now);
+    congestion.onAcked(delivered, now);
+
+    if (space === 'handshake') this.#peerValidatedUs = true;
+    if (this.#peerValidatedUs) this.#ptoCount = 0;
+    this.#lastActivity = now;
+  }
+
+  onQuack(report: QuackReport, now: number): void {
+    const sent = this.#sent.application;
+    const { congestion } = this;
+    if (report.nearRtt !== undefined) {
+      congestion.nearRtt ??= new RttEstimator();
+      congestion.nearRtt.update(report.nearRtt, 0, now);
+    }
+    const lost = new Set(report.lost);
+    const numbers = lost.size === 0 ? report.received : [...report.received, ...lost].sort((a, b) => a - b);
+    let received: TrackedPacket<Payload>[] = [];
+    for (const packetNumber of numbers) {
+      const packet = sent.get(packetNumber);
+      if (!lost.has(packetNumber)) {
+        if (!packet) continue;
+        packet.location = 'far';
+        if (packet.kind !== 'untimed' && packet.congestion === congestion) received.push(packet);
+      } else if (packet?.state === 'acked') {
+        this.#listener.onFalseReport();
+      } else if (packet) {
+        packet.location = 'near';
+        if (packet.state === 'lost') continue;
+        this.#onReceivedByProxy(received, now);
+        received = [];
+        sent.markLost(packet);
+        this.#onLost('application', [packet], now);
+      }
+    }
+    this.#onReceivedByProxy(received, now);
+    this.#placement.update(report.settledThrough, report.reportDelay);
+    this.#countLosses('application', this.#placement.release(now), now);
+  }
+
+  onSidekickGone(now: number): void {
+    this.congestion.nearRtt = undefined;
+    this.#placement.update(-1, 0);
+    this.#countLosses('application', this.#placement.release(now), now);
+  }
+
+  /** §6.4: forgets a space's packets, and returns those that were outstanding. */
+  discard(space: Space): TrackedPacket<Payload>[] {
+    const packets = [...this.#sent[space].outstanding()];
+    for (const packet of packets) packet.leaveFlight();
+    this.#sent[space] = new SentPackets();
+    this.probes[space] = 0;
+    this.#ptoCount = 0;
+    return packets;
+  }
+
+  /** `canSend` is false at the anti-amplification limit, where a probe would be of no use. */
+  nextTimeout(canSend: boolean): number {
+    const { initial, handshake, application } = this.#sent;
+    let time = Math.min(initial.lossTime, handshake.lossTime, application.lossTime);
+    if (time === Infinity && canSend) {
+      time = Math.min(this.#probeTime('initial'), this.#probeTime('handshake'), this.#probeTime('application'));
+    }
+    return Math.min(time, this.#placement.deadline);
+  }
+
+  handleTimeout(canSend: boolean, now: number): void {
+    if (this.#placement.deadline <= now) this.#countLosses('application', this.#placement.release(now), now);
+    for (const space of SPACES) if (this.#sent[space].lossTime <= now) this.#detectLost(space, now);
+    if (this.nextTimeout(canSend) > now) return;
+    const expired = SPACES.filter((space) => this.#probeTime(space) <= now);
+    for (const space of SPACES) {
+      // §6.2.4: probe the other spaces too, since the peer may have the keys of only one.
+      if (expired.includes(space)) this.probes[space] = this.awaitsAck(space) ? 2 : 1;
+      else if (this.awaitsAck(space) && this.#probeTime(space) < Infinity) this.probes[space] = 1;
+    }
+    this.#ptoCount++;
+    this.#lastActivity = now;
+  }
+
+  #probeTime(space: Space): number {
+    const sent = this.#sent[space];
+    let from = sent.timeOfLastAckEliciting;
+    if (space === 'application') {
+      if (!this.#confirmed || sent.ackElicitingOutstanding === 0) return Infinity;
+      return from + this.probeTimeout * 2 ** this.#ptoCount;
+    }
+    if (sent.ackElicitingOutstanding === 0) {
+      // §6.2.2.1: the server may be stuck at its anti-amplification limit.
+      if (this.#peerValidatedUs || this.awaitsAck('initial') || this.awaitsAck('handshake')) return Infinity;
+      if (space !== (this.#hasHandshakeKeys ? 'handshake' : 'initial')) return Infinity;
+      from = this.#lastActivity;
+    }
+    return from + this.congestion.rtt.probeTimeout * 2 ** this.#ptoCount;
+  }
+
+  #detectLost(space: Space, now: number): void {
+    const sent = this.#sent[space];
+    const { rtt } = this.congestion;
+    const lost = sent.detectLost(this.#reordering.packetThreshold, this.#reordering.lossDelay(rtt), now);
+    const newest = lost.at(-1);
+    if (newest) {
+      this.#reordering.onLoss(newest.timeSent, now);
+      this.#onLost(space, lost, now);
+    }
+    const duration = PERSISTENT_CONGESTION_THRESHOLD * this.probeTimeout;
+    if (sent.trim(rtt.firstSampleTime, now - duration) > duration) {
+      sent.endLossRun();
+      // Losses that still wait for a quACK belong before the collapse, not after it.
+      this.#countLosses('application', this.#placement.release(Infinity), now);
+      rtt.minRtt = rtt.latestRtt;
+      this.congestion.onSignal('persistent', now, now);
+    }
+  }
+
+  #onLost(space: Space, packets: readonly TrackedPacket<Payload>[], now: number): void {
+    const placed: TrackedPacket<Payload>[] = [];
+    for (const packet of packets) {
+      packet.leaveFlight();
+      if (packet.ecnMarked) this.ecn.onMarkedPacketLost();
+      this.#listener.onLost(space, packet);
+      if (!packet.signalsCongestionOn(this.congestion)) continue;
+      if (space !== 'application' || !this.#placement.hold(packet, now)) placed.push(packet);
+    }
+    this.#countLosses(space, placed, now);
+  }
+
+  #countLosses(space: Space, packets: readonly TrackedPacket<Payload>[], now: number): void {
+    if (packets.length === 0) return;
+    for (const location of LOCATIONS) {
+      const here = packets.filter((packet) => packet.location === location && packet.congestion === this.congestion);
+      this.congestion.onLost(here, location, now);
+      for (const packet of here) this.#listener.onLossPlaced(space, packet);
+    }
+  }
+
+  #onSpuriousLoss(space: Space, packet: TrackedPacket<Payload>, now: number): void {
+    this.#listener.onAcked(space, packet);
+    if (packet.location === 'near') this.#listener.onFalseReport();
+    if (!packet.signalsCongestionOn(this.congestion)) return;
+    if (packet.location !== 'near') {
+      const overtakenBy = this.#sent[space].largestAckedSequence - packet.sequence;
+      this.#reordering.onSpuriousLoss(overtakenBy, now - packet.timeSent, this.congestion.rtt);
+    }
+    if (!this.#placement.withdraw(packet)) this.congestion.onSpuriousLoss(packet);
+  }
+
+  #onReceivedByProxy(packets: readonly TrackedPacket<Payload>[], now: number): void {
+    this.congestion.onQuacked(packets, now);
+    if (!this.#options.quacksAdvanceWindow) return;
+    this.congestion.onAcked(
+      packets.filter((packet) => packet.leaveFlight()),
+      now,
+    );
+  }
+}
