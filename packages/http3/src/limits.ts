@@ -1,0 +1,21 @@
+/**
+ * Everything here that a peer can grow. The number of requests in progress, and the body bytes
+ * that wait for the application, are bounded by the transport's stream and flow-control limits.
+ */
+
+/** A header or trailer section once decoded, counted as in RFC 9114 §4.2.2. Advertised. */
+export const MAX_FIELD_SECTION_SIZE = 64 * 1024;
+/** The payload of a HEADERS frame, which is held whole. */
+export const MAX_ENCODED_SECTION_BYTES = 64 * 1024;
+/** The payload of a SETTINGS frame, the only control frame that is longer than one integer. */
+export const MAX_SETTINGS_BYTES = 4096;
+/** The peer's QPACK dynamic table. Advertised. */
+export const MAX_TABLE_CAPACITY = 4096;
+/** Streams that wait for a dynamic table entry, each holding one encoded section. Advertised. */
+export const MAX_BLOCKED_STREAMS = 16;
+/** Bytes on our QPACK decoder stream that the peer has not acknowledged (RFC 9204 §7.3). */
+export const MAX_DECODER_BACKLOG_BYTES = 64 * 1024;
+/** Unidirectional streams whose type has not arrived. Of the rest we keep only the three critical ones. */
+export const MAX_UNTYPED_STREAMS = 128;
+/** 1xx responses to one request. */
+export const MAX_INFORMATIONAL_RESPONSES = 1024;
