@@ -31,7 +31,10 @@ export interface Exchange {
   /** The peer's trailers, if it sent any. Settled once `readEnded`. */
   readonly trailers: readonly Field[] | undefined;
 
-  /** Abandons whichever directions are open, by default with H3_REQUEST_CANCELLED. It causes no event. */
+  /**
+   * Abandons whichever directions are open, by default with H3_REQUEST_CANCELLED. It causes no event.
+   * H3_REQUEST_REJECTED is only for a server that has done nothing with the request (RFC 9114 §4.1.1).
+   */
   cancel(errorCode?: number): void;
 }
 
@@ -51,7 +54,10 @@ export type ExchangeNotice =
   | { type: 'readable' }
   /** There is room to write again. */
   | { type: 'writable' }
-  /** The peer wants no more of our message. Its own still arrives: this is how a server answers early. */
+  /**
+   * The peer wants no more of our message. Its own still arrives: this is how a server answers early.
+   * It is also all that a server hears when a client cancels after sending its whole request.
+   */
   | { type: 'send-stopped'; errorCode: number }
   /** The peer has acknowledged all of our message. */
   | { type: 'finished' }
