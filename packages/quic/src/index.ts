@@ -1,2 +1,6 @@
-export type { Stream, StreamEvent, StreamTransport } from './stream.js';
-export { readVarint, varintLength, varintLengthFromPrefix, writeVarint } from './varint.js';
+export { CE, ECT0, sameAddress } from './address.js';
+export type { Aead, CryptoProvider, HeaderCipher } from './crypto/provider.js';
+export * from './public.js';
+export { Queue } from './queue.js';
+export type { StreamTransport } from './streams/stream.js';
+export { readVarint, varintLength, varintLengthFromPrefix, writeVarint } from './wire/varint.js';

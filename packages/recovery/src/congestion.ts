@@ -47,6 +47,11 @@ export class Congestion implements Path {
     return Math.max(window, this.maxDatagramSize);
   }
 
+  /** For statistics, which have to work even when the controller does not. */
+  get reportedWindow(): number {
+    return Math.round(this.#controller.congestionWindow);
+  }
+
   get pacingRate(): number {
     const rate = this.#controller.pacingRate ?? (PACING_GAIN * this.congestionWindow) / this.rtt.smoothedRtt;
     if (!(rate > 0)) {

@@ -33,7 +33,7 @@ export interface RecoveryListener<Payload> {
   /** The peer has the packet. It may have been reported lost before. */
   onAcked(space: Space, packet: TrackedPacket<Payload>): void;
   /** Repair the packet. Called once, whether a quACK, an ACK or both show the loss. */
-  onLost(space: Space, packet: TrackedPacket<Payload>): void;
+  onLost(space: Space, packet: TrackedPacket<Payload>, now: number): void;
   /** The loss has been placed as well as it will be, and counted against the window. */
   onLossPlaced(space: Space, packet: TrackedPacket<Payload>): void;
   /** The peer acknowledged a packet that a quACK had reported lost. */
@@ -280,7 +280,7 @@ export class Recovery<Payload> {
     for (const packet of packets) {
       packet.leaveFlight();
       if (packet.ecnMarked) this.ecn.onMarkedPacketLost();
-      this.#listener.onLost(space, packet);
+      this.#listener.onLost(space, packet, now);
       if (!packet.signalsCongestionOn(this.congestion)) continue;
       if (space !== 'application' || !this.#placement.hold(packet, now)) placed.push(packet);
     }

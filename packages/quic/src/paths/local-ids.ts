@@ -1,0 +1,82 @@
+import type { Random } from '../../../tls/src/index.js';
+import type { ControlQueue } from '../control-queue.js';
+import { TransportError } from '../errors.js';
+import { RESET_TOKEN_LENGTH } from '../wire/frames.js';
+import { LOCAL_ID_LENGTH } from '../wire/header.js';
+
+/** How many of our ids the peer holds at once, if its limit allows as many. */
+const ACTIVE_IDS = 4;
+
+export interface LocalId {
+  readonly sequence: number;
+  readonly id: Buffer;
+  readonly resetToken: Buffer;
+}
+
+/** Told of each id, so that a server can route by it. */
+export interface IdRegistry {
+  /** Returns the id's stateless reset token. */
+  add(id: Buffer): Buffer;
+  remove(id: Buffer): void;
+}
+
+/** The connection ids that we have issued (RFC 9000 §5.1.1). */
+export class LocalIds {
+  /** The one in long headers. */
+  readonly first: LocalId;
+  readonly #random: Random;
+  readonly #control: ControlQueue;
+  readonly #registry: IdRegistry | undefined;
+  #active: LocalId[] = [];
+  #nextSequence = 0;
+  #wanted = 1;
+
+  constructor(random: Random, control: ControlQueue, registry: IdRegistry | undefined) {
+    this.#random = random;
+    this.#control = control;
+    this.#registry = registry;
+    this.first = this.issue();
+  }
+
+  /** The id that starts at `offset`, if it is one of ours. */
+  find(datagram: Buffer, offset: number): LocalId | undefined {
+    for (const entry of this.#active) {
+      let i = 0;
+      while (i < LOCAL_ID_LENGTH && entry.id[i] === datagram[offset + i]) i++;
+      if (i === LOCAL_ID_LENGTH) return entry;
+    }
+    return undefined;
+  }
+
+  /** A new id, for the caller to tell the peer of. */
+  issue(): LocalId {
+    const id = Buffer.from(this.#random(LOCAL_ID_LENGTH));
+    const resetToken = this.#registry?.add(id) ?? Buffer.from(this.#random(RESET_TOKEN_LENGTH));
+    const entry = { sequence: this.#nextSequence++, id, resetToken };
+    this.#active.push(entry);
+    return entry;
+  }
+
+  /** Keeps the peer supplied with ids from now on. */
+  supply(peerLimit: number): void {
+    this.#wanted = Math.min(peerLimit, ACTIVE_IDS);
+    while (this.#active.length < this.#wanted) {
+      const entry = this.issue();
+      this.#control.push({ type: 'new_connection_id', retirePriorTo: 0, ...entry }, entry.sequence, {
+        needed: () => this.#active.includes(entry),
+      });
+    }
+  }
+
+  /** `carrier` is the id in the packet that held the RETIRE_CONNECTION_ID frame. */
+  retire(sequence: number, carrier: LocalId | undefined): void {
+    if (sequence >= this.#nextSequence || sequence === carrier?.sequence) {
+      throw new TransportError('PROTOCOL_VIOLATION', `connection id ${sequence} cannot be retired`);
+    }
+    const entry = this.#active.find((candidate) => candidate.sequence === sequence);
+    if (!entry) return;
+    this.#active = this.#active.filter((other) => other !== entry);
+    this.#registry?.remove(entry.id);
+    this.supply(this.#wanted);
+  }
+}

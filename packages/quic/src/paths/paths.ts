@@ -1,0 +1,166 @@
+import { type Address, type Route, sameAddress } from '../address.js';
+import type { LocalId } from './local-ids.js';
+import { Path } from './path.js';
+import type { RemoteIds } from './remote-ids.js';
+
+/** Paths kept beside the active one. A further one displaces the oldest, but never the last validated. */
+const MAX_OTHER_PATHS = 3;
+
+export interface PathListener {
+  probeTimeout(): number;
+  /** Packets now take a different way through the network, not merely a different port. */
+  onNewPath(now: number): void;
+}
+
+/** Which path packets are sent on, and when that changes (RFC 9000 §9). */
+export class Paths {
+  active: Path;
+  /** §9: addresses may change only once the handshake is confirmed. */
+  mayChange = false;
+  readonly #role: 'client' | 'server';
+  readonly #ids: RemoteIds;
+  readonly #listener: PathListener;
+  #others: Path[] = [];
+  /** Where a server goes back to if the client's new address fails validation (§9.3.2). */
+  #fallback: Path | undefined;
+
+  constructor(role: 'client' | 'server', route: Route, validated: boolean, ids: RemoteIds, listener: PathListener) {
+    this.#role = role;
+    this.#ids = ids;
+    this.#listener = listener;
+    this.active = new Path(route, validated);
+    this.active.remoteId = ids.first;
+  }
+
+  /** The path of an arriving datagram, or undefined if it should be dropped. A new one is kept only by `adopt`. */
+  find(route: Route): Path | undefined {
+    if (this.#matches(this.active, route)) return this.active;
+    const known = this.#others.find((path) => this.#matches(path, route));
+    return known ?? (this.#role === 'server' && this.mayChange ? new Path(route, false) : undefined);
+  }
+
+  /** A packet that came on `path` with `localId` has been authenticated. */
+  adopt(path: Path, localId: LocalId | undefined, now: number): void {
+    path.localId = localId;
+    if (path === this.active || this.#others.includes(path)) return;
+    // §9.5: behind a NAT that rebinds, the client has not changed its id, and we need not change ours.
+    const { active } = this;
+    if (localId === active.localId && sameAddress(path.route.local, active.route.local))
+      path.remoteId = active.remoteId;
+    this.#keep(path);
+    path.startValidation(this.#listener.probeTimeout(), now);
+  }
+
+  /** §9.3: the newest packet that is not a probe says where the client is. */
+  onNewestPacket(path: Path, now: number): void {
+    const previous = this.active;
+    if (path === previous || this.#role === 'client') return;
+    // §9.6.2: a preferred address is used only once the path from it is validated.
+    if (!path.validated && !sameAddress(path.route.local, previous.route.local)) return;
+    if (previous.validated) this.#fallback = previous;
+    this.#activate(path, now);
+    this.#keep(previous);
+    if (!path.validated) path.startValidation(this.#listener.probeTimeout(), now);
+    // §9.3.3: if this was an attacker's copy, the client's answer on the old path moves us back.
+    previous.startValidation(this.#listener.probeTimeout(), now);
+  }
+
+  onResponse(data: Buffer, now: number): void {
+    const path = [this.active, ...this.#others].find((candidate) => candidate.onResponse(data, now));
+    if (!path || path === this.active || this.#role === 'server') return;
+    const previous = this.active;
+    this.#activate(path, now);
+    this.#drop(previous);
+  }
+
+  /** The client is about to send from a new local address. Returns false if the peer has left it no id for that. */
+  migrate(now: number): boolean {
+    const path = this.#probe(this.active.route.remote, now);
+    if (!path) return false;
+    const previous = this.active;
+    this.active = path;
+    this.#drop(previous);
+    this.#listener.onNewPath(now);
+    return true;
+  }
+
+  /** §9.6.1: the client moves to `remote` if it answers. */
+  tryPreferredAddress(remote: Address, now: number): void {
+    const path = this.#probe(remote, now);
+    if (path) this.#keep(path);
+  }
+
+  /** The id to send on `path`; undefined while the peer has left us none. */
+  destinationId(path: Path): Buffer | undefined {
+    if (!path.remoteId || path.remoteId.state === 'retired') path.remoteId = this.#ids.take();
+    return path.remoteId?.id;
+  }
+
+  pathToProbe(now: number): Path | undefined {
+    if (this.#probeTime(this.active) <= now) return this.active;
+    return this.#others.find((path) => this.#probeTime(path) <= now);
+  }
+
+  nextTimeout(): number {
+    let time = Math.min(this.active.validationDeadline, this.#probeTime(this.active));
+    for (const path of this.#others) time = Math.min(time, path.validationDeadline, this.#probeTime(path));
+    return time;
+  }
+
+  handleTimeout(now: number): void {
+    if (this.active.validationDeadline <= now) {
+      const failed = this.active;
+      failed.stopValidation();
+      if (!failed.validated && this.#fallback) {
+        this.#activate(this.#fallback, now);
+        this.#drop(failed);
+      }
+    }
+    for (const path of this.#others) {
+      if (path.validationDeadline > now) continue;
+      path.stopValidation();
+      if (path !== this.#fallback) this.#drop(path);
+    }
+  }
+
+  #probeTime(path: Path): number {
+    const time = path.probeTime;
+    return time < Infinity && this.destinationId(path) ? time : Infinity;
+  }
+
+  #probe(remote: Address, now: number): Path | undefined {
+    const path = new Path({ remote }, true);
+    if (!this.destinationId(path)) return undefined;
+    path.startValidation(this.#listener.probeTimeout(), now);
+    return path;
+  }
+
+  #activate(path: Path, now: number): void {
+    const previous = this.active.route;
+    this.active = path;
+    this.#others = this.#others.filter((other) => other !== path);
+    if (this.#fallback === path) this.#fallback = undefined;
+    // §9.4: a NAT that changes only the port leaves the path as it was.
+    const portOnly = this.#role === 'server' && path.route.remote.host === previous.remote.host;
+    if (!portOnly || !sameAddress(path.route.local, previous.local)) this.#listener.onNewPath(now);
+  }
+
+  #keep(path: Path): void {
+    this.#others.push(path);
+    const oldest = this.#others.find((other) => other !== this.#fallback);
+    if (oldest && this.#others.length > MAX_OTHER_PATHS) this.#drop(oldest);
+  }
+
+  #drop(path: Path): void {
+    this.#others = this.#others.filter((other) => other !== path);
+    const { remoteId } = path;
+    if (remoteId && ![this.active, ...this.#others].some((other) => other.remoteId === remoteId))
+      this.#ids.retire(remoteId);
+  }
+
+  #matches({ route }: Path, other: Route): boolean {
+    return (
+      sameAddress(route.remote, other.remote) && (this.#role === 'client' || sameAddress(route.local, other.local))
+    );
+  }
+}

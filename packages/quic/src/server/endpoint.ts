@@ -1,0 +1,169 @@
+import { createHmac } from 'node:crypto';
+import { TicketKeeper } from '../../../tls/src/index.js';
+import type { Arrival, Route } from '../address.js';
+import type { Connection } from '../connection.js';
+import { Coordinator } from '../coordinator.js';
+import { type Admission, ServerHandshake } from '../handshake/server-handshake.js';
+import { type Config, checkRange, configure, type EndpointOptions } from '../options.js';
+import { Queue } from '../queue.js';
+import type { Transmit } from '../transmit.js';
+import { asBuffer } from '../wire/bytes.js';
+import { RESET_TOKEN_LENGTH } from '../wire/frames.js';
+import { destinationIdOf, LOCAL_ID_LENGTH, type LongHeader, MIN_DATAGRAM_SIZE, parseHeader } from '../wire/header.js';
+import { refusal, retry, statelessReset, versionNegotiation } from './replies.js';
+import { Tokens } from './tokens.js';
+
+/** With this many handshakes under way, a client has to prove its address before it costs us anything. */
+const RETRY_FROM_HALF_OPEN = 64;
+/** With this many, it is refused. */
+const MAX_HALF_OPEN = 1024;
+/** Stateless replies that may wait for `pollTransmit`. Further ones are not sent. */
+const MAX_REPLIES = 64;
+/** RFC 9000 §7.2. */
+const MIN_FIRST_ID_LENGTH = 8;
+
+/** A QUIC server: it routes datagrams to connections, admits new clients, and answers the rest. It does no I/O. */
+export class Endpoint {
+  readonly #options: EndpointOptions;
+  readonly #config: Config;
+  readonly #maxConnections: number;
+  readonly #resetKey: Uint8Array;
+  readonly #tokens: Tokens;
+  readonly #tickets: TicketKeeper | undefined;
+  /** By connection id. The connection is missing only while it is being made. */
+  readonly #routes = new Map<string, { connection?: Connection }>();
+  readonly #replies = new Queue<{ data: Buffer; route: Route }>();
+  readonly #halfOpen = new Set<object>();
+  #connections = 0;
+
+  /** @throws RangeError for an option out of range. */
+  constructor(options: EndpointOptions) {
+    const { random, wallClock, maxConnections = 4096 } = options;
+    checkRange('maxConnections', maxConnections, 0, Infinity);
+    this.#options = options;
+    this.#config = configure(options);
+    this.#maxConnections = maxConnections;
+    this.#resetKey = options.statelessResetKey ?? random(32);
+    checkRange('the length of statelessResetKey', this.#resetKey.length, 32, Infinity);
+    this.#tokens = new Tokens(random);
+    this.#tickets = wallClock && new TicketKeeper({ random, wallClock });
+  }
+
+  /**
+   * Takes a datagram, which is decrypted in place and not kept. Returns the connection that it was
+   * for, which may be a new one, for you to poll. If it returns none, poll the endpoint.
+   */
+  handleDatagram(bytes: Uint8Array, arrival: Arrival, now: number): Connection | undefined {
+    const datagram = asBuffer(bytes);
+    const header = parseHeader(datagram, 0);
+    if (!header || header.type === 'retry' || header.type === 'version-negotiation') return undefined;
+    const id = destinationIdOf(datagram, header);
+    const connection =
+      header.type === 'unknown-version' ? undefined : this.#routes.get(id.toString('latin1'))?.connection;
+    if (connection) {
+      connection.handleDatagram(datagram, arrival, now);
+      return connection;
+    }
+    const { versions, random } = this.#config;
+    if (header.type === 'application') {
+      this.#reply(statelessReset(this.#resetToken(id), datagram.length, random), arrival);
+    } else if (datagram.length < MIN_DATAGRAM_SIZE) {
+      return undefined;
+    } else if (header.type === 'unknown-version' || !versions.includes(header.version)) {
+      this.#reply(versionNegotiation(header, versions), arrival);
+    } else if (header.type === 'initial' && id.length >= MIN_FIRST_ID_LENGTH) {
+      return this.#admit(datagram, header, arrival, now);
+    }
+    return undefined;
+  }
+
+  /** Writes a reply that belongs to no connection into `buffer`, which has to hold at least 1500 bytes. */
+  pollTransmit(buffer: Uint8Array): Transmit | undefined {
+    const reply = this.#replies.shift();
+    if (!reply) return undefined;
+    const { data, route } = reply;
+    buffer.set(data);
+    return { socket: 'base', ...route, length: data.length, segmentSize: data.length, ecn: false };
+  }
+
+  #admit(datagram: Buffer, header: LongHeader, arrival: Arrival, now: number): Connection | undefined {
+    const { version, destinationId, token } = header;
+    const verdict = this.#tokens.check(token, version, arrival.remote, destinationId, now);
+    if (verdict.type === 'bad-retry') {
+      this.#reply(refusal(header, 'INVALID_TOKEN'), arrival);
+    } else if (this.#connections >= this.#maxConnections || this.#halfOpen.size >= MAX_HALF_OPEN) {
+      this.#reply(refusal(header, 'CONNECTION_REFUSED'), arrival);
+    } else if (verdict.type === 'none' && (this.#options.retry || this.#halfOpen.size >= RETRY_FROM_HALF_OPEN)) {
+      const retryId = Buffer.from(this.#config.random(LOCAL_ID_LENGTH));
+      const retryToken = this.#tokens.retryToken(version, arrival.remote, destinationId, retryId, now);
+      this.#reply(retry(header, retryId, retryToken), arrival);
+    } else {
+      const admission: Admission = {
+        options: this.#options,
+        version,
+        initialId: Buffer.from(destinationId),
+        idBeforeRetry: verdict.type === 'retry' ? verdict.idBeforeRetry : undefined,
+        tickets: this.#tickets,
+        newToken: (negotiated, time) => this.#tokens.newToken(negotiated, arrival.remote, time),
+      };
+      return this.#accept(datagram, Buffer.from(header.sourceId), admission, verdict.type !== 'none', arrival, now);
+    }
+    return undefined;
+  }
+
+  #accept(
+    datagram: Buffer,
+    remoteId: Buffer,
+    admission: Admission,
+    addressValidated: boolean,
+    arrival: Arrival,
+    now: number,
+  ): Connection | undefined {
+    const target: { connection?: Connection } = {};
+    const ids = new Set<string>();
+    const add = (id: Buffer): Buffer => {
+      ids.add(id.toString('latin1'));
+      this.#routes.set(id.toString('latin1'), target);
+      return this.#resetToken(id);
+    };
+    const remove = (id: Buffer): void => {
+      ids.delete(id.toString('latin1'));
+      this.#routes.delete(id.toString('latin1'));
+    };
+    const onGone = (): void => {
+      for (const id of ids) this.#routes.delete(id);
+      this.#halfOpen.delete(target);
+      this.#connections--;
+    };
+    const connection = new Coordinator(
+      {
+        role: 'server',
+        config: this.#config,
+        route: arrival,
+        addressValidated,
+        remoteId,
+        handshake: (parts) => new ServerHandshake(parts, admission),
+        registry: { add, remove },
+        onComplete: () => this.#halfOpen.delete(target),
+        onGone,
+      },
+      now,
+    );
+    target.connection = connection;
+    add(admission.initialId);
+    this.#halfOpen.add(target);
+    this.#connections++;
+    connection.handleDatagram(datagram, arrival, now);
+    if (connection.stats().packetsReceived > 0) return connection;
+    onGone();
+    return undefined;
+  }
+
+  #resetToken(id: Buffer): Buffer {
+    return createHmac('sha256', this.#resetKey).update(id).digest().subarray(0, RESET_TOKEN_LENGTH);
+  }
+
+  #reply(data: Buffer | undefined, { remote, local }: Route): void {
+    if (data && this.#replies.length < MAX_REPLIES) this.#replies.push({ data, route: { remote, local } });
+  }
+}

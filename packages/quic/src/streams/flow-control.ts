@@ -1,0 +1,56 @@
+/** The limits that we set for the peer, and those that it sets for us (RFC 9000 §4). */
+
+/** How much the peer may send, on one stream or on all. */
+export class ReceiveWindow {
+  limit: number;
+  #size: number;
+  readonly #maxSize: number;
+  #consumed = 0;
+  #lastRaised = -Infinity;
+
+  constructor(size: number, maxSize: number) {
+    this.limit = size;
+    this.#size = size;
+    this.#maxSize = Math.max(size, maxSize);
+  }
+
+  /** Counts bytes that the application is done with. Returns true if `limit` rose, and the peer should be told. */
+  consume(bytes: number, rtt: number, now: number): boolean {
+    this.#consumed += bytes;
+    if (this.limit - this.#consumed > 0.75 * this.#size) return false;
+    // A quarter of the window within one round trip: with loss or a queue, the sender would soon be held back.
+    if (now - this.#lastRaised < rtt) this.#size = Math.min(2 * this.#size, this.#maxSize);
+    this.#lastRaised = now;
+    this.limit = this.#consumed + this.#size;
+    return true;
+  }
+}
+
+/** How many bytes we may send, or streams we may open. */
+export class Credit {
+  limit: number;
+  used = 0;
+  #blockedAt = -1;
+
+  constructor(limit = 0) {
+    this.limit = limit;
+  }
+
+  get available(): number {
+    return this.limit - this.used;
+  }
+
+  /** Returns false for a limit that is no news. */
+  raise(limit: number): boolean {
+    if (limit <= this.limit) return false;
+    this.limit = limit;
+    return true;
+  }
+
+  /** Returns true the first time that this limit holds us back, when the peer should be told. */
+  noteBlocked(): boolean {
+    if (this.available > 0 || this.#blockedAt === this.limit) return false;
+    this.#blockedAt = this.limit;
+    return true;
+  }
+}
