@@ -16,6 +16,25 @@ export interface CipherSuite {
   readonly keyLength: number;
 }
 
+/** All that a client needs to resume a session. It holds a secret, and should be used once. */
+export interface SessionTicket {
+  readonly serverName: string;
+  /** The server's certificates, which are checked again before the ticket is offered. */
+  readonly peerCertificates: Uint8Array[];
+  readonly suite: CipherSuiteName;
+  readonly alpn: string;
+  /** The server's, which govern 0-RTT (RFC 9000 §7.4.1). */
+  readonly transportParameters: Uint8Array;
+  readonly allowsEarlyData: boolean;
+  /** The server's opaque label for `psk`. */
+  readonly identity: Uint8Array;
+  readonly psk: Uint8Array;
+  readonly ageAdd: number;
+  /** Unix milliseconds. */
+  readonly receivedAt: number;
+  readonly expiresAt: number;
+}
+
 export type TlsEvent =
   /** Bytes for the CRYPTO stream of `level`. */
   | { type: 'send'; level: Exclude<EncryptionLevel, 'early'>; data: Uint8Array }
@@ -30,7 +49,19 @@ export type TlsEvent =
   /** The peer's quic_transport_parameters extension. It is authenticated only at `complete`. */
   | { type: 'transport-parameters'; data: Uint8Array }
   /** Our Finished is sent and the peer's is verified. */
-  | { type: 'complete'; alpn: string; suite: CipherSuite };
+  | {
+      type: 'complete';
+      alpn: string;
+      suite: CipherSuite;
+      resumed: boolean;
+      earlyDataAccepted: boolean;
+      /** DER, leaf first; from the original handshake if resumed. Empty for a client that was not asked. */
+      peerCertificates: Uint8Array[];
+    }
+  /** Client only, after `complete`. */
+  | { type: 'ticket'; ticket: SessionTicket }
+  /** One line of an SSLKEYLOGFILE, without its newline. */
+  | { type: 'keylog'; line: string };
 
 export interface TlsSession {
   /**

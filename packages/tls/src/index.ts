@@ -1,0 +1,31 @@
+export { CIPHER_SUITES } from './cipher-suites.js';
+export { TlsClient } from './client.js';
+export type { TlsClientOptions } from './client-offer.js';
+export {
+  Alert,
+  CertificateError,
+  type CertificateErrorReason,
+  CredentialError,
+  TlsError,
+  TlsProtocolViolation,
+} from './errors.js';
+export type { GroupName } from './key-exchange.js';
+export { hkdfExpandLabel, hkdfExtract } from './key-schedule.js';
+export type { CertificateVerifier } from './secure-handshake.js';
+export { TlsServer, type TlsServerOptions } from './server.js';
+export type {
+  CipherSuite,
+  CipherSuiteName,
+  EncryptionLevel,
+  Random,
+  SessionTicket,
+  TlsEvent,
+  TlsSession,
+} from './session.js';
+export { TicketKeeper, type TicketKeeperOptions } from './ticket-keeper.js';
+export { preloadCertificateVerifier } from './x509/asn1.js';
+export { type Identity, loadIdentity } from './x509/identity.js';
+export { parseCertificates } from './x509/pem.js';
+export { createSelfSignedIdentity, type SelfSignedOptions } from './x509/self-signed.js';
+export { TrustStore } from './x509/trust-store.js';
+export { type VerifyOptions, verifyCertificateChain } from './x509/verify.js';

@@ -1,0 +1,35 @@
+import { CIPHER_SUITES } from './cipher-suites.js';
+import type { GroupName } from './key-exchange.js';
+import type { CipherSuite, CipherSuiteName, Random } from './session.js';
+
+/** What both roles take. Lists are in order of preference, and the server's order decides. */
+export interface TlsOptions {
+  readonly alpn: readonly string[];
+  readonly random: Random;
+  readonly cipherSuites?: readonly CipherSuiteName[] | undefined;
+  /** A client sends a key share for the first only. */
+  readonly groups?: readonly GroupName[] | undefined;
+  /** Whether to offer or accept 0-RTT, whose data an attacker may replay. */
+  readonly earlyData?: boolean | undefined;
+  /** Whether to emit `keylog` events. */
+  readonly keylog?: boolean | undefined;
+}
+
+export interface Preferences {
+  readonly alpn: readonly string[];
+  readonly suites: readonly CipherSuite[];
+  readonly groups: readonly [GroupName, ...GroupName[]];
+}
+
+/** Fills in the defaults. */
+export function preferencesOf({ alpn, cipherSuites, groups = ['x25519', 'secp256r1'] }: TlsOptions): Preferences {
+  const suites = cipherSuites?.map((name) => CIPHER_SUITES[name]) ?? Object.values(CIPHER_SUITES);
+  const [firstGroup, ...otherGroups] = new Set(groups);
+  if (!firstGroup || suites.length === 0 || alpn.length === 0) {
+    throw new RangeError('TLS needs at least one group, one cipher suite and one application protocol');
+  }
+  if (!alpn.every((protocol) => /^[\x20-\xff]{1,255}$/.test(protocol))) {
+    throw new RangeError('an application protocol name takes 1 to 255 Latin-1 characters');
+  }
+  return { alpn, suites, groups: [firstGroup, ...otherGroups] };
+}
