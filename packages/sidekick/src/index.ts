@@ -1,0 +1,16 @@
+export type { Address } from './address.js';
+export { SidekickError } from './errors.js';
+export { isSidekickMessage } from './messages.js';
+export type { ProxyCounters, ProxyTransmit, SidekickProxyOptions } from './proxy/proxy.js';
+export { SidekickProxy } from './proxy/proxy.js';
+export { Quack } from './quack.js';
+export type {
+  InactiveReason,
+  SenderTransmit,
+  SidekickEvent,
+  SidekickReport,
+  SidekickSenderOptions,
+} from './sender/sender.js';
+export { SidekickSender } from './sender/sender.js';
+export type { SidekickSettings } from './settings.js';
+export { resolveSettings } from './settings.js';

@@ -1,0 +1,235 @@
+import { type Address, hostToBytes, isUnicast } from '../address.js';
+import { type ControlMessage, decodeMessage, encodeMessage, hasMagic } from '../messages.js';
+import { checkInteger, invalid } from '../settings.js';
+import { type Random, randomU64 } from '../wire.js';
+import { DeadlineHeap } from './deadline-heap.js';
+import { type Configure, Flow } from './flow.js';
+import { OfferPool } from './offer-pool.js';
+
+/** Messages that may wait for `pollTransmit`. Replies to strangers may fill only half. */
+export const MAX_QUEUED = 4096;
+
+/** The most that a `Map` holds. */
+const MAX_TABLE_SIZE = 2 ** 24;
+
+export interface SidekickProxyOptions {
+  random: Random;
+  /** Where a router takes control messages. A relay leaves it out, and takes them on the port that it relays. */
+  address?: Address;
+  /** Past this many sessions, new flows go unaided. Default 100,000. */
+  maxFlows?: number;
+  /** A session with no datagram or control message for this long is forgotten. Default 60,000. */
+  idleTimeoutMs?: number;
+}
+
+export type ProxyTransmit =
+  /** Goes back along the flow, from the address and port that its client sends to. */
+  | { socket: 'base'; data: Uint8Array; flowKey: string }
+  /** Goes from the socket that takes control messages. */
+  | { socket: 'adjacent'; data: Uint8Array; to: Address };
+
+export interface ProxyCounters {
+  /** Sessions now. The rest are totals. */
+  flows: number;
+  /** Base datagrams observed, aided or not. */
+  datagrams: number;
+  discoveries: number;
+  sessions: number;
+  quacks: number;
+  expired: number;
+  /** Requests turned away because the table was full. */
+  refused: number;
+  /** Control messages that were malformed, forged or stale. */
+  ignored: number;
+  /** Messages not sent because the queue was full. */
+  dropped: number;
+}
+
+/**
+ * The proxy's end of the sidekick protocol: a table of flows, each with its power sums.
+ *
+ * Feed it with `observe`, `handleMessage` and `handleTimeout`; then drain `pollTransmit` and read `nextTimeout`.
+ * A relay, where everything arrives on one port, does this with each datagram from a client:
+ *
+ * ```ts
+ * if (proxy.observe(flowKey, bytes, 0, bytes.length, now)) proxy.handleMessage(bytes, from, now);
+ * else forward(bytes);
+ * ```
+ */
+export class SidekickProxy {
+  readonly #random: Random;
+  readonly #address: Address | undefined;
+  readonly #maxFlows: number;
+  readonly #idleTimeoutMs: number;
+  readonly #offers = new OfferPool();
+  readonly #byKey = new Map<string, Flow>();
+  readonly #bySession = new Map<bigint, Flow>();
+  readonly #deadlines = new DeadlineHeap<Flow>();
+  readonly #queue: ProxyTransmit[] = [];
+  readonly #totals = {
+    datagrams: 0,
+    discoveries: 0,
+    sessions: 0,
+    quacks: 0,
+    expired: 0,
+    refused: 0,
+    ignored: 0,
+    dropped: 0,
+  };
+  #misses = 0;
+
+  /** @throws {SidekickError} `ERR_SIDEKICK_SETTINGS` if an option is out of range. */
+  constructor({ random, address, maxFlows = 100_000, idleTimeoutMs = 60_000 }: SidekickProxyOptions) {
+    if (address) {
+      const host = hostToBytes(address.host);
+      if (!host || !isUnicast(host)) throw invalid('address.host', 'a unicast IP address', address.host);
+      this.#address = { host: address.host, port: checkInteger('address.port', address.port, 1, 0xffff) };
+    }
+    this.#random = random;
+    this.#maxFlows = checkInteger('maxFlows', maxFlows, 1, MAX_TABLE_SIZE);
+    this.#idleTimeoutMs = checkInteger('idleTimeoutMs', idleTimeoutMs, 1, 2 ** 31 - 1);
+  }
+
+  get counters(): ProxyCounters {
+    return { flows: this.#byKey.size, ...this.#totals };
+  }
+
+  /**
+   * Takes the client-to-server datagram in `bytes[start, end)`. Returns true if it is a sidekick message, which is
+   * not to be forwarded. A discovery request is answered here; any other kind is for `handleMessage`.
+   */
+  observe(flowKey: string, bytes: Uint8Array, start: number, end: number, now: number): boolean {
+    if (hasMagic(bytes, start, end)) {
+      const message = decodeMessage(bytes.subarray(start, end));
+      if (message?.type === 'discover') this.#offer(flowKey, message.nonce, now);
+      return true;
+    }
+    this.#totals.datagrams++;
+    const flow = this.#byKey.get(flowKey);
+    if (!flow) return false;
+    if (flow.observe(bytes, start, end, now)) this.#sendQuack(flow, now);
+    // Idleness is checked only when its old deadline comes, so most datagrams leave the heap alone.
+    if (flow.quackAt < flow.deadline) this.#schedule(flow);
+    return false;
+  }
+
+  /**
+   * Some datagrams may have been forwarded without being observed, as when a capture ring overflows. Call this
+   * before observing any that followed them: senders then take no hole from that time for a loss.
+   */
+  onDatagramsMissed(): void {
+    this.#misses = (this.#misses + 1) & 0xffff;
+  }
+
+  /** Takes a control message. Anything else is ignored. */
+  handleMessage(bytes: Uint8Array, from: Address, now: number): void {
+    const message = decodeMessage(bytes);
+    if (message?.type === 'discover') return;
+    const isControl = message && message.type !== 'offer' && message.type !== 'quack' && message.type !== 'gone';
+    const flow = isControl ? this.#onControl(message, from, now) : this.#ignore();
+    if (!flow) return;
+    if (flow.canAnswer(bytes.length)) this.#sendQuack(flow, now);
+    this.#schedule(flow);
+  }
+
+  nextTimeout(): number {
+    return this.#deadlines.first?.deadline ?? Infinity;
+  }
+
+  /** Stops early when the queue is full, leaving `nextTimeout` in the past. */
+  handleTimeout(now: number): void {
+    while (this.#queue.length < MAX_QUEUED) {
+      const flow = this.#deadlines.first;
+      if (!flow || flow.deadline > now) return;
+      if (flow.activeAt + this.#idleTimeoutMs <= now) {
+        this.#totals.expired++;
+        this.#remove(flow);
+        continue;
+      }
+      if (flow.quackAt <= now) this.#sendQuack(flow, now);
+      this.#schedule(flow);
+    }
+  }
+
+  pollTransmit(): ProxyTransmit | undefined {
+    return this.#queue.shift();
+  }
+
+  #offer(flowKey: string, nonce: bigint, now: number): void {
+    this.#totals.discoveries++;
+    if (!this.#admits(flowKey) || !this.#hasRoom(MAX_QUEUED / 2)) return;
+    // Anyone can forge a request, so a session that the flow has is untouched until this offer is taken up.
+    const id = { session: randomU64(this.#random), proof: randomU64(this.#random) };
+    this.#offers.add({ ...id, flowKey, madeAt: now });
+    const data = encodeMessage({ type: 'offer', nonce, ...id, address: this.#address });
+    this.#queue.push({ socket: 'base', data, flowKey });
+  }
+
+  /** Returns the flow, if it now owes an answer. */
+  #onControl(message: ControlMessage, from: Address, now: number): Flow | undefined {
+    const flow = this.#bySession.get(message.session);
+    if (!flow) return this.#onStranger(message, from, now);
+    if (!flow.accepts(message)) return this.#ignore();
+    if (message.type === 'close') {
+      this.#remove(flow);
+      return undefined;
+    }
+    flow.apply(message, from, this.#random, now);
+    return flow;
+  }
+
+  #onStranger(message: ControlMessage, from: Address, now: number): Flow | undefined {
+    if (message.type === 'configure') {
+      const offer = this.#offers.take(message, now);
+      if (offer && this.#admits(offer.flowKey)) return this.#open(offer.flowKey, message, from, now);
+    }
+    // Saying so spares the sender of a forgotten session its timeout, in fewer bytes than any control message has.
+    if (message.type !== 'close' && this.#hasRoom(MAX_QUEUED / 2)) {
+      const data = encodeMessage({ type: 'gone', session: message.session });
+      this.#queue.push({ socket: 'adjacent', data, to: { host: from.host, port: from.port } });
+    }
+    return this.#ignore();
+  }
+
+  #open(flowKey: string, message: Configure, from: Address, now: number): Flow {
+    const replaced = this.#byKey.get(flowKey);
+    if (replaced) this.#remove(replaced);
+    const flow = new Flow(flowKey, message, from, this.#misses, this.#random, now);
+    this.#byKey.set(flowKey, flow);
+    this.#bySession.set(flow.session, flow);
+    this.#totals.sessions++;
+    return flow;
+  }
+
+  #remove(flow: Flow): void {
+    this.#byKey.delete(flow.key);
+    this.#bySession.delete(flow.session);
+    this.#deadlines.remove(flow);
+  }
+
+  #schedule(flow: Flow): void {
+    this.#deadlines.schedule(flow, Math.min(flow.quackAt, flow.activeAt + this.#idleTimeoutMs));
+  }
+
+  #sendQuack(flow: Flow, now: number): void {
+    if (!this.#hasRoom(MAX_QUEUED)) return;
+    this.#totals.quacks++;
+    this.#queue.push({ socket: 'adjacent', data: flow.takeQuack(this.#misses, now), to: flow.address });
+  }
+
+  #admits(flowKey: string): boolean {
+    if (this.#byKey.size < this.#maxFlows || this.#byKey.has(flowKey)) return true;
+    this.#totals.refused++;
+    return false;
+  }
+
+  #hasRoom(limit: number): boolean {
+    if (this.#queue.length < limit) return true;
+    this.#totals.dropped++;
+    return false;
+  }
+
+  #ignore(): undefined {
+    this.#totals.ignored++;
+  }
+}

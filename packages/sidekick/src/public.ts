@@ -1,0 +1,3 @@
+export type { SidekickErrorCode } from './errors.js';
+export { SidekickError } from './errors.js';
+export { Quack } from './quack.js';

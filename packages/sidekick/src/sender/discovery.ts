@@ -1,0 +1,61 @@
+import { encodeMessage } from '../messages.js';
+import { type Random, randomU64 } from '../wire.js';
+
+const FIRST_BACKOFF_MS = 10;
+
+/** Short enough that a restarted proxy is found within 2 s though two requests are lost. */
+const MAX_BACKOFF_MS = 500;
+
+/** Requests at 0, 10, 30, 70, 150 and 310 ms. With 8% loss each way, all fail about once in 75,000 times. */
+const REQUESTS = 6;
+
+/** Looks for a proxy on the base path (paper §4.1). */
+export class Discovery {
+  readonly #random: Random;
+  readonly #persistent: boolean;
+  /** The latest requests. Each has its own nonce, so that a reply also measures the near RTT. */
+  #requests: { nonce: bigint; sentAt: number }[] = [];
+  #attempts = 0;
+  #nextAt: number;
+  #due = true;
+  #hasTraffic = false;
+
+  /** A `persistent` search, for a path that is known to have had a proxy, goes on while the base protocol sends. */
+  constructor(random: Random, persistent: boolean, now: number) {
+    this.#random = random;
+    this.#persistent = persistent;
+    this.#nextAt = now;
+  }
+
+  onTraffic(): void {
+    this.#hasTraffic = true;
+  }
+
+  nextTimeout(): number {
+    const isWanted = this.#attempts < REQUESTS || (this.#persistent && this.#hasTraffic);
+    return isWanted && !this.#due ? this.#nextAt : Infinity;
+  }
+
+  handleTimeout(now: number): void {
+    if (now >= this.nextTimeout()) this.#due = true;
+  }
+
+  pollTransmit(now: number): Uint8Array | undefined {
+    if (!this.#due) return undefined;
+    const nonce = randomU64(this.#random);
+    this.#requests = [...this.#requests.slice(1 - REQUESTS), { nonce, sentAt: now }];
+    this.#nextAt = now + Math.min(FIRST_BACKOFF_MS * 2 ** this.#attempts++, MAX_BACKOFF_MS);
+    this.#due = false;
+    this.#hasTraffic = false;
+    return encodeMessage({ type: 'discover', nonce });
+  }
+
+  /** The round trip of the request that had this nonce, if any. Accepting one reply spends every nonce. */
+  accept(nonce: bigint, now: number): number | undefined {
+    const request = this.#requests.find((candidate) => candidate.nonce === nonce);
+    if (!request) return undefined;
+    this.#requests = [];
+    this.#due = false;
+    return now - request.sentAt;
+  }
+}

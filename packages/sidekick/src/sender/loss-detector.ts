@@ -1,0 +1,231 @@
+import { Quack } from '../quack.js';
+import { SentLog } from './sent-log.js';
+
+/** Paper §4.3.1: a datagram is lost once three later ones have been received. */
+const REORDERING_THRESHOLD = 3;
+
+/** How many given-up datagrams are remembered, in case they turn up after all. */
+const MAX_STRAGGLERS = 16;
+
+/** A longer run of holes at the very start of an epoch more likely overtook the message that opened it. */
+const MAX_OPENING_LOSSES = 2;
+
+/** A datagram that is missing before the cut, with too few received after it to be called lost. */
+interface Hole {
+  identifier: number;
+  tag: number;
+  position: number;
+  /** How many later datagrams have been received. */
+  overtakers: number;
+  /** The highest tag logged before it. */
+  precedingTag: number;
+}
+
+interface Straggler {
+  identifier: number;
+  reportedLost: boolean;
+}
+
+/** A decoded quACK. `candidates` are the holes, the log up to some position, then `stragglers` of the newest. */
+interface Solution {
+  candidates: number[];
+  stragglers: number;
+  missing: number[];
+}
+
+export interface Findings {
+  received: number[];
+  lost: number[];
+  /** How many datagrams that were reported lost have now reached the proxy. */
+  turnedUp: number;
+  /** When the quACK's last value was sent, if it is new and names one datagram. */
+  lastSentAt: number | undefined;
+}
+
+/** Turns one epoch's quACKs into the fates of its datagrams. */
+export class LossDetector {
+  readonly #log = new SentLog();
+  /** The last quACK taken in: exactly what the proxy had received at the cut. */
+  #baseline: Quack;
+  #holes: Hole[] = [];
+  /** Oldest first. */
+  #stragglers: Straggler[] = [];
+  /** A hole before this position may be no fault of the network's, so its fate is unknown. */
+  #blamelessUntil = 0;
+  /** The highest tag before the cut. */
+  #cutTag: number;
+
+  constructor(threshold: number, highestTag: number) {
+    this.#baseline = new Quack(threshold);
+    this.#cutTag = highestTag;
+  }
+
+  /** How many datagrams this epoch has logged. */
+  get sent(): number {
+    return this.#log.end;
+  }
+
+  /** How many of them the quACKs have reached. */
+  get reached(): number {
+    return this.#log.start;
+  }
+
+  get settledTag(): number {
+    return this.#holes.find((hole) => hole.tag >= 0)?.precedingTag ?? this.#cutTag;
+  }
+
+  /** Returns false when the log is full, which ends the epoch's use. */
+  onSent(identifier: number, tag: number, now: number): boolean {
+    return this.#log.push(identifier, tag, now);
+  }
+
+  /** Nothing sent so far will be reported lost. */
+  excuseAllSent(): void {
+    this.#blamelessUntil = this.#log.end;
+  }
+
+  /** Returns `undefined`, and changes nothing, if the quACK neither decodes nor has a last value that we know. */
+  onQuack(quack: Quack): Findings | undefined {
+    const log = this.#log;
+    const findings: Findings = { received: [], lost: [], turnedUp: 0, lastSentAt: undefined };
+    const hasNews = quack.count !== this.#baseline.count;
+    if (!hasNews) return this.#baseline.missing(quack, []) && findings;
+
+    const last = log.find(quack.last, log.start, log.end);
+    // If a close neighbour shares the last value's identifier, either could be the one received.
+    const twin = last < 0 ? -1 : log.find(quack.last, last + 1, last + 1 + quack.threshold);
+    if (last >= 0 && twin < 0) findings.lastSentAt = log.sentAt(last);
+    const end = Math.max(log.start, last + 1, twin + 1);
+
+    const solution = this.#solve(quack, end);
+    if (solution) this.#classify(solution, findings);
+    else if (last >= 0 || this.#isBeforeCut(quack.last)) this.#skipTo(end);
+    else return undefined;
+    this.#baseline = quack;
+    this.#stragglers.splice(0, this.#stragglers.length - MAX_STRAGGLERS);
+    return findings;
+  }
+
+  #isBeforeCut(identifier: number): boolean {
+    const matches = (entry: Hole | Straggler): boolean => entry.identifier === identifier;
+    return identifier === this.#baseline.last || this.#holes.some(matches) || this.#stragglers.some(matches);
+  }
+
+  #solve(quack: Quack, end: number): Solution | undefined {
+    const log = this.#log;
+    const expected = this.#baseline.clone();
+    const candidates: number[] = [];
+    const add = (identifier: number): void => {
+      expected.insert(identifier);
+      candidates.push(identifier);
+    };
+    for (const hole of this.#holes) add(hole.identifier);
+    for (let position = log.start; position < end; position++) add(log.identifier(position));
+    const missing = expected.missing(quack, candidates);
+    if (missing) return { candidates, stragglers: 0, missing };
+
+    // After reordering the proxy holds datagrams that we did not expect: past the last value, or given up. One more
+    // candidate that it does not hold merely decodes as missing, so the whole unused threshold is spent on
+    // guesses, and only its split between later datagrams and stragglers is searched.
+    const slack = quack.threshold - ((expected.count - quack.count) | 0);
+    if (slack <= 0) return undefined;
+    let later = Math.min(slack, log.end - end);
+    for (let position = end; position < end + later; position++) add(log.identifier(position));
+    const guesses: number[] = [];
+    for (;;) {
+      const all = candidates.concat(guesses);
+      const found = expected.missing(quack, all);
+      if (found) return { candidates: all, stragglers: guesses.length, missing: found };
+      const straggler = this.#stragglers.at(-1 - guesses.length);
+      if (!straggler || guesses.length === slack) return undefined;
+      if (later + guesses.length === slack) {
+        later--;
+        candidates.pop();
+        expected.remove(log.identifier(end + later));
+      }
+      expected.insert(straggler.identifier);
+      guesses.unshift(straggler.identifier);
+    }
+  }
+
+  #classify({ candidates, stragglers, missing }: Solution, findings: Findings): void {
+    const log = this.#log;
+    // Paper §3.2: when some datagrams with one identifier arrived and some did not, none of their fates is known.
+    const ambiguous = missing.filter((value) => occurrences(candidates, value) > occurrences(missing, value));
+    const isAbsent = (identifier: number): boolean => missing.includes(identifier) && !ambiguous.includes(identifier);
+
+    for (const straggler of this.#stragglers.splice(this.#stragglers.length - stragglers)) {
+      if (missing.includes(straggler.identifier)) this.#stragglers.push(straggler);
+      else if (straggler.reportedLost) findings.turnedUp++;
+    }
+
+    // What is absent with nothing behind it may still be in flight, and stays in the log.
+    let end = log.start + candidates.length - stragglers - this.#holes.length;
+    while (end > log.start && isAbsent(log.identifier(end - 1))) end--;
+    if (log.start === 0) this.#excuseOpeningRun(end, isAbsent);
+
+    // Each hole is credited with all that arrived, less what arrived before it.
+    const holes: Hole[] = [];
+    let arrived = 0;
+    const settle = (identifier: number, tag: number): void => {
+      if (ambiguous.includes(identifier)) {
+        this.#stragglers.push({ identifier, reportedLost: false });
+        return;
+      }
+      arrived++;
+      if (tag >= 0) findings.received.push(tag);
+    };
+    for (const hole of this.#holes) {
+      if (isAbsent(hole.identifier)) holes.push({ ...hole, overtakers: hole.overtakers - arrived });
+      else settle(hole.identifier, hole.tag);
+    }
+    for (let position = log.start; position < end; position++) {
+      const identifier = log.identifier(position);
+      const tag = log.tag(position);
+      if (!isAbsent(identifier)) settle(identifier, tag);
+      else holes.push({ identifier, tag, position, overtakers: -arrived, precedingTag: this.#cutTag });
+      this.#cutTag = Math.max(this.#cutTag, tag);
+    }
+    log.cut(end);
+
+    this.#holes = [];
+    for (const hole of holes) {
+      hole.overtakers += arrived;
+      if (hole.overtakers < REORDERING_THRESHOLD) {
+        this.#holes.push(hole);
+        continue;
+      }
+      const reportedLost = hole.tag >= 0 && hole.position >= this.#blamelessUntil;
+      if (reportedLost) findings.lost.push(hole.tag);
+      this.#stragglers.push({ identifier: hole.identifier, reportedLost });
+    }
+  }
+
+  #excuseOpeningRun(end: number, isAbsent: (identifier: number) => boolean): void {
+    let run = 0;
+    while (run < end && isAbsent(this.#log.identifier(run))) run++;
+    if (run > MAX_OPENING_LOSSES) this.#blamelessUntil = Math.max(this.#blamelessUntil, run);
+  }
+
+  /** Gives up on everything before `end`, so that an undecodable quACK can become the baseline. */
+  #skipTo(end: number): void {
+    const log = this.#log;
+    this.#holes = [];
+    for (let position = log.start; position < end; position++) {
+      this.#cutTag = Math.max(this.#cutTag, log.tag(position));
+      // Those just before the last value may yet arrive, and would spoil the next quACK too.
+      if (end - position <= REORDERING_THRESHOLD) {
+        this.#stragglers.push({ identifier: log.identifier(position), reportedLost: false });
+      }
+    }
+    log.cut(end);
+    // Anything already sent may have overtaken the last value. It is then in the new baseline, and will look missing.
+    this.excuseAllSent();
+  }
+}
+
+function occurrences(values: number[], wanted: number): number {
+  let count = 0;
+  for (let i = 0; i < values.length; i++) if (values[i] === wanted) count++;
+  return count;
+}

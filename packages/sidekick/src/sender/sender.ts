@@ -1,0 +1,204 @@
+import type { Address } from '../address.js';
+import { decodeMessage, hasMagic, type Offer, type QuackMessage } from '../messages.js';
+import { resolveSettings, type Settings, type SidekickSettings } from '../settings.js';
+import type { Random } from '../wire.js';
+import { Credibility } from './credibility.js';
+import { Discovery } from './discovery.js';
+import { type Outcome, SenderSession } from './session.js';
+
+export interface SidekickSenderOptions extends SidekickSettings {
+  random: Random;
+}
+
+export interface SenderTransmit {
+  data: Uint8Array;
+  socket: 'base' | 'adjacent';
+  /** `undefined` is the server's address. */
+  to?: Address;
+}
+
+/**
+ * - `silent`: the proxy stopped answering, or stopped seeing the flow.
+ * - `gone`: it said that it has no such session.
+ * - `moved`: `rediscover` was called.
+ * - `wrong`: its advice was false.
+ * - `closed`: `close` was called.
+ *
+ * The last two are final. After the others, discovery starts again.
+ */
+export type InactiveReason = 'silent' | 'gone' | 'moved' | 'wrong' | 'closed';
+
+export interface SidekickReport {
+  type: 'report';
+  /** Tags, in the order sent. No tag is ever reported twice. */
+  received: number[];
+  lost: number[];
+  /** Every tag up to this is now reported or never will be. */
+  settledTag: number;
+  nearRtt: number | undefined;
+}
+
+export type SidekickEvent = { type: 'active' } | { type: 'inactive'; reason: InactiveReason } | SidekickReport;
+
+/**
+ * The data sender's end of the sidekick protocol.
+ *
+ * Feed it with `onDatagramSent`, `handleMessage` and `handleTimeout`; after construction and after each of those,
+ * drain `pollTransmit` and `pollEvent`, and read `nextTimeout`. Datagrams and messages must leave in the order in
+ * which they were announced and polled, since an epoch starts at the message that opens it.
+ */
+export class SidekickSender {
+  readonly #random: Random;
+  readonly #settings: Settings;
+  readonly #credibility = new Credibility();
+  readonly #events: SidekickEvent[] = [];
+  /** Rests while there is a session; `undefined` once the sender has stopped for good. */
+  #discovery: Discovery | undefined;
+  #session: SenderSession | undefined;
+  #farewell: SenderTransmit | undefined;
+  #highestTag = -1;
+  #settledTag = -1;
+  #quacks = 0;
+
+  /** @throws {SidekickError} `ERR_SIDEKICK_SETTINGS` if a setting is out of range. */
+  constructor(options: SidekickSenderOptions, now: number) {
+    this.#random = options.random;
+    this.#settings = resolveSettings(options);
+    this.#discovery = new Discovery(this.#random, false, now);
+  }
+
+  get active(): boolean {
+    return this.#session?.isEstablished ?? false;
+  }
+
+  /** How many quACKs have been accepted. */
+  get quacks(): number {
+    return this.#quacks;
+  }
+
+  /** Milliseconds within which a datagram's fate is normally known; 0 while no proxy is known. */
+  get reportDelay(): number {
+    return this.#session?.reportDelay ?? 0;
+  }
+
+  /**
+   * Announces the base datagram in `bytes[start, end)`. `tag` is its name in reports and must rise from one
+   * datagram to the next; -1 marks a datagram whose fate is of no interest.
+   */
+  onDatagramSent(bytes: Uint8Array, start: number, end: number, tag: number, now: number): void {
+    if (hasMagic(bytes, start, end)) return;
+    if (tag > this.#highestTag) this.#highestTag = tag;
+    this.#discovery?.onTraffic();
+    this.#session?.onDatagramSent(bytes, start, end, tag, now);
+  }
+
+  /** Takes a datagram from either socket. Anything malformed, stale or not ours is ignored. */
+  handleMessage(bytes: Uint8Array, now: number): void {
+    const message = decodeMessage(bytes);
+    const session = this.#session;
+    if (message?.type === 'offer') this.#onOffer(message, now);
+    else if (message?.type === 'quack' && message.session === session?.id) this.#onQuack(session, message, now);
+    else if (message?.type === 'gone' && message.session === session?.id) this.#lose(session, 'gone', now);
+  }
+
+  nextTimeout(): number {
+    return (this.#session ?? this.#discovery)?.nextTimeout() ?? Infinity;
+  }
+
+  handleTimeout(now: number): void {
+    const session = this.#session;
+    (session ?? this.#discovery)?.handleTimeout(now);
+    if (session) this.#checkFailure(session, now);
+  }
+
+  pollTransmit(now: number): SenderTransmit | undefined {
+    const farewell = this.#farewell;
+    if (farewell) {
+      this.#farewell = undefined;
+      return farewell;
+    }
+    const session = this.#session;
+    if (!session) {
+      const data = this.#discovery?.pollTransmit(now);
+      return data && { data, socket: 'base' };
+    }
+    const data = session.pollTransmit(this.#highestTag, now);
+    if (!data) return undefined;
+    // A reset abandons what was undecided.
+    if (session.isEstablished) this.#report(session, undefined);
+    return { data, socket: 'adjacent', to: session.address };
+  }
+
+  pollEvent(): SidekickEvent | undefined {
+    return this.#events.shift();
+  }
+
+  /** The base protocol got an end-to-end ACK for a datagram that was reported lost. */
+  onContradiction(_now: number): void {
+    this.#credibility.onContradiction();
+    if (this.#credibility.isExhausted) this.#stop('wrong');
+  }
+
+  /** The base path changed, so any proxy that it has must be found afresh. */
+  rediscover(now: number): void {
+    if (!this.#discovery) return;
+    this.#endSession('moved');
+    this.#discovery = new Discovery(this.#random, false, now);
+  }
+
+  /** Stops for good. `pollTransmit` may have one last message, which frees the proxy's state early. */
+  close(_now: number): void {
+    this.#stop('closed');
+  }
+
+  #onOffer(offer: Offer, now: number): void {
+    const rtt = this.#discovery?.accept(offer.nonce, now);
+    if (rtt !== undefined) this.#session = new SenderSession(offer, this.#settings, rtt, now);
+  }
+
+  #onQuack(session: SenderSession, message: QuackMessage, now: number): void {
+    const wasActive = session.isEstablished;
+    const outcome = session.onQuack(message, now);
+    if (!wasActive && session.isEstablished) this.#events.push({ type: 'active' });
+    if (outcome) {
+      this.#quacks++;
+      this.#credibility.onReport(outcome.lost.length, outcome.turnedUp);
+      this.#report(session, outcome);
+    }
+    this.#checkFailure(session, now);
+  }
+
+  /** Reports only what is new, so that a proxy cannot grow the queue of events faster than we send. */
+  #report(session: SenderSession, outcome: Outcome | undefined): void {
+    const { received = [], lost = [], nearRtt } = outcome ?? {};
+    const settledTag = session.settledTag ?? this.#highestTag;
+    if (received.length + lost.length === 0 && nearRtt === undefined && settledTag === this.#settledTag) return;
+    this.#settledTag = settledTag;
+    this.#events.push({ type: 'report', received, lost, settledTag, nearRtt });
+  }
+
+  #checkFailure(session: SenderSession, now: number): void {
+    if (session.failure === 'wrong') this.#stop('wrong');
+    else if (session.failure === 'silent') this.#lose(session, 'silent', now);
+  }
+
+  #lose(session: SenderSession, reason: 'silent' | 'gone', now: number): void {
+    this.#endSession(reason);
+    // A proxy that never helped earns no fresh search: the old one resumes, with its backoff and its limit.
+    if (session.hasHelped) this.#discovery = new Discovery(this.#random, true, now);
+    else this.#discovery?.handleTimeout(now);
+  }
+
+  #stop(reason: 'wrong' | 'closed'): void {
+    this.#endSession(reason);
+    this.#discovery = undefined;
+  }
+
+  #endSession(reason: InactiveReason): void {
+    const session = this.#session;
+    if (!session) return;
+    this.#session = undefined;
+    if (reason !== 'gone') this.#farewell = { data: session.closeMessage(), socket: 'adjacent', to: session.address };
+    if (session.isEstablished) this.#events.push({ type: 'inactive', reason });
+  }
+}

@@ -1,0 +1,242 @@
+import type { Address } from '../address.js';
+import { identify, NO_IDENTIFIER } from '../identifier.js';
+import {
+  type ControlMessage,
+  encodeMessage,
+  isAfter,
+  type Offer,
+  type QuackMessage,
+  quackMessageLength,
+} from '../messages.js';
+import type { Settings } from '../settings.js';
+import { type Findings, LossDetector } from './loss-detector.js';
+import { Timing } from './timing.js';
+
+/** The quota asked for. It is renewed when half is left, and that half must outlast a few near round trips. */
+const TIME_QUOTA = 1024;
+const PACKET_QUOTA = 8192;
+
+/** QuACKs in a row that match nothing we sent, before a reset. One or two can be a duplicate or a stray. */
+const MAX_STRANGE_QUACKS = 3;
+
+/** Resets in a row that cure nothing, before the proxy is taken to be wrong. */
+const MAX_RESETS = 2;
+
+/** Answers in a row that bring neither news nor quota: the proxy is alive, but no longer sees our flow. */
+const MAX_FRUITLESS_ANSWERS = 5;
+
+/** A question to the proxy, repeated until a quACK echoes one of its poll numbers. */
+interface Request {
+  firstPoll: number;
+  /** How many datagrams the epoch had logged when it was first asked. */
+  covers: number;
+  attempts: number;
+  /** `undefined` while an attempt waits to be sent. */
+  retryAt: number | undefined;
+  giveUpAt: number;
+}
+
+export interface Outcome extends Findings {
+  nearRtt: number | undefined;
+}
+
+/** The sender's half of one session: its epochs, its quota, and whether the proxy is still there. */
+export class SenderSession {
+  readonly id: bigint;
+  readonly address: Address | undefined;
+  readonly #settings: Settings;
+  readonly #timing: Timing;
+  #proof: bigint;
+  #poll = 0;
+  #sequence = 0;
+  #misses = 0;
+  #epoch = 0;
+  #isEpochConfirmed = false;
+  /** `undefined` while the message that opens an epoch waits to be sent. */
+  #detector: LossDetector | undefined;
+  #request: Request | undefined;
+  /** The quota when the proof last changed, and now. */
+  #granted = 0;
+  #quota = 0;
+  /** Since when some datagram has waited for a quACK. */
+  #outstandingSince = Infinity;
+  #strangeQuacks = 0;
+  /** The count in the latest of them. */
+  #strangeCount = -1;
+  #resets = 0;
+  #fruitlessAnswers = 0;
+  #isEstablished = false;
+  #hasHelped = false;
+  #failure: 'silent' | 'wrong' | undefined;
+
+  constructor(offer: Offer, settings: Settings, rtt: number, now: number) {
+    this.id = offer.session;
+    this.address = offer.address;
+    this.#proof = offer.proof;
+    this.#settings = settings;
+    this.#timing = new Timing(settings.interval, rtt);
+    this.#ask(now);
+  }
+
+  /** Whether the proxy has confirmed a configure. */
+  get isEstablished(): boolean {
+    return this.#isEstablished;
+  }
+
+  /** Whether the proxy has shown that it sees our datagrams. */
+  get hasHelped(): boolean {
+    return this.#hasHelped;
+  }
+
+  get failure(): 'silent' | 'wrong' | undefined {
+    return this.#failure;
+  }
+
+  get reportDelay(): number {
+    return this.#timing.reportDelay;
+  }
+
+  /** `undefined` between epochs, when nothing sent so far will be reported. */
+  get settledTag(): number | undefined {
+    return this.#detector?.settledTag;
+  }
+
+  onDatagramSent(bytes: Uint8Array, start: number, end: number, tag: number, now: number): void {
+    if (!this.#detector) return;
+    const identifier = identify(this.#settings.identifier, bytes, start, end);
+    if (identifier === NO_IDENTIFIER) return;
+    if (!this.#detector.onSent(identifier, tag, now)) this.#reset(now);
+    else if (now < this.#outstandingSince) this.#outstandingSince = now;
+  }
+
+  /** Returns `undefined` for a quACK that is stale or tells nothing. */
+  onQuack(message: QuackMessage, now: number): Outcome | undefined {
+    if (!isAfter(message.sequence, this.#sequence) || message.quack.threshold !== this.#settings.threshold) {
+      return undefined;
+    }
+    this.#sequence = message.sequence;
+    this.#quota = message.quota;
+    if (message.proof !== this.#proof) this.#granted = message.quota;
+    this.#proof = message.proof;
+    const detector = this.#detector;
+    if (!detector || message.epoch !== this.#epoch) return undefined;
+    this.#isEpochConfirmed = true;
+    this.#isEstablished = true;
+
+    // What the proxy missed may lie past this quACK's last value, and show as holes only in a later one.
+    if (message.misses !== this.#misses) detector.excuseAllSent();
+    this.#misses = message.misses;
+
+    const reached = detector.reached;
+    const findings = detector.onQuack(message.quack);
+    const hasNews = detector.reached > reached;
+    if (hasNews) this.#onNews(detector, now);
+    this.#checkAnswer(message.poll, detector, hasNews, now);
+    if (!this.#request && this.#isQuotaLow) this.#ask(now);
+    if (!findings) {
+      // The proxy repeats its last quACK, and that is no further evidence.
+      if (message.quack.count !== this.#strangeCount) this.#onStrangeQuack(now);
+      this.#strangeCount = message.quack.count;
+      return undefined;
+    }
+    if (findings.received.length > 0) this.#resets = 0;
+    const { lastSentAt } = findings;
+    const nearRtt = lastSentAt === undefined ? undefined : this.#timing.onRtt(now - lastSentAt - message.holdUs / 1000);
+    return { ...findings, nearRtt };
+  }
+
+  nextTimeout(): number {
+    const request = this.#request;
+    if (request) return Math.min(request.retryAt ?? Infinity, request.giveUpAt);
+    return this.#outstandingSince + this.#timing.quiet;
+  }
+
+  handleTimeout(now: number): void {
+    if (now < this.nextTimeout()) return;
+    if (!this.#request) this.#ask(now);
+    else if (now >= this.#request.giveUpAt) this.#failure = 'silent';
+    else this.#request.retryAt = undefined;
+  }
+
+  /** `highestTag` is the highest sent so far: an epoch that opens here covers only what follows. */
+  pollTransmit(highestTag: number, now: number): Uint8Array | undefined {
+    const request = this.#request;
+    if (!request || request.retryAt !== undefined) return undefined;
+    request.retryAt = now + this.#timing.retry * 2 ** Math.min(request.attempts++ / 2, 2);
+    if (!this.#isEpochConfirmed) {
+      // Each attempt is a new epoch, as we cannot know which of them the proxy's sums start from.
+      this.#epoch = (this.#epoch + 1) & 0xffff;
+      this.#detector = new LossDetector(this.#settings.threshold, highestTag);
+      this.#outstandingSince = Infinity;
+    }
+    // The padding pays for the answer, so that it comes even when the proxy holds no quota for us.
+    return encodeMessage(this.#question(), quackMessageLength(this.#settings.threshold));
+  }
+
+  closeMessage(): Uint8Array {
+    return encodeMessage({ type: 'close', ...this.#nextHeader() });
+  }
+
+  get #isQuotaLow(): boolean {
+    return this.#quota <= this.#granted / 2;
+  }
+
+  #nextHeader(): { session: bigint; proof: bigint; poll: number } {
+    this.#poll = (this.#poll + 1) >>> 0;
+    return { session: this.id, proof: this.#proof, poll: this.#poll };
+  }
+
+  #question(): ControlMessage {
+    const header = this.#nextHeader();
+    const { interval, threshold } = this.#settings;
+    if (!this.#isEstablished) return { type: 'configure', ...header, epoch: this.#epoch, ...this.#settings };
+    if (!this.#isEpochConfirmed) return { type: 'reset', ...header, epoch: this.#epoch };
+    if (!this.#isQuotaLow) return { type: 'poll', ...header };
+    return { type: 'renew', ...header, quota: 'ms' in interval ? TIME_QUOTA : PACKET_QUOTA, interval, sums: threshold };
+  }
+
+  #ask(now: number): void {
+    this.#request = {
+      firstPoll: (this.#poll + 1) >>> 0,
+      covers: this.#detector?.sent ?? 0,
+      attempts: 0,
+      retryAt: undefined,
+      giveUpAt: now + this.#timing.patience,
+    };
+  }
+
+  #onNews(detector: LossDetector, now: number): void {
+    this.#hasHelped = true;
+    this.#strangeQuacks = 0;
+    this.#fruitlessAnswers = 0;
+    this.#timing.onNews(now);
+    this.#outstandingSince = detector.sent > detector.reached ? now : Infinity;
+    if (this.#request) this.#request.giveUpAt = now + this.#timing.patience;
+  }
+
+  #checkAnswer(echo: number, detector: LossDetector, hasNews: boolean, now: number): void {
+    const request = this.#request;
+    if (!request || isAfter(request.firstPoll, echo)) return;
+    this.#request = undefined;
+    // What preceded the question and is still not reached was lost at the tail. No quACK is owed for it.
+    this.#outstandingSince = detector.sent > Math.max(detector.reached, request.covers) ? now : Infinity;
+    const isFruitless = this.#isQuotaLow || (!hasNews && request.covers > detector.reached);
+    if (isFruitless && ++this.#fruitlessAnswers >= MAX_FRUITLESS_ANSWERS) this.#failure = 'silent';
+  }
+
+  #onStrangeQuack(now: number): void {
+    // It is not silence: whether this proxy is of any use is settled here.
+    this.#fruitlessAnswers = 0;
+    if (++this.#strangeQuacks < MAX_STRANGE_QUACKS) return;
+    if (this.#resets++ < MAX_RESETS) this.#reset(now);
+    else this.#failure = 'wrong';
+  }
+
+  #reset(now: number): void {
+    this.#isEpochConfirmed = false;
+    this.#detector = undefined;
+    this.#strangeQuacks = 0;
+    this.#strangeCount = -1;
+    this.#ask(now);
+  }
+}
