@@ -3,16 +3,18 @@
  * holds 53, so one factor is split into 16-bit halves: no intermediate value reaches 2^50, and all are exact.
  */
 
-/** 2^32 - 5. */
-export const PRIME = 4294967291;
+/** 2^32 - 5. V8 folds a constant into compiled code only if it is not exported. */
+const P = 4294967291;
+
+export const PRIME = P;
 
 const TWO_TO_MINUS_32 = 2 ** -32;
 
 /** `value` modulo the prime, for an integer in [0, 2^53). */
 export function reduce(value: number): number {
   // Dividing by 2^32 underestimates the quotient by less than one, which leaves less than twice the prime.
-  const rest = value - Math.floor(value * TWO_TO_MINUS_32) * PRIME;
-  return rest >= PRIME ? rest - PRIME : rest;
+  const rest = value - Math.floor(value * TWO_TO_MINUS_32) * P;
+  return rest >= P ? rest - P : rest;
 }
 
 /** `x * 2^16`: the part of a multiplication by `x` that can be done once for many. */
