@@ -1,0 +1,67 @@
+import type { TransferErrorCode } from '../../node/src/index.js';
+
+/** curl's exit codes. */
+export const EXIT = {
+  failed: 1,
+  usage: 2,
+  notResolved: 6,
+  noConnection: 7,
+  partial: 18,
+  httpStatus: 22,
+  unwritable: 23,
+  unreadable: 26,
+  timeout: 28,
+  handshake: 35,
+  cannotListen: 45,
+  certificate: 60,
+} as const;
+
+const EXIT_BY_CODE: Record<TransferErrorCode, number> = {
+  ERR_INVALID_ARGUMENT: EXIT.usage,
+  ERR_NAME_NOT_RESOLVED: EXIT.notResolved,
+  ERR_NO_CONNECTION: EXIT.noConnection,
+  ERR_CERTIFICATE: EXIT.certificate,
+  ERR_HANDSHAKE: EXIT.handshake,
+  ERR_TIMEOUT: EXIT.timeout,
+  ERR_ABORTED: EXIT.failed,
+  ERR_INTERRUPTED: EXIT.partial,
+  ERR_READ: EXIT.unreadable,
+  ERR_WRITE: EXIT.unwritable,
+  ERR_LISTEN: EXIT.cannotListen,
+  ERR_CONTROLLER: EXIT.failed,
+};
+
+/** A failure that a command finds for itself. */
+export class CliError extends Error {
+  override readonly name = 'CliError';
+  readonly exitCode: number;
+
+  constructor(message: string, exitCode: number = EXIT.usage) {
+    super(message);
+    this.exitCode = exitCode;
+  }
+}
+
+export function exitCodeOf(error: unknown): number {
+  if (error instanceof CliError) return error.exitCode;
+  const code = error instanceof Error && 'code' in error ? error.code : undefined;
+  return Object.entries(EXIT_BY_CODE).find(([known]) => known === code)?.[1] ?? EXIT.failed;
+}
+
+/** One line that cannot steer a terminal, whoever wrote it. */
+export function printable(text: string): string {
+  return text
+    .trim()
+    .replace(/\s*[\r\n]\s*/g, ' ')
+    .replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, '?');
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Prints the error's line, and sets the code that the process will exit with. The first failure decides it. */
+export function reportFailure(error: unknown): void {
+  process.stderr.write(`sidekick: ${printable(messageOf(error))}\n`);
+  process.exitCode ||= exitCodeOf(error);
+}

@@ -1,0 +1,55 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { CliError, EXIT, reportFailure } from './failure.js';
+
+interface CommandEntry {
+  summary: string;
+  /** Left out of the list in `--help`. */
+  hidden?: boolean;
+  /** `define` gives the command its arguments, options and action. Only the command that runs is loaded. */
+  load(): Promise<{ define(command: Command): void }>;
+}
+
+const COMMANDS: Record<string, CommandEntry> = {};
+
+async function run(args: string[]): Promise<void> {
+  const { version, description } = createRequire(import.meta.url)('../../../package.json');
+  const program = new Command('sidekick')
+    .description(`${description}.`)
+    .version(version)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({ outputError: (text) => reportFailure(new CliError(usageLine(text, args[0]))) });
+  const wanted = args[0] === 'help' ? args[1] : args[0];
+  for (const [name, { summary, hidden = false, load }] of Object.entries(COMMANDS)) {
+    const command = program.command(name, { hidden }).summary(summary);
+    if (name === wanted) (await load()).define(command);
+  }
+  await program.parseAsync(args, { from: 'user' });
+}
+
+function usageLine(text: string, name = ''): string {
+  const help = Object.hasOwn(COMMANDS, name) ? `sidekick ${name} --help` : 'sidekick --help';
+  return `${text.trim().replace(/^error: |\.$/g, '')}; see ${help}`;
+}
+
+function abandon(error: unknown): never {
+  reportFailure(error);
+  process.exit();
+}
+
+process.on('uncaughtException', abandon);
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  // A reader that has had enough, as `head` does, needs no telling.
+  if (error.code === 'EPIPE') process.exit(EXIT.unwritable);
+  abandon(new CliError(`cannot write to standard output: ${error.message}`, EXIT.unwritable));
+});
+
+try {
+  await run(process.argv.slice(2));
+} catch (error) {
+  // Commander has printed its own.
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
+  else reportFailure(error);
+}

@@ -1,0 +1,87 @@
+import { lookup } from 'node:dns/promises';
+import { isIP, isIPv6, SocketAddress } from 'node:net';
+import type { Address } from '../../quic/src/index.js';
+import { invalidArgument, TransferError } from './errors.js';
+
+const LOOPBACK = '127.0.0.1';
+
+/** A name or an IP literal, not yet resolved. */
+export interface HostPort {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Reads `HOST:PORT` or `[IPV6]:PORT`. `PORT` and `:PORT` mean loopback. */
+export function parseHostPort(text: string): HostPort {
+  const [, bracketed, plain, digits] = /^(?:(?:\[([^\]]+)\]|([^\s:/[\]]*)):)?(\d{1,5})$/.exec(text) ?? [];
+  const port = Number(digits);
+  if (!(port <= 0xffff) || (bracketed !== undefined && !isIPv6(bracketed))) {
+    throw invalidArgument(
+      `${JSON.stringify(text)} is not an address: write HOST:PORT, as in 127.0.0.1:4433 or [::1]:4433`,
+    );
+  }
+  return { host: bracketed ?? (plain || LOOPBACK), port };
+}
+
+/** As `parseHostPort`, for somewhere to send to. */
+export function parseDestination(text: string): HostPort {
+  const destination = parseHostPort(text);
+  if (destination.port === 0) throw invalidArgument(`${text} cannot be sent to: give a port from 1 to 65535`);
+  return destination;
+}
+
+export function formatAddress({ host, port }: HostPort): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Every address of a host, in the resolver's order but with the families taking turns (RFC 8305 §4). */
+export async function resolveAll({ host, port }: HostPort): Promise<[Address, ...Address[]]> {
+  const hosts = await hostsOf(host);
+  const leading = hosts.filter((other) => isIPv6(other) === isIPv6(hosts[0] ?? ''));
+  const trailing = hosts.filter((other) => !leading.includes(other));
+  const [first, ...rest] = hosts
+    .flatMap((_, i) => [leading[i], trailing[i]])
+    .filter((found) => found !== undefined)
+    .map((found) => ({ host: found, port }));
+  if (!first) throw unresolved(host);
+  return [first, ...rest];
+}
+
+/** One address, for where there can be no race. IPv4 goes first, as more things listen on it. */
+export async function resolveOne(hostPort: HostPort): Promise<Address> {
+  const addresses = await resolveAll(hostPort);
+  return addresses.find(({ host }) => !isIPv6(host)) ?? addresses[0];
+}
+
+export function isLoopback(host: string): boolean {
+  return host === '::1' || /^(?:::ffff:)?127\./i.test(host);
+}
+
+/** Whether an IP literal names one host: it is not unspecified, multicast or broadcast. */
+export function isUnicast(host: string): boolean {
+  const ipv4 = /^(?:::ffff:)?(\d+)\./i.exec(host);
+  if (ipv4) return Number(ipv4[1]) > 0 && Number(ipv4[1]) < 224;
+  return host !== '::' && !/^ff[\da-f]{2}:/i.test(host);
+}
+
+async function hostsOf(host: string): Promise<string[]> {
+  if (isIP(host))
+    return [new SocketAddress({ address: host, family: isIPv6(host) ? 'ipv6' : 'ipv4' }).address + zoneOf(host)];
+  // RFC 6761 §6.3: these names are loopback, in both families, whatever the hosts file lists.
+  if (/(?:^|\.)localhost\.?$/i.test(host)) return [LOOPBACK, '::1'];
+  try {
+    return [...new Set((await lookup(host, { all: true })).map(({ address }) => address))];
+  } catch (cause) {
+    throw unresolved(host, cause);
+  }
+}
+
+function zoneOf(host: string): string {
+  return /%.*/.exec(host)?.[0] ?? '';
+}
+
+function unresolved(host: string, cause?: unknown): TransferError {
+  return new TransferError('ERR_NAME_NOT_RESOLVED', `cannot resolve ${host}: check the name and your network`, {
+    cause,
+  });
+}

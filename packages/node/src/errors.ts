@@ -1,0 +1,50 @@
+import { getSystemErrorMap } from 'node:util';
+
+export type TransferErrorCode =
+  /** A URL, option or header that cannot be used. */
+  | 'ERR_INVALID_ARGUMENT'
+  | 'ERR_NAME_NOT_RESOLVED'
+  /** Nothing answers there, or what does speaks no HTTP/3. */
+  | 'ERR_NO_CONNECTION'
+  /** We refused the server's certificate. */
+  | 'ERR_CERTIFICATE'
+  /** The handshake failed for another reason, such as the server refusing our certificate. */
+  | 'ERR_HANDSHAKE'
+  | 'ERR_TIMEOUT'
+  | 'ERR_ABORTED'
+  /** The connection or the request was cut short, or the peer broke the protocol. */
+  | 'ERR_INTERRUPTED'
+  /** The source could not be read. */
+  | 'ERR_READ'
+  /** The destination could not be written. */
+  | 'ERR_WRITE'
+  | 'ERR_LISTEN'
+  /** The congestion controller threw, or gave a value that is no use. */
+  | 'ERR_CONTROLLER';
+
+/** Every failure of a client, server or proxy. The message is one line, fit to show to a user. */
+export class TransferError extends Error {
+  override readonly name = 'TransferError';
+  readonly code: TransferErrorCode;
+
+  constructor(code: TransferErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function invalidArgument(message: string, cause?: unknown): TransferError {
+  return new TransferError('ERR_INVALID_ARGUMENT', message, { cause });
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** What went wrong, in words: "no such file or directory" rather than "ENOENT: no such file or directory, open 'x'". */
+export function describe(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const errno = 'errno' in error && typeof error.errno === 'number' ? error.errno : undefined;
+  return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || error.message;
+}
