@@ -7,15 +7,32 @@ export type Interval = { ms: number } | { packets: number };
 export type IdentifierChoice = { offset: number } | 'hash';
 
 export interface SidekickSettings {
-  /** How often the proxy quACKs: 1 to 1,000 ms, or 1 to 65,535 packets. Default 30 ms. */
+  /**
+   * How often the proxy quACKs: 1 to 1,000 ms, or 1 to 65,535 packets. By default it adapts to the
+   * near RTT, the sending rate and the loss, and so does the size of a quACK.
+   */
   interval?: Interval;
-  /** The most datagrams that may go missing between two quACKs: 1 to 255. Default 10. */
+  /**
+   * The most datagrams that may go missing between two quACKs: 1 to 255. The default is 10 with a
+   * fixed interval, and up to 32 otherwise.
+   */
   threshold?: number;
   /** Default offset 21: the first that lies past a type byte and the longest QUIC connection id. */
   identifier?: IdentifierChoice;
+  /**
+   * Whether to ask the proxy about a datagram whose fate is overdue, and to call it lost by time
+   * rather than wait for three later ones. On by default, unless the interval is fixed.
+   */
+  probe?: boolean;
 }
 
-export type Settings = Required<SidekickSettings>;
+/** What a proxy is configured with. */
+export type Settings = Required<Omit<SidekickSettings, 'probe'>>;
+
+export interface SenderSettings extends Settings {
+  adaptive: boolean;
+  probe: boolean;
+}
 
 export const MIN_INTERVAL_MS = 1;
 export const MAX_INTERVAL_MS = 1000;
@@ -27,9 +44,14 @@ const MAX_OFFSET = 0xffff;
  *
  * @throws {SidekickError} `ERR_SIDEKICK_SETTINGS`, naming the setting that is wrong.
  */
-export function resolveSettings(settings: SidekickSettings): Settings {
-  const { interval = { ms: 30 }, threshold = 10, identifier = { offset: 21 } } = settings;
+export function resolveSettings(settings: SidekickSettings): SenderSettings {
+  const adaptive = settings.interval === undefined;
+  const { interval = { packets: 1 }, threshold = adaptive ? 32 : 10, identifier = { offset: 21 } } = settings;
+  const { probe = adaptive } = settings;
+  if (typeof probe !== 'boolean') throw invalid('probe', 'true or false', probe);
   return {
+    adaptive,
+    probe,
     interval: checkInterval(interval),
     threshold: checkInteger('threshold', threshold, 1, MAX_THRESHOLD),
     identifier: checkIdentifier(identifier),

@@ -24,7 +24,7 @@ function epoch(sent: number, threshold = 10, identifierOf = scatter) {
 describe('LossDetector', () => {
   it('calls a hole lost only once three later datagrams have arrived', () => {
     const { detector, arrive } = epoch(10);
-    expect(arrive(0, 2, 3)).toEqual({ received: [0, 2, 3], lost: [], turnedUp: 0, lastSentAt: 3 });
+    expect(arrive(0, 2, 3)).toEqual({ received: [0, 2, 3], lost: [], turnedUp: 0, decoded: true, lastSentAt: 3 });
     expect(detector.settledTag).toBe(0);
     expect(arrive(5)).toMatchObject({ received: [5], lost: [1] });
     expect(detector.settledTag).toBe(3);
@@ -35,13 +35,13 @@ describe('LossDetector', () => {
   it('reports a hole that fills as received, and takes no RTT from it', () => {
     const { arrive } = epoch(10);
     arrive(0, 2);
-    expect(arrive(1)).toEqual({ received: [1], lost: [], turnedUp: 0, lastSentAt: undefined });
+    expect(arrive(1)).toEqual({ received: [1], lost: [], turnedUp: 0, decoded: true, lastSentAt: undefined });
   });
 
   it('finds nothing new in a repeat', () => {
     const { arrive } = epoch(10);
     arrive(0, 2);
-    expect(arrive()).toEqual({ received: [], lost: [], turnedUp: 0, lastSentAt: undefined });
+    expect(arrive()).toEqual({ received: [], lost: [], turnedUp: 0, decoded: true, lastSentAt: undefined });
   });
 
   it('has the whole threshold again after each quACK', () => {

@@ -10,11 +10,18 @@ const MAX_STRAGGLERS = 16;
 /** A longer run of holes at the very start of an epoch more likely overtook the message that opened it. */
 const MAX_OPENING_LOSSES = 2;
 
+/**
+ * How many datagrams with nothing received behind them may be called lost by time. More than that looks
+ * like a proxy that no longer sees our flow. Their retransmissions will show what became of the rest.
+ */
+const MAX_TAIL_LOSSES = 3;
+
 /** A datagram that is missing before the cut, with too few received after it to be called lost. */
 interface Hole {
   identifier: number;
   tag: number;
   position: number;
+  sentAt: number;
   /** How many later datagrams have been received. */
   overtakers: number;
   /** The highest tag logged before it. */
@@ -38,6 +45,8 @@ export interface Findings {
   lost: number[];
   /** How many datagrams that were reported lost have now reached the proxy. */
   turnedUp: number;
+  /** False if the quACK had to be taken as a new baseline. */
+  decoded: boolean;
   /** When the quACK's last value was sent, if it is new and names one datagram. */
   lastSentAt: number | undefined;
 }
@@ -54,6 +63,8 @@ export class LossDetector {
   #blamelessUntil = 0;
   /** The highest tag before the cut. */
   #cutTag: number;
+  /** Since the proxy last received something. */
+  #tailLosses = 0;
 
   constructor(threshold: number, highestTag: number) {
     this.#baseline = new Quack(threshold);
@@ -87,7 +98,7 @@ export class LossDetector {
   /** Returns `undefined`, and changes nothing, if the quACK neither decodes nor has a last value that we know. */
   onQuack(quack: Quack): Findings | undefined {
     const log = this.#log;
-    const findings: Findings = { received: [], lost: [], turnedUp: 0, lastSentAt: undefined };
+    const findings: Findings = { received: [], lost: [], turnedUp: 0, decoded: true, lastSentAt: undefined };
     const hasNews = quack.count !== this.#baseline.count;
     if (!hasNews) return this.#baseline.missing(quack, []) && findings;
 
@@ -98,12 +109,49 @@ export class LossDetector {
     const end = Math.max(log.start, last + 1, twin + 1);
 
     const solution = this.#solve(quack, end);
+    findings.decoded = solution !== undefined;
     if (solution) this.#classify(solution, findings);
     else if (last >= 0 || this.#isBeforeCut(quack.last)) this.#skipTo(end);
     else return undefined;
     this.#baseline = quack;
+    this.#tailLosses = 0;
     this.#stragglers.splice(0, this.#stragglers.length - MAX_STRAGGLERS);
     return findings;
+  }
+
+  /** When the oldest datagram of unknown fate, among those sent after `time`, was sent. */
+  oldestUndecidedAfter(time: number): number {
+    for (const { sentAt } of this.#holes) if (sentAt > time) return sentAt;
+    const log = this.#log;
+    let low = log.start;
+    for (let high = log.end; low < high; ) {
+      const middle = low + ((high - low) >> 1);
+      if (log.sentAt(middle) > time) high = middle;
+      else low = middle + 1;
+    }
+    return low < log.end ? log.sentAt(low) : Infinity;
+  }
+
+  /** The last quACK left the proxy after everything sent up to `time` was due there: what it lacks is lost. */
+  giveUpOn(time: number, findings: Findings): void {
+    const log = this.#log;
+    while ((this.#holes[0]?.sentAt ?? Infinity) <= time) {
+      for (const hole of this.#holes.splice(0, 1)) this.#declareLost(hole, findings);
+    }
+    for (let position = log.start; position < log.end && log.sentAt(position) <= time; position++) {
+      if (this.#tailLosses === MAX_TAIL_LOSSES) return;
+      this.#tailLosses++;
+      const tag = log.tag(position);
+      this.#declareLost({ identifier: log.identifier(position), tag, position }, findings);
+      this.#cutTag = Math.max(this.#cutTag, tag);
+      log.cut(position + 1);
+    }
+  }
+
+  #declareLost({ identifier, tag, position }: Pick<Hole, 'identifier' | 'tag' | 'position'>, findings: Findings): void {
+    const reportedLost = tag >= 0 && position >= this.#blamelessUntil;
+    if (reportedLost) findings.lost.push(tag);
+    this.#stragglers.push({ identifier, reportedLost });
   }
 
   #isBeforeCut(identifier: number): boolean {
@@ -127,7 +175,7 @@ export class LossDetector {
     // After reordering the proxy holds datagrams that we did not expect: past the last value, or given up. One more
     // candidate that it does not hold merely decodes as missing, so the whole unused threshold is spent on
     // guesses, and only its split between later datagrams and stragglers is searched.
-    const slack = quack.threshold - ((expected.count - quack.count) | 0);
+    const slack = Math.min(quack.threshold, expected.threshold) - ((expected.count - quack.count) | 0);
     if (slack <= 0) return undefined;
     let later = Math.min(slack, log.end - end);
     for (let position = end; position < end + later; position++) add(log.identifier(position));
@@ -183,7 +231,15 @@ export class LossDetector {
       const identifier = log.identifier(position);
       const tag = log.tag(position);
       if (!isAbsent(identifier)) settle(identifier, tag);
-      else holes.push({ identifier, tag, position, overtakers: -arrived, precedingTag: this.#cutTag });
+      else
+        holes.push({
+          identifier,
+          tag,
+          position,
+          sentAt: log.sentAt(position),
+          overtakers: -arrived,
+          precedingTag: this.#cutTag,
+        });
       this.#cutTag = Math.max(this.#cutTag, tag);
     }
     log.cut(end);
@@ -191,13 +247,8 @@ export class LossDetector {
     this.#holes = [];
     for (const hole of holes) {
       hole.overtakers += arrived;
-      if (hole.overtakers < REORDERING_THRESHOLD) {
-        this.#holes.push(hole);
-        continue;
-      }
-      const reportedLost = hole.tag >= 0 && hole.position >= this.#blamelessUntil;
-      if (reportedLost) findings.lost.push(hole.tag);
-      this.#stragglers.push({ identifier: hole.identifier, reportedLost });
+      if (hole.overtakers < REORDERING_THRESHOLD) this.#holes.push(hole);
+      else this.#declareLost(hole, findings);
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Address } from '../address.js';
 import { decodeMessage, hasMagic, type Offer, type QuackMessage } from '../messages.js';
-import { resolveSettings, type Settings, type SidekickSettings } from '../settings.js';
+import { resolveSettings, type SenderSettings, type SidekickSettings } from '../settings.js';
 import type { Random } from '../wire.js';
 import { Credibility } from './credibility.js';
 import { Discovery } from './discovery.js';
@@ -49,7 +49,7 @@ export type SidekickEvent = { type: 'active' } | { type: 'inactive'; reason: Ina
  */
 export class SidekickSender {
   readonly #random: Random;
-  readonly #settings: Settings;
+  readonly #settings: SenderSettings;
   readonly #credibility = new Credibility();
   readonly #events: SidekickEvent[] = [];
   /** Rests while there is a session; `undefined` once the sender has stopped for good. */

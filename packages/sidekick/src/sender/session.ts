@@ -8,7 +8,8 @@ import {
   type QuackMessage,
   quackMessageLength,
 } from '../messages.js';
-import type { Settings } from '../settings.js';
+import type { SenderSettings } from '../settings.js';
+import { Cadence } from './cadence.js';
 import { type Findings, LossDetector } from './loss-detector.js';
 import { Timing } from './timing.js';
 
@@ -25,9 +26,15 @@ const MAX_RESETS = 2;
 /** Answers in a row that bring neither news nor quota: the proxy is alive, but no longer sees our flow. */
 const MAX_FRUITLESS_ANSWERS = 5;
 
+/** So that the datagram whose probe timer fired is among those that the answer covers. */
+const ROUNDING_MS = 0.001;
+
 /** A question to the proxy, repeated until a quACK echoes one of its poll numbers. */
 interface Request {
   firstPoll: number;
+  askedAt: number;
+  /** Whether it carries a new cadence. */
+  retunes: boolean;
   /** How many datagrams the epoch had logged when it was first asked. */
   covers: number;
   attempts: number;
@@ -44,7 +51,9 @@ export interface Outcome extends Findings {
 export class SenderSession {
   readonly id: bigint;
   readonly address: Address | undefined;
-  readonly #settings: Settings;
+  readonly #settings: SenderSettings;
+  /** `undefined` with a fixed interval. */
+  readonly #cadence: Cadence | undefined;
   readonly #timing: Timing;
   #proof: bigint;
   #poll = 0;
@@ -60,6 +69,8 @@ export class SenderSession {
   #quota = 0;
   /** Since when some datagram has waited for a quACK. */
   #outstandingSince = Infinity;
+  /** Datagrams sent up to this time have been asked about. */
+  #probedThrough = -Infinity;
   #strangeQuacks = 0;
   /** The count in the latest of them. */
   #strangeCount = -1;
@@ -69,12 +80,13 @@ export class SenderSession {
   #hasHelped = false;
   #failure: 'silent' | 'wrong' | undefined;
 
-  constructor(offer: Offer, settings: Settings, rtt: number, now: number) {
+  constructor(offer: Offer, settings: SenderSettings, rtt: number, now: number) {
     this.id = offer.session;
     this.address = offer.address;
     this.#proof = offer.proof;
     this.#settings = settings;
     this.#timing = new Timing(settings.interval, rtt);
+    this.#cadence = settings.adaptive ? new Cadence(settings.threshold, now) : undefined;
     this.#ask(now);
   }
 
@@ -105,13 +117,14 @@ export class SenderSession {
     if (!this.#detector) return;
     const identifier = identify(this.#settings.identifier, bytes, start, end);
     if (identifier === NO_IDENTIFIER) return;
+    this.#cadence?.onSent();
     if (!this.#detector.onSent(identifier, tag, now)) this.#reset(now);
     else if (now < this.#outstandingSince) this.#outstandingSince = now;
   }
 
   /** Returns `undefined` for a quACK that is stale or tells nothing. */
   onQuack(message: QuackMessage, now: number): Outcome | undefined {
-    if (!isAfter(message.sequence, this.#sequence) || message.quack.threshold !== this.#settings.threshold) {
+    if (!isAfter(message.sequence, this.#sequence) || message.quack.threshold > this.#settings.threshold) {
       return undefined;
     }
     this.#sequence = message.sequence;
@@ -131,8 +144,14 @@ export class SenderSession {
     const findings = detector.onQuack(message.quack);
     const hasNews = detector.reached > reached;
     if (hasNews) this.#onNews(detector, now);
-    this.#checkAnswer(message.poll, detector, hasNews, now);
-    if (!this.#request && this.#isQuotaLow) this.#ask(now);
+    this.#checkAnswer(message.poll, detector, findings, hasNews, now);
+    if (findings?.turnedUp) this.#timing.onTurnedUp();
+    if (findings?.decoded) this.#cadence?.onDecoded(findings.received.length, findings.lost.length);
+    else this.#cadence?.onUndecodable();
+    if (!this.#request) {
+      const retunes = this.#cadence?.review(this.#timing.nearRtt, now) ?? false;
+      if (retunes || this.#isQuotaLow) this.#ask(now, retunes);
+    }
     if (!findings) {
       // The proxy repeats its last quACK, and that is no further evidence.
       if (message.quack.count !== this.#strangeCount) this.#onStrangeQuack(now);
@@ -148,7 +167,7 @@ export class SenderSession {
   nextTimeout(): number {
     const request = this.#request;
     if (request) return Math.min(request.retryAt ?? Infinity, request.giveUpAt);
-    return this.#outstandingSince + this.#timing.quiet;
+    return Math.min(this.#outstandingSince + this.#timing.quiet, this.#probeTime);
   }
 
   handleTimeout(now: number): void {
@@ -177,6 +196,16 @@ export class SenderSession {
     return encodeMessage({ type: 'close', ...this.#nextHeader() });
   }
 
+  /** The probe timer: when a quACK about the oldest undecided datagram is overdue. */
+  get #probeTime(): number {
+    if (!this.#settings.probe || !this.#detector) return Infinity;
+    const interval = this.#cadence?.interval ?? this.#settings.interval;
+    // A packet interval may take longer than its period to fill, and at the end of a flight it never does.
+    const wait =
+      'ms' in interval ? interval.ms : Math.min(interval.packets - 1, 2) * Cadence.period(this.#timing.nearRtt);
+    return this.#detector.oldestUndecidedAfter(this.#probedThrough) + wait + this.#timing.overdue;
+  }
+
   get #isQuotaLow(): boolean {
     return this.#quota <= this.#granted / 2;
   }
@@ -188,16 +217,20 @@ export class SenderSession {
 
   #question(): ControlMessage {
     const header = this.#nextHeader();
-    const { interval, threshold } = this.#settings;
-    if (!this.#isEstablished) return { type: 'configure', ...header, epoch: this.#epoch, ...this.#settings };
-    if (!this.#isEpochConfirmed) return { type: 'reset', ...header, epoch: this.#epoch };
-    if (!this.#isQuotaLow) return { type: 'poll', ...header };
-    return { type: 'renew', ...header, quota: 'ms' in interval ? TIME_QUOTA : PACKET_QUOTA, interval, sums: threshold };
+    const epoch = this.#epoch;
+    const { threshold, identifier } = this.#settings;
+    const { interval, sums } = this.#cadence ?? { interval: this.#settings.interval, sums: threshold };
+    if (!this.#isEstablished) return { type: 'configure', ...header, epoch, interval, threshold, identifier };
+    if (!this.#isEpochConfirmed) return { type: 'reset', ...header, epoch };
+    if (!this.#isQuotaLow && !this.#request?.retunes) return { type: 'poll', ...header };
+    return { type: 'renew', ...header, quota: 'ms' in interval ? TIME_QUOTA : PACKET_QUOTA, interval, sums };
   }
 
-  #ask(now: number): void {
+  #ask(now: number, retunes = false): void {
     this.#request = {
       firstPoll: (this.#poll + 1) >>> 0,
+      askedAt: now,
+      retunes,
       covers: this.#detector?.sent ?? 0,
       attempts: 0,
       retryAt: undefined,
@@ -214,10 +247,21 @@ export class SenderSession {
     if (this.#request) this.#request.giveUpAt = now + this.#timing.patience;
   }
 
-  #checkAnswer(echo: number, detector: LossDetector, hasNews: boolean, now: number): void {
+  #checkAnswer(
+    echo: number,
+    detector: LossDetector,
+    findings: Findings | undefined,
+    hasNews: boolean,
+    now: number,
+  ): void {
     const request = this.#request;
     if (!request || isAfter(request.firstPoll, echo)) return;
     this.#request = undefined;
+    if (this.#settings.probe) {
+      // The question followed these datagrams down the same path, and has been answered.
+      this.#probedThrough = Math.max(this.#probedThrough, request.askedAt - this.#timing.overdue + ROUNDING_MS);
+      if (findings?.decoded) detector.giveUpOn(this.#probedThrough, findings);
+    }
     // What preceded the question and is still not reached was lost at the tail. No quACK is owed for it.
     this.#outstandingSince = detector.sent > Math.max(detector.reached, request.covers) ? now : Infinity;
     const isFruitless = this.#isQuotaLow || (!hasNews && request.covers > detector.reached);

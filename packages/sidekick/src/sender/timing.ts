@@ -6,6 +6,8 @@ const MAX_NEAR_RTT_MS = 2000;
 /** The stand-in for a time interval when the proxy counts packets, which may never add up to a quACK. */
 const PACKET_INTERVAL_MS = 50;
 
+const GRANULARITY_MS = 1;
+const MAX_REORDERING_MS = 100;
 const MIN_RETRY_MS = 5;
 const MAX_QUIET_MS = 250;
 const MIN_PATIENCE_MS = 200;
@@ -15,6 +17,9 @@ const MAX_PATIENCE_MS = 750;
 export class Timing {
   readonly #intervalMs: number | undefined;
   #smoothedRtt: number;
+  #rttVar: number;
+  /** Extra time for a datagram to arrive, earned by ones that came after they were given up. */
+  #reorderingMs = 0;
   /** The smoothed time between quACKs with news. */
   #gap = PACKET_INTERVAL_MS;
   #newsAt = -Infinity;
@@ -22,11 +27,17 @@ export class Timing {
   constructor(interval: Interval, rtt: number) {
     this.#intervalMs = 'ms' in interval ? interval.ms : undefined;
     this.#smoothedRtt = Math.min(rtt, MAX_NEAR_RTT_MS);
+    this.#rttVar = this.#smoothedRtt / 2;
+  }
+
+  get nearRtt(): number {
+    return this.#smoothedRtt;
   }
 
   /** Returns the sample if it is plausible. */
   onRtt(sample: number): number | undefined {
     if (sample <= 0 || sample > MAX_NEAR_RTT_MS) return undefined;
+    this.#rttVar += (Math.abs(sample - this.#smoothedRtt) - this.#rttVar) / 4;
     this.#smoothedRtt += (sample - this.#smoothedRtt) / 8;
     return sample;
   }
@@ -34,6 +45,15 @@ export class Timing {
   onNews(now: number): void {
     this.#gap += (Math.min(now - this.#newsAt, 2 * PACKET_INTERVAL_MS) - this.#gap) / 8;
     this.#newsAt = now;
+  }
+
+  onTurnedUp(): void {
+    this.#reorderingMs = Math.min(this.#reorderingMs + this.overdue, MAX_REORDERING_MS);
+  }
+
+  /** The age at which a datagram that has not reached the proxy is taken to be lost. */
+  get overdue(): number {
+    return this.#smoothedRtt + Math.max(4 * this.#rttVar, GRANULARITY_MS) + this.#reorderingMs;
   }
 
   /** How long a control message may take to be answered. */

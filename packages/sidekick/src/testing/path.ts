@@ -47,7 +47,7 @@ export class Path {
   constructor(options: PathOptions = {}) {
     this.#options = options;
     this.#random = seededRandom(options.seed ?? 1);
-    this.sender = new SidekickSender({ random: this.#random, ...options.settings }, 0);
+    this.sender = new SidekickSender({ random: this.#random, ...(options.settings ?? { interval: { ms: 30 } }) }, 0);
     this.startProxy();
   }
 

@@ -1,0 +1,79 @@
+import { describe, expect, it } from 'vitest';
+import { Path } from '../testing/path.js';
+
+const adaptive = (options = {}) => new Path({ settings: {}, ...options }).wait(10);
+const renewals = (path) => path.messages.flatMap(({ message }) => (message.type === 'renew' ? [message] : []));
+const falseLosses = (path) => path.lost.filter((tag) => !path.dropped.has(tag));
+
+describe('the adaptive interval', () => {
+  it('has each datagram of a sparse flow answered', () => {
+    const path = adaptive().stream(1000, 20);
+    expect(renewals(path).at(-1).interval).toEqual({ packets: 1 });
+    expect([path.received.length, path.count('poll')]).toEqual([50, 0]);
+  });
+
+  it.each([1, 0.1])('settles near one quACK in eight near round trips at a datagram each %f ms', (gapMs) => {
+    const path = adaptive().stream(500, gapMs);
+    const before = path.count('quack');
+    path.stream(1600, gapMs);
+    // 1600 ms at 16 ms each is 100, and the interval is left alone within a factor of 1.5.
+    expect(path.count('quack') - before).toBeGreaterThan(66);
+    expect(path.count('quack') - before).toBeLessThan(151);
+  });
+
+  it('comes back down when a fast flow turns sparse', () => {
+    const path = adaptive().stream(300, 0.1).stream(1000, 50);
+    expect(renewals(path).at(-1).interval).toEqual({ packets: 1 });
+  });
+
+  it('sends smaller quACKs on a clean link than on a lossy one', () => {
+    const sums = (loss) => renewals(adaptive({ loss }).stream(12_000, 1)).at(-1).sums;
+    expect(sums(0)).toBe(8);
+    expect(sums(0.15)).toBeGreaterThanOrEqual(16);
+  });
+
+  it('keeps up with a loss that overwhelms the fixed settings', () => {
+    const found = (settings) => {
+      const path = new Path({ settings, loss: 0.08 }).wait(100).stream(1000, 0.1).wait(100);
+      expect(falseLosses(path)).toEqual([]);
+      return path.lost.length / path.dropped.size;
+    };
+    expect(found({ interval: { ms: 30 }, threshold: 10 })).toBeLessThan(0.1);
+    expect(found({})).toBeGreaterThan(0.95);
+  });
+});
+
+describe('the probe timer', () => {
+  it('finds a loss with nothing behind it in under three near round trips', () => {
+    const path = adaptive().stream(400, 20);
+    const tag = path.send({ drop: true });
+    expect(path.wait(3).lost).toEqual([]);
+    expect(path.wait(2.9).lost).toEqual([tag]);
+  });
+
+  it('is off with a fixed interval, unless asked for', () => {
+    const lostAlone = (settings) => {
+      const path = new Path({ settings }).wait(10).stream(400, 20);
+      path.send({ drop: true });
+      return path.wait(500).lost.length;
+    };
+    expect([lostAlone({ interval: { ms: 30 } }), lostAlone({ interval: { ms: 30 }, probe: true })]).toEqual([0, 1]);
+  });
+
+  it('waits longer after a datagram that it gave up has turned up', () => {
+    const path = adaptive().stream(400, 20);
+    for (let i = 0; i < 6; i++) {
+      path.send({ lateMs: 5 });
+      path.wait(20);
+    }
+    expect(falseLosses(path)).toHaveLength(1);
+  });
+
+  it('calls few datagrams lost, and looks again, when the proxy no longer sees the flow', () => {
+    const path = adaptive().stream(400, 1);
+    path.flowKey = 'behind another NAT binding';
+    path.stream(1000, 1);
+    expect(falseLosses(path).length).toBeLessThanOrEqual(3);
+    expect(path.states).toEqual(['active', 'silent', 'active']);
+  });
+});

@@ -1,0 +1,79 @@
+import type { Interval } from '../settings.js';
+
+/** The time between quACKs that is aimed at, in near round trips and then within these bounds. */
+const PERIOD_RTTS = 8;
+const MIN_PERIOD_MS = 4;
+const MAX_PERIOD_MS = 20;
+const MAX_PACKETS = 256;
+/** The most losses that a quACK should expect to cover. */
+const MAX_EXPECTED_LOSSES = 4;
+const MIN_SUMS = 8;
+/** The loss rate is averaged over about this many datagrams. */
+const LOSS_MEMORY = 1000;
+/** What is left of the worst recent quACK's losses after each further quACK. */
+const PEAK_DECAY = 0.995;
+
+/**
+ * Fits the quACK interval and threshold to the flow. The interval is counted in packets, so that the
+ * losses in one quACK stay bounded when the rate jumps; it is chosen to come out at a steady period.
+ */
+export class Cadence {
+  /** Sparse flows keep this: each datagram is answered. */
+  interval: Interval & { packets: number } = { packets: 1 };
+  /** How many power sums a quACK should carry. */
+  sums: number;
+  readonly #threshold: number;
+  #windowStart: number;
+  #sentInWindow = 0;
+  #lossRate = 0;
+  #peakLosses: number;
+
+  /** `threshold` is the most sums that the proxy keeps. */
+  constructor(threshold: number, now: number) {
+    this.#threshold = threshold;
+    this.sums = threshold;
+    // Nothing is known yet, so the worst is assumed.
+    this.#peakLosses = threshold / 2;
+    this.#windowStart = now;
+  }
+
+  static period(nearRtt: number): number {
+    return Math.min(Math.max(PERIOD_RTTS * nearRtt, MIN_PERIOD_MS), MAX_PERIOD_MS);
+  }
+
+  onSent(): void {
+    this.#sentInWindow++;
+  }
+
+  onDecoded(received: number, lost: number): void {
+    const share = Math.min((received + lost) / LOSS_MEMORY, 1);
+    if (share > 0) this.#lossRate += share * (lost / (received + lost) - this.#lossRate);
+    this.#peakLosses = Math.max(lost, this.#peakLosses * PEAK_DECAY);
+  }
+
+  onUndecodable(): void {
+    this.#peakLosses = this.#threshold / 2;
+  }
+
+  /** Returns true if the proxy should be told of new values. */
+  review(nearRtt: number, now: number): boolean {
+    const period = Cadence.period(nearRtt);
+    const elapsed = now - this.#windowStart;
+    const current = this.interval.packets;
+    // A burst is acted on before the window ends, or it would draw a quACK for each datagram.
+    if (elapsed < 4 * period && this.#sentInWindow < 8 * current + 8) return false;
+    const perPeriod = (this.#sentInWindow * period) / Math.max(elapsed, period);
+    this.#windowStart = now;
+    this.#sentInWindow = 0;
+
+    const fitted = Math.max(1, Math.floor(Math.min(perPeriod, MAX_PACKETS, MAX_EXPECTED_LOSSES / this.#lossRate)));
+    const packets = fitted > 1.5 * current || fitted < current / 1.5 ? fitted : current;
+    // Twice the worst seen and twice the expected, as one lost quACK doubles what the next must cover.
+    const needed = 2 * this.#peakLosses + 2 * packets * this.#lossRate + 4;
+    const sums = Math.min(Math.max(MIN_SUMS * Math.ceil(needed / MIN_SUMS), MIN_SUMS), this.#threshold);
+    if (packets === current && sums === this.sums) return false;
+    this.interval = { packets };
+    this.sums = sums;
+    return true;
+  }
+}
