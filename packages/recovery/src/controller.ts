@@ -67,7 +67,7 @@ export interface CongestionController {
   /** The server acknowledged packets. Congestion found by the same ACK is reported first. */
   onAck(event: AckEvent): void;
   onCongestion(event: CongestionEvent): void;
-  /** A quACK showed that packets reached the proxy. Calls interleave with near losses in sending order. */
+  /** Packets are known to have reached the proxy. Calls interleave with near losses in sending order. */
   onQuack?(event: AckEvent): void;
   onPacketSent?(packet: SentPacket): void;
   /** A packet reported lost was acknowledged after all. */

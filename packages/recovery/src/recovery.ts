@@ -160,6 +160,7 @@ export class Recovery<Payload> {
     if (sent.largestAcked > largestBefore && this.ecn.onAck(space, ack.ecn, acked)) {
       congestion.onSignal('ecn', newest.timeSent, now);
     }
+    if (congestion.nearRtt && space === 'application') congestion.onQuacked(delivered.filter(passedProxy), now);
     this.#detectLost(space, now);
     congestion.onAcked(delivered, now);
 
@@ -181,8 +182,7 @@ export class Recovery<Payload> {
     for (const packetNumber of numbers) {
       const packet = sent.get(packetNumber);
       if (!lost.has(packetNumber)) {
-        if (!packet) continue;
-        packet.location = 'far';
+        if (!packet || !passedProxy(packet)) continue;
         if (packet.kind !== 'untimed' && packet.congestion === congestion) received.push(packet);
       } else if (packet?.state === 'acked') {
         this.#listener.onFalseReport();
@@ -315,4 +315,11 @@ export class Recovery<Payload> {
       now,
     );
   }
+}
+
+/** Notes that a packet got past the proxy. Returns false if that was known: an ACK can outrun the quACK. */
+function passedProxy(packet: TrackedPacket<unknown>): boolean {
+  const news = packet.location === 'unknown';
+  packet.location = 'far';
+  return news;
 }

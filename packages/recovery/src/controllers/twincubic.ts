@@ -1,0 +1,95 @@
+/**
+ * Two CUBIC states on one host, as a connection split at the proxy would have on two.
+ *
+ * The end-to-end state hears what a flow with a clean first hop would hear, and bounds the bytes in
+ * flight, so it is fair at a far bottleneck. The near state hears the near losses, recovers from each
+ * in one near round trip, and caps the sending rate. With no sidekick this is exactly CUBIC.
+ */
+import {
+  type AckEvent,
+  type CongestionController,
+  type CongestionEvent,
+  minimumWindow,
+  type Path,
+  type Rtt,
+  type SentPacket,
+} from '../controller.js';
+import { Cubic } from './cubic.js';
+import { CubicWindow, STANDARD } from './cubic-window.js';
+
+/** CoDel's target (RFC 8289): delay that lasts above this is a queue that is not draining. */
+const STANDING_QUEUE_MS = 5;
+/** The near window stops growing once its cap is this many times the rate that is wanted. */
+const NEAR_HEADROOM = 2;
+
+class TwinCubic implements CongestionController {
+  readonly #path: Path;
+  readonly #endToEnd: Cubic;
+  readonly #near: CubicWindow;
+  /** Near losses of packets sent up to this time belong to the last reduction. */
+  #nearRecoveryEnd = -Infinity;
+  /** How far, in sending time, the near state has heard. QuACKs come in batches, so this is its clock. */
+  #nearClock = -Infinity;
+  /** Since when every near RTT sample has shown a queue. */
+  #queueSince = Infinity;
+
+  constructor(path: Path) {
+    this.#path = path;
+    this.#endToEnd = new Cubic(path);
+    this.#near = new CubicWindow(path);
+  }
+
+  get congestionWindow(): number {
+    return this.#endToEnd.congestionWindow;
+  }
+
+  get pacingRate(): number {
+    const { nearRtt } = this.#path;
+    return Math.min(this.#endToEnd.pacingRate, nearRtt ? this.#near.cwnd / nearRtt.smoothedRtt : Infinity);
+  }
+
+  onAck(event: AckEvent): void {
+    this.#endToEnd.onAck(event);
+  }
+
+  onQuack({ now, packets, timeSent }: AckEvent): void {
+    const { nearRtt } = this.#path;
+    if (!nearRtt) return;
+    this.#watchQueue(nearRtt, now);
+    const elapsed = timeSent - Math.max(this.#nearClock, (packets[0]?.timeSent ?? timeSent) - nearRtt.smoothedRtt);
+    this.#nearClock = timeSent;
+    for (const packet of packets) {
+      if (this.#near.cwnd / nearRtt.smoothedRtt >= NEAR_HEADROOM * this.#endToEnd.pacingRate) return;
+      if (packet.timeSent <= this.#nearRecoveryEnd) continue;
+      this.#near.grow(packet.size, Math.max(0, elapsed) / packets.length, nearRtt.smoothedRtt);
+    }
+  }
+
+  onCongestion(event: CongestionEvent): void {
+    const { nearRtt, rtt } = this.#path;
+    if (nearRtt) this.#watchQueue(nearRtt, event.now);
+    // Behind a standing queue, a near loss is the near link overflowing, which other flows feel too.
+    if (event.location !== 'near' || !nearRtt || event.now - this.#queueSince >= rtt.minRtt) {
+      this.#endToEnd.onCongestion(event);
+      return;
+    }
+    for (const { timeSent } of event.packets) {
+      if (timeSent <= this.#nearRecoveryEnd) continue;
+      this.#nearRecoveryEnd = timeSent + nearRtt.smoothedRtt;
+      this.#near.reduce(STANDARD, minimumWindow(this.#path));
+    }
+  }
+
+  onSpuriousLoss(packet: SentPacket): void {
+    this.#endToEnd.onSpuriousLoss(packet);
+  }
+
+  #watchQueue({ latestRtt, minRtt }: Rtt, now: number): void {
+    this.#queueSince = latestRtt - minRtt > STANDING_QUEUE_MS ? Math.min(this.#queueSince, now) : Infinity;
+  }
+}
+
+/** The default controller: as fast as PACUBIC under near loss, and as fair as CUBIC. */
+export function twincubic(path: Path): CongestionController {
+  return new TwinCubic(path);
+}
