@@ -1,0 +1,10 @@
+export { Link, type LinkSpec } from './network/link.js';
+export { resolveLink } from './network/link-options.js';
+export { Timeline } from './network/timeline.js';
+export { detailsOf, type Plan, planComparison, summarise } from './plan.js';
+export * from './public.js';
+export { SeededRandom } from './random.js';
+export { runTrial } from './run-trial.js';
+export { isScenarioName, SCENARIOS, type Scenario, type Workload } from './scenario.js';
+export type { Detail, Sample, Trial, TrialResult } from './trial.js';
+export type { Facilities } from './workloads/testbed.js';

@@ -1,0 +1,18 @@
+import type { Workload } from './scenario.js';
+import type { Trial, TrialResult } from './trial.js';
+import { runFairness } from './workloads/fairness.js';
+import { runMedia } from './workloads/media.js';
+import { type Facilities, Testbed } from './workloads/testbed.js';
+import { runUpload } from './workloads/upload.js';
+
+const WORKLOADS: Record<Workload, (trial: Trial, testbed: Testbed) => TrialResult> = {
+  upload: runUpload,
+  'ack-reduction': runUpload,
+  media: runMedia,
+  fairness: runFairness,
+};
+
+/** Runs a trial in virtual time. */
+export function runTrial(trial: Trial, facilities: Facilities = {}): TrialResult {
+  return WORKLOADS[trial.scenario.workload](trial, new Testbed(trial, facilities));
+}

@@ -1,0 +1,74 @@
+import type { SidekickSettings } from '../../sidekick/src/index.js';
+import { type LinkSpec, PLAIN_LINK } from './network/link.js';
+
+/**
+ * - `upload`: one file, timed from the first handshake packet to the response.
+ * - `ack-reduction`: the same, but a sender with a sidekick asks for few ACKs and runs on quACKs.
+ * - `media`: 240 bytes every 20 ms, repaired by NACKs.
+ * - `fairness`: an endless upload beside a CUBIC flow that suffers no random near loss.
+ */
+export type Workload = 'upload' | 'ack-reduction' | 'media' | 'fairness';
+
+export interface Scenario {
+  readonly name: string;
+  readonly workload: Workload;
+  readonly near: LinkSpec;
+  readonly far: LinkSpec;
+  /** Bytes, for `upload` and `ack-reduction`. */
+  readonly size: number;
+  /** For `media` and `fairness`. */
+  readonly durationMs: number;
+  /** The quACK settings that the paper uses here. */
+  readonly paperQuack: SidekickSettings;
+  /** What is compared, and how often, unless the user says otherwise. */
+  readonly variants: readonly string[];
+  readonly trials: number;
+  /** Runs everything again with the two links' rates exchanged, which moves the bottleneck. */
+  readonly eitherBottleneck: boolean;
+}
+
+const WIFI: LinkSpec = { ...PLAIN_LINK, delayMs: 1, bitsPerSecond: 100e6 };
+const WAN: LinkSpec = { ...PLAIN_LINK, delayMs: 25, bitsPerSecond: 10e6 };
+
+/** The paper's table 5, row 2. */
+const UPLOAD: Scenario = {
+  name: 'upload',
+  workload: 'upload',
+  near: { ...WIFI, loss: 0.01 },
+  far: WAN,
+  size: 10 * 2 ** 20,
+  durationMs: 120_000,
+  paperQuack: { interval: { ms: 30 }, threshold: 10 },
+  variants: ['cubic', 'pacubic', 'twincubic', 'bbr'],
+  trials: 3,
+  eitherBottleneck: false,
+};
+
+export const SCENARIOS: Readonly<Record<Workload, Scenario>> = {
+  upload: UPLOAD,
+  // Table 5, row 1, and the five-minute trials of §6.2.
+  media: {
+    ...UPLOAD,
+    name: 'media',
+    workload: 'media',
+    near: { ...WIFI, loss: 0.036 },
+    durationMs: 300_000,
+    paperQuack: { interval: { packets: 2 }, threshold: 8 },
+    variants: ['cubic', 'twincubic'],
+  },
+  // Table 5, row 3: the proxy is next to the receiver.
+  'ack-reduction': {
+    ...UPLOAD,
+    name: 'ack-reduction',
+    workload: 'ack-reduction',
+    near: WAN,
+    far: WIFI,
+    paperQuack: { interval: { ms: 15 }, threshold: 50 },
+    variants: ['cubic', 'cubic+few-acks', 'twincubic'],
+  },
+  fairness: { ...UPLOAD, name: 'fairness', workload: 'fairness', trials: 1, eitherBottleneck: true },
+};
+
+export function isScenarioName(name: string): name is Workload {
+  return Object.hasOwn(SCENARIOS, name);
+}

@@ -1,0 +1,14 @@
+import { type Comparison, planComparison, type SimulateOptions, summarise } from './plan.js';
+import { runTrial } from './run-trial.js';
+
+/**
+ * Compares variants in virtual time, on this thread. The same options give the same numbers.
+ *
+ * @throws LabError for an option that is wrong.
+ * @example
+ * const { rows } = simulate({ variants: ['cubic', 'twincubic'], nearLoss: [0, 0.01], size: 2 ** 20 });
+ */
+export function simulate(options: SimulateOptions = {}): Comparison {
+  const plan = planComparison(options);
+  return summarise(plan, new Map(plan.rows.flat().map((trial) => [trial, runTrial(trial)])), 'virtual');
+}

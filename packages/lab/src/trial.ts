@@ -1,0 +1,35 @@
+import type { SidekickSettings } from '../../sidekick/src/index.js';
+import type { Scenario } from './scenario.js';
+import type { Variant } from './variant.js';
+
+/** One run. The same trial always gives the same result in virtual time. */
+export interface Trial {
+  readonly scenario: Scenario;
+  readonly variant: Variant;
+  /** Empty for settings that adapt. */
+  readonly quack: SidekickSettings;
+  readonly seed: number;
+  /** Whether to keep what a report plots. */
+  readonly detailed: boolean;
+}
+
+/** The sender at one moment. The losses are those since the sample before. */
+export interface Sample {
+  readonly timeMs: number;
+  readonly congestionWindow: number;
+  readonly smoothedRtt: number;
+  readonly nearLosses: number;
+  readonly farLosses: number;
+  /** Lost with no sidekick to say where. */
+  readonly otherLosses: number;
+}
+
+export interface Detail {
+  readonly samples?: readonly Sample[];
+  /** Percentiles of the two delays of a media stream. */
+  readonly latency?: readonly { percentile: number; dejitterMs: number; playoutMs: number }[];
+}
+
+export type TrialResult =
+  | { readonly metrics: Readonly<Record<string, number>>; readonly detail?: Detail | undefined }
+  | { readonly failure: string };

@@ -1,0 +1,156 @@
+import type { Connection, CryptoProvider } from '../../../quic/src/index.js';
+import { cubic } from '../../../recovery/src/index.js';
+import { type Application, Client, Server } from '../network/hosts.js';
+import { HEADER_BYTES } from '../network/link.js';
+import { Network } from '../network/network.js';
+import { ProxyHost } from '../network/proxy-host.js';
+import { SeededRandom } from '../random.js';
+import type { Sample, Trial } from '../trial.js';
+import type { Variant } from '../variant.js';
+import { Splice } from './split.js';
+
+/** About 110 ACKs for 10 MiB at 10 Mbit/s. Loss on the near link is left for quACKs to report. */
+const FEW_ACKS = { threshold: 1024, maxAckDelayMs: 80, reorderingThreshold: 0 };
+const MAX_SAMPLES = 2000;
+const FIRST_SAMPLE_PERIOD_MS = 10;
+
+/** What the caller of a trial can lend it. None of it changes the result. */
+export interface Facilities {
+  readonly crypto?: CryptoProvider | undefined;
+  /** Takes the sender's qlog events. */
+  readonly qlog?: ((event: object) => void) | undefined;
+}
+
+export interface FlowPlan {
+  readonly variant: Variant;
+  readonly alpn: readonly string[];
+  readonly client: Application;
+  readonly server: Application;
+  /** A competing flow: spared the near link's random loss, and not traced. */
+  readonly bystander?: boolean;
+}
+
+/** A trial's network, with a proxy in the middle, and the flows that cross it. */
+export class Testbed {
+  readonly network: Network;
+  readonly random: SeededRandom;
+  readonly #trial: Trial;
+  readonly #facilities: Facilities;
+  #samples: Sample[] = [];
+  #queueDelay = { total: 0, packets: 0 };
+
+  constructor(trial: Trial, facilities: Facilities) {
+    const { near, far } = trial.scenario;
+    this.#trial = trial;
+    this.#facilities = facilities;
+    this.random = new SeededRandom(trial.seed);
+    this.network = new Network(near, far, this.random);
+    if (trial.variant.sidekick) new ProxyHost(this.network, this.random.fork('proxy'));
+    const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? this.network.near : this.network.far;
+    bottleneck.up.onQueued = (waitMs) => {
+      this.#queueDelay.total += waitMs;
+      this.#queueDelay.packets++;
+    };
+  }
+
+  /** The mean wait in the slower link's queue, towards the server. */
+  get queueDelayMs(): number {
+    return this.#queueDelay.total / this.#queueDelay.packets;
+  }
+
+  get samples(): Sample[] | undefined {
+    return this.#trial.detailed ? this.#samples : undefined;
+  }
+
+  startFlow({ variant, alpn, client: application, server: serverApplication, bystander = false }: FlowPlan): Client {
+    const { network } = this;
+    const random = this.random.fork(bystander ? 'bystander' : 'flow');
+    const common = { alpn, datagrams: true, crypto: this.#facilities.crypto, controller: cubic };
+    const options = (name: string) => ({ ...common, random: random.fork(name).bytes });
+    let { address: remote } = new Server(network, 'server', options('server'), serverApplication);
+    if (variant.split) {
+      const origin = remote;
+      const splice = new Splice();
+      remote = new Server(network, 'middle', options('near half'), (driver) => {
+        new Client(network, { place: 'middle' }, { ...options('far half'), remote: origin }, splice.side(1));
+        return splice.side(0)(driver);
+      }).address;
+    }
+    const advanceWindow = variant.sidekick && this.#trial.scenario.workload === 'ack-reduction';
+    const client = new Client(
+      network,
+      { place: 'client', spared: bystander },
+      {
+        ...options('client'),
+        remote,
+        controller: variant.controller,
+        sidekick: variant.sidekick ? { ...this.#trial.quack, advanceWindow } : undefined,
+      },
+      variant.fewAcks || advanceWindow ? askingForFewAcks(application) : application,
+    );
+    if (this.#trial.detailed && !bystander) this.#sample(client.driver.connection);
+    return client;
+  }
+
+  /** Packets and bytes by who sent them, as in the paper's figure 7. Bytes count IP and UDP headers. */
+  traffic(client: Client): Record<string, number> {
+    const { near, far } = this.network;
+    const { sidekick } = client.received;
+    return {
+      senderPackets: near.up.packets,
+      senderBytes: near.up.bytes,
+      proxyPackets: sidekick.packets,
+      proxyBytes: sidekick.bytes + HEADER_BYTES * sidekick.packets,
+      receiverPackets: far.down.packets,
+      receiverBytes: far.down.bytes,
+    };
+  }
+
+  /** Halves the samples, and doubles the period, whenever there are too many. */
+  #sample(connection: Connection): void {
+    const { clock } = this.network;
+    let period = FIRST_SAMPLE_PERIOD_MS;
+    let before = { near: 0, far: 0, all: 0 };
+    const take = (): void => {
+      const { congestionWindow, smoothedRtt, packetsLost: all, packetsReceived, sidekick } = connection.stats();
+      const { nearLosses: near, farLosses: far } = sidekick;
+      const nearLosses = near - before.near;
+      const farLosses = far - before.far;
+      const otherLosses = all - before.all - nearLosses - farLosses;
+      before = { near, far, all };
+      // Until the server has answered, the RTT is only the initial guess.
+      if (packetsReceived > 0) {
+        this.#samples.push({ timeMs: clock.now, congestionWindow, smoothedRtt, nearLosses, farLosses, otherLosses });
+      }
+      if (this.#samples.length === MAX_SAMPLES) {
+        this.#samples = mergePairs(this.#samples);
+        period *= 2;
+      }
+      clock.at(clock.now + period, take);
+    };
+    take();
+  }
+}
+
+function askingForFewAcks(application: Application): Application {
+  return (driver) => {
+    const onEvent = application(driver);
+    return (event) => {
+      if (event.type === 'connected') driver.connection.requestAckFrequency(FEW_ACKS);
+      onEvent(event);
+    };
+  };
+}
+
+function mergePairs(samples: readonly Sample[]): Sample[] {
+  return samples.flatMap((sample, index) => {
+    const earlier = samples[index - 1];
+    if (!earlier || index % 2 === 0) return [];
+    return {
+      ...sample,
+      nearLosses: sample.nearLosses + earlier.nearLosses,
+      farLosses: sample.farLosses + earlier.farLosses,
+      otherLosses: sample.otherLosses + earlier.otherLosses,
+    };
+  });
+}
