@@ -1,5 +1,5 @@
-export { CE, ECT0, sameAddress } from './address.js';
-export type { Aead, CryptoProvider, HeaderCipher } from './crypto/provider.js';
+export { CE, ECT0, hostFromBytes, hostToBytes, sameAddress } from './address.js';
+export { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from './crypto/provider.js';
 export * from './public.js';
 export { Queue } from './queue.js';
 export type { StreamTransport } from './streams/stream.js';

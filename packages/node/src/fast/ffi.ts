@@ -1,0 +1,87 @@
+/** The way out to C. Pointers cross it as plain numbers, which `addressOf` alone makes, after checking the length. */
+import { createRequire } from 'node:module';
+import type Koffi from 'koffi';
+
+/** Every argument and result is an integer or an address. */
+export type Foreign = (...args: number[]) => number;
+
+export interface Ffi {
+  /**
+   * A function of this process: libc's, or that of the OpenSSL inside Node.
+   * @throws Error if there is no such symbol.
+   */
+  bind(prototype: string): Foreign;
+  /** That of the last foreign call. */
+  errno(): number;
+  /**
+   * The address of `bytes[start]`. The caller keeps `bytes` alive for as long as C may use it.
+   * @throws RangeError unless `start`..`end` lies inside `bytes`.
+   */
+  addressOf(bytes: Uint8Array, start: number, end: number): number;
+  /** Calls back when a descriptor is ready. After an error on the descriptor it has to be started again. */
+  poll: typeof Koffi.node.poll;
+}
+
+/** The structures that we lay out by hand are those of little-endian 64-bit Linux. */
+const ARCHITECTURES = ['x64', 'arm64'];
+
+/** @throws Error saying why there is none. */
+export function loadFfi(): Ffi {
+  if (process.platform !== 'linux' || !ARCHITECTURES.includes(process.arch)) {
+    throw new Error(`there is no fast path for ${process.platform} on ${process.arch}`);
+  }
+  let koffi: typeof Koffi;
+  try {
+    koffi = createRequire(import.meta.url)('koffi');
+  } catch (cause) {
+    throw new Error('the optional package koffi is missing or would not load', { cause });
+  }
+  const library = koffi.load(null);
+  // Asking costs a foreign call, and runs of packets share one buffer.
+  let memory: ArrayBufferLike | undefined;
+  let base = 0;
+  return {
+    bind: (prototype) => library.func(prototype),
+    errno: () => koffi.errno(),
+    poll: koffi.node.poll,
+    addressOf(bytes, start, end) {
+      if (!(start >= 0 && start <= end && end <= bytes.length)) {
+        throw new RangeError(`bytes ${start} to ${end} are outside a buffer of ${bytes.length}`);
+      }
+      if (bytes.buffer !== memory) {
+        const address = Number(koffi.address(new Uint8Array(bytes.buffer)));
+        if (!Number.isSafeInteger(address)) throw new RangeError('this system has addresses that a number cannot hold');
+        base = address;
+        memory = bytes.buffer;
+      }
+      return base + bytes.byteOffset + start;
+    },
+  };
+}
+
+/** Memory of our own that C reads and writes. Its address is known once and for all. */
+export class Pinned {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+  readonly #address: number;
+
+  constructor(ffi: Ffi, size: number) {
+    this.bytes = Buffer.from(new ArrayBuffer(size));
+    this.view = new DataView(this.bytes.buffer);
+    this.#address = ffi.addressOf(this.bytes, 0, size);
+  }
+
+  /** The address of `length` bytes at `offset`. */
+  at(offset: number, length: number): number {
+    if (!(offset >= 0 && length >= 0 && offset + length <= this.bytes.length)) {
+      throw new RangeError(`${length} bytes at ${offset} are outside a buffer of ${this.bytes.length}`);
+    }
+    return this.#address + offset;
+  }
+
+  /** Writes a pointer or a size_t. */
+  setWord(offset: number, value: number): void {
+    this.view.setUint32(offset, value >>> 0, true);
+    this.view.setUint32(offset + 4, Math.floor(value / 2 ** 32), true);
+  }
+}

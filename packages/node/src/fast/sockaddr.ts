@@ -1,0 +1,33 @@
+/** Linux's `sockaddr_in` and `sockaddr_in6`. */
+import { type Address, hostFromBytes, hostToBytes } from '../../../quic/src/index.js';
+
+export const AF_INET = 2;
+export const AF_INET6 = 10;
+export const SOCKADDR_SIZE = 28;
+const SOCKADDR_IN_SIZE = 16;
+const MAPPED_PREFIX = Buffer.from('00000000000000000000ffff', 'hex');
+
+/** A zone has to be a number, as `decodeSockaddr` writes it. */
+export function encodeSockaddr({ host, port }: Address): Buffer {
+  const [literal = '', zone = '0'] = host.split('%');
+  const bytes = hostToBytes(literal);
+  const ipv4 = bytes.length === 4;
+  const sockaddr = Buffer.alloc(ipv4 ? SOCKADDR_IN_SIZE : SOCKADDR_SIZE);
+  sockaddr.writeUInt16LE(ipv4 ? AF_INET : AF_INET6, 0);
+  sockaddr.writeUInt16BE(port, 2);
+  sockaddr.set(bytes, ipv4 ? 4 : 8);
+  if (!ipv4) sockaddr.writeUInt32LE(Number(zone), 24);
+  return sockaddr;
+}
+
+/** Spells the host as `node:dgram` does. */
+export function decodeSockaddr(memory: Buffer, offset: number): Address {
+  const port = memory.readUInt16BE(offset + 2);
+  if (memory.readUInt16LE(offset) === AF_INET)
+    return { host: hostFromBytes(memory.subarray(offset + 4, offset + 8)), port };
+  const bytes = memory.subarray(offset + 8, offset + 24);
+  const zone = memory.readUInt32LE(offset + 24);
+  const mapped = MAPPED_PREFIX.equals(bytes.subarray(0, 12));
+  const host = mapped ? `::ffff:${hostFromBytes(bytes.subarray(12))}` : hostFromBytes(bytes);
+  return { host: zone === 0 ? host : `${host}%${zone}`, port };
+}
