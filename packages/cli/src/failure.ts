@@ -13,6 +13,7 @@ export const EXIT = {
   timeout: 28,
   handshake: 35,
   cannotListen: 45,
+  redirect: 47,
   certificate: 60,
 } as const;
 

@@ -11,7 +11,12 @@ interface CommandEntry {
   load(): Promise<{ define(command: Command): void }>;
 }
 
-const COMMANDS: Record<string, CommandEntry> = {};
+const COMMANDS: Record<string, CommandEntry> = {
+  upload: { summary: 'upload files over HTTP/3', load: () => import('./commands/upload.js') },
+  download: { summary: 'download a URL over HTTP/3', load: () => import('./commands/download.js') },
+  serve: { summary: 'serve a folder over HTTP/3: PUT stores, GET reads', load: () => import('./commands/serve.js') },
+  proxy: { summary: 'relay to a server, and help clients with quACKs', load: () => import('./commands/proxy.js') },
+};
 
 async function run(args: string[]): Promise<void> {
   const { version, description } = createRequire(import.meta.url)('../../../package.json');

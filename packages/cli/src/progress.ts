@@ -1,0 +1,79 @@
+import type { Progress } from '../../node/src/index.js';
+import { formatSize } from './quantities.js';
+
+/** The rate shown is the average over about this long. */
+const RATE_WINDOW_MS = 3000;
+const BAR_WIDTH = 20;
+
+/** One line of progress for any number of transfers. */
+export interface ProgressDisplay {
+  /** The `onProgress` of one more transfer. */
+  track(): ((progress: Progress) => void) | undefined;
+  /** Clears the line, so that something else can be printed. The next update draws it again. */
+  clear(): void;
+}
+
+/** It shows nothing unless standard error is a terminal. `total` is that of all the transfers, if known. */
+export async function progressDisplay(wanted: boolean, total?: number): Promise<ProgressDisplay> {
+  if (!wanted || !process.stderr.isTTY) return { track: () => undefined, clear: () => {} };
+  const { SingleBar, Format } = (await import('cli-progress')).default;
+  const bar = new SingleBar({
+    stream: process.stderr,
+    barsize: BAR_WIDTH,
+    barCompleteChar: '█',
+    barIncompleteChar: '░',
+    clearOnComplete: true,
+    // Truncates the line, and leaves the terminal's modes as they are in case we are killed.
+    linewrap: true,
+    format: (options, { progress }, { sized, text }) =>
+      sized ? `${Format.BarFormat(progress, options)} ${text}` : text,
+  });
+  const rate = new RateMeter();
+  let bytes = 0;
+  return {
+    track: () => {
+      let counted = 0;
+      return (progress) => {
+        bytes += progress.bytes - counted;
+        counted = progress.bytes;
+        const size = total ?? progress.total;
+        const text = progressText(bytes, size, rate.update(bytes, performance.now()), progress.stats.sidekick);
+        const payload = { sized: size !== undefined, text };
+        if (bar.isActive) bar.update(bytes, payload);
+        else bar.start(size ?? 0, bytes, payload);
+      };
+    },
+    clear: () => bar.stop(),
+  };
+}
+
+export function progressText(
+  bytes: number,
+  total: number | undefined,
+  bytesPerSecond: number,
+  sidekick: { active: boolean },
+): string {
+  const parts = [total === undefined ? formatSize(bytes) : `${formatSize(bytes)} of ${formatSize(total)}`];
+  if (bytesPerSecond > 0) parts.push(`${((bytesPerSecond * 8) / 1e6).toFixed(1)} Mbit/s`);
+  if (bytesPerSecond > 0 && total !== undefined) parts.push(`${formatTime((total - bytes) / bytesPerSecond)} left`);
+  if (sidekick.active) parts.push('sidekick on');
+  return parts.join(', ');
+}
+
+function formatTime(seconds: number): string {
+  const whole = Math.ceil(Math.max(0, seconds));
+  if (whole < 120) return `${whole} s`;
+  return whole < 7200 ? `${Math.round(whole / 60)} min` : `${(whole / 3600).toFixed(1)} h`;
+}
+
+class RateMeter {
+  readonly #samples: { bytes: number; at: number }[] = [];
+
+  /** Bytes a second. */
+  update(bytes: number, now: number): number {
+    this.#samples.push({ bytes, at: now });
+    while ((this.#samples[1]?.at ?? now) < now - RATE_WINDOW_MS) this.#samples.shift();
+    const [oldest] = this.#samples;
+    return oldest && now > oldest.at ? ((bytes - oldest.bytes) * 1000) / (now - oldest.at) : 0;
+  }
+}

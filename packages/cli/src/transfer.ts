@@ -1,0 +1,128 @@
+/** What `upload` and `download` share: their options, the client that those describe, and how a result is told. */
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { Client, TransferError, type TransferOptions, type TransferResult } from '../../node/src/index.js';
+import type { QuicVersion } from '../../quic/src/index.js';
+import { DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
+import { parseQuicVersion, readOptionFile } from './arguments.js';
+import { CONTROLLER_NAMES, loadController } from './controller.js';
+import { CliError, EXIT, reportFailure } from './failure.js';
+import { parseSeconds } from './quantities.js';
+import { interruption } from './signals.js';
+
+/** The longest delay that Node's timers take. */
+const MAX_TIME_MS = 2 ** 31 - 1;
+/** A 303 answers an upload that was taken; after any other redirect, nothing was stored or fetched. */
+const SEE_OTHER = 303;
+
+type Header = [name: string, value: string];
+
+export interface TransferFlags {
+  cc: string;
+  sidekick: 'auto' | 'off';
+  via?: string;
+  quicVersion?: QuicVersion;
+  json?: boolean;
+  request?: string;
+  header?: Header[];
+  output?: string;
+  insecure?: boolean;
+  cacert?: string;
+  cert?: string;
+  key?: string;
+  maxTime?: number;
+  silent?: boolean;
+}
+
+export function addTransferOptions(command: Command, method: string): Command {
+  return command
+    .optionsGroup('Request:')
+    .option('-X, --request <METHOD>', `use this method, not ${method}`)
+    .option('-H, --header <"NAME: VALUE">', 'add a header; may be repeated', addHeader)
+    .option('-m, --max-time <SECONDS>', 'give up after this long; also 500ms, 2min', parseSeconds)
+    .optionsGroup('Output:')
+    .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
+    .option('--json', 'print one line of measurements a file, in place of the response')
+    .option('-s, --silent', 'show no progress')
+    .optionsGroup('Transport:')
+    .option('--cc <NAME|FILE>', `congestion controller: ${CONTROLLER_NAMES}, or ./your-own.js`, DEFAULT_CONTROLLER)
+    .addOption(
+      new Option('--sidekick <MODE>', 'look for a sidekick proxy on the path').choices(['auto', 'off']).default('auto'),
+    )
+    .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
+    .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
+    .option('--http3-only', 'use no other version of HTTP, as is always the case')
+    .optionsGroup('Certificates:')
+    .option('--cacert <FILE>', "trust these certificates (PEM or DER), not Node's roots")
+    .option('-k, --insecure', "do not check the server's certificate")
+    .option('--cert <FILE>', 'present this client certificate')
+    .option('--key <FILE>', 'its private key, unless that is in the same file');
+}
+
+/** Runs `work` with a client, and ends it at `--max-time` or Ctrl-C. */
+export async function withClient(
+  flags: TransferFlags,
+  work: (client: Client, options: TransferOptions) => Promise<void>,
+): Promise<void> {
+  const { sidekick, via, quicVersion, insecure, maxTime } = flags;
+  const client = new Client({
+    cc: (await loadController(flags.cc)).factory,
+    ca: await readOptionFile('--cacert', flags.cacert),
+    cert: await readOptionFile('--cert', flags.cert),
+    key: await readOptionFile('--key', flags.key),
+    ...{ sidekick, via, quicVersion, insecure },
+  });
+  const controller = new AbortController();
+  let signalExitCode: number | undefined;
+  void interruption().then((exitCode) => {
+    signalExitCode = exitCode;
+    controller.abort();
+  });
+  if (maxTime) {
+    const timeout = new TransferError('ERR_TIMEOUT', `timed out after ${maxTime / 1000} s; allow more with --max-time`);
+    setTimeout(() => controller.abort(timeout), Math.min(maxTime, MAX_TIME_MS)).unref();
+  }
+  try {
+    await work(client, { method: flags.request, headers: flags.header, signal: controller.signal });
+  } catch (error) {
+    reportFailure(signalExitCode ? new CliError('interrupted', signalExitCode) : withAdvice(error));
+  } finally {
+    await client.close();
+  }
+  // A write to a reader that has stalled would otherwise outlast the abort.
+  if (controller.signal.aborted) process.exit();
+}
+
+export function jsonLine(result: TransferResult, file: string | undefined): string {
+  const { headers, body, bodyTruncated, ok, ...measurements } = result;
+  return `${JSON.stringify({ file, ...measurements })}\n`;
+}
+
+/** Reports a status that means that the transfer did not happen. */
+export function checkStatus({ status, url, headers }: TransferResult, direction: 'upload' | 'download'): void {
+  // The query may hold a signature.
+  const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd();
+  if (status >= 400) {
+    const advice = status === 401 ? '; send credentials with -H "Authorization: ..."' : '';
+    reportFailure(new CliError(answered + advice, EXIT.httpStatus));
+  } else if (status >= 300 && headers.location && !(direction === 'upload' && status === SEE_OTHER)) {
+    reportFailure(new CliError(`${answered}; redirects are not followed, so try ${headers.location}`, EXIT.redirect));
+  }
+}
+
+function reasonPhrase(status: number): string {
+  return (status >= 300 && process.getBuiltinModule('node:http').STATUS_CODES[status]) || '';
+}
+
+function withAdvice(error: unknown): unknown {
+  if (!(error instanceof TransferError && error.code === 'ERR_CERTIFICATE')) return error;
+  const untrusted = error.cause instanceof Error && 'reason' in error.cause && error.cause.reason === 'untrusted';
+  const advice = untrusted ? 'trust it with --cacert FILE, or skip the check with -k' : 'to go on regardless, use -k';
+  return new CliError(`${error.message}; ${advice}`, EXIT.certificate);
+}
+
+/** As in curl, `Name;` is a header with no value, and a value goes out as the bytes that were typed. */
+function addHeader(text: string, earlier: Header[] = []): Header[] {
+  const [, name, value = ''] = /^([^:;]+)(?::(.*)|;)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('Write it as "Name: value".');
+  return [...earlier, [name, Buffer.from(value).toString('latin1')]];
+}

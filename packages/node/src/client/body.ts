@@ -1,0 +1,80 @@
+import { constants, createReadStream } from 'node:fs';
+import { access, open, stat } from 'node:fs/promises';
+import { Readable } from 'node:stream';
+import type { Chunks } from '../channel.js';
+import { describe, invalidArgument, TransferError } from '../errors.js';
+import { readFileAsSeen } from '../files.js';
+
+/** What a request sends. */
+export interface Body {
+  /** Undefined if only its end will tell. */
+  readonly length: number | undefined;
+  /** Whether `chunks` may be called again. */
+  readonly replayable: boolean;
+  /** Fails with `ERR_READ`. */
+  chunks(): Chunks;
+  /** No more will be read. */
+  release?(): void;
+}
+
+export function bodyOf(data: string | Uint8Array | AsyncIterable<Uint8Array | string>): Body {
+  if (typeof data === 'string') return bodyOf(Buffer.from(data));
+  if (data instanceof Uint8Array) return { length: data.length, replayable: true, chunks: () => [data] };
+  if (typeof data?.[Symbol.asyncIterator] !== 'function') {
+    throw invalidArgument('what is sent has to be a string, a Uint8Array, a stream or an async iterable');
+  }
+  const stream = data instanceof Readable ? data : undefined;
+  // A stream may fail while we connect. Reading it reports that, so it need not end the process.
+  stream?.on('error', () => {});
+  return {
+    length: undefined,
+    replayable: false,
+    chunks: () => blaming('the source', copies(data)),
+    release: () => stream?.destroy(),
+  };
+}
+
+/** The file is checked now and opened when its turn comes, so that a long queue holds no descriptors. */
+export async function fileBody(path: string): Promise<Body> {
+  try {
+    const stats = await stat(path);
+    if (stats.isDirectory()) throw new Error('it is a folder; name the files in it');
+    await access(path, constants.R_OK);
+    if (stats.isFile() && (stats.size > 0 || (await isEmpty(path)))) {
+      return { length: stats.size, replayable: true, chunks: () => blaming(path, readFileAsSeen(path, stats)) };
+    }
+    return { length: undefined, replayable: false, chunks: () => blaming(path, createReadStream(path)) };
+  } catch (cause) {
+    throw unreadable(path, cause);
+  }
+}
+
+/** Files such as those under /proc have contents, and a size of 0. */
+async function isEmpty(path: string): Promise<boolean> {
+  const file = await open(path);
+  try {
+    return (await file.read(Buffer.alloc(1), 0, 1, 0)).bytesRead === 0;
+  } finally {
+    await file.close();
+  }
+}
+
+/** A chunk is kept until it is acknowledged, and its producer may have reused the memory by then. */
+async function* copies(chunks: AsyncIterable<Uint8Array | string>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) {
+    if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) throw new Error('it gave neither bytes nor text');
+    yield Buffer.from(chunk);
+  }
+}
+
+async function* blaming(name: string, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  try {
+    yield* chunks;
+  } catch (cause) {
+    throw unreadable(name, cause);
+  }
+}
+
+function unreadable(name: string, cause: unknown): TransferError {
+  return new TransferError('ERR_READ', `cannot read ${name}: ${describe(cause)}`, { cause });
+}

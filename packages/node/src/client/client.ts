@@ -1,0 +1,139 @@
+import { basename } from 'node:path';
+import { type Body, bodyOf, fileBody } from './body.js';
+import { Call } from './call.js';
+import { clientClosed } from './failures.js';
+import { Origin } from './origin.js';
+import { resultOf } from './result.js';
+import { Settings } from './settings.js';
+import { openSink } from './sink.js';
+import { displayUrl, parseUrl, requestHead } from './target.js';
+import type {
+  ClientOptions,
+  Destination,
+  RequestOptions,
+  Source,
+  StreamedResponse,
+  TransferOptions,
+  TransferResult,
+  UploadOptions,
+} from './types.js';
+
+/** Past this many origins, those with no connection are forgotten, and their session tickets with them. */
+const MAX_REMEMBERED_ORIGINS = 256;
+
+/**
+ * An HTTP/3 client. It keeps one connection for each origin, on which requests run side by side, and queues
+ * those that the server has no stream for yet. Idle connections do not keep the process alive.
+ *
+ * Every failure is a `TransferError`. A response is not a failure, whatever its status.
+ */
+export class Client {
+  readonly #settings: Settings;
+  readonly #origins = new Map<string, Origin>();
+  #closed = false;
+
+  constructor(options: ClientOptions = {}) {
+    this.#settings = new Settings(options);
+  }
+
+  /** Sends `source` with PUT. A URL that ends in `/` gets a file's name. */
+  async upload(source: Source, url: string | URL, options: UploadOptions = {}): Promise<TransferResult> {
+    const target = parseUrl(url);
+    if (typeof source === 'string' && target.pathname.endsWith('/')) {
+      target.pathname += encodeURIComponent(Buffer.from(basename(source)).toString());
+    }
+    const body = typeof source === 'string' ? await fileBody(source) : bodyOf(source);
+    return this.#transfer(target, 'PUT', body, options.output, options);
+  }
+
+  /** Fetches `url` with GET. `destination` gets only a 2xx response, and a file appears only once it is whole. */
+  async download(url: string | URL, destination: Destination, options: TransferOptions = {}): Promise<TransferResult> {
+    return this.#transfer(parseUrl(url), 'GET', undefined, destination, options);
+  }
+
+  /** Any request; by default GET, or POST if there is a body. It resolves as soon as the response's head has come. */
+  async request(url: string | URL, options: RequestOptions = {}): Promise<StreamedResponse> {
+    const body = options.body === undefined ? undefined : bodyOf(options.body);
+    return this.#call(parseUrl(url), body ? 'POST' : 'GET', body, options).response;
+  }
+
+  /**
+   * Moves every connection to a new socket, without disturbing its requests. That happens by itself when the
+   * local address changes. It resolves to false if there was none, or a server did not allow it.
+   */
+  async migrate(): Promise<boolean> {
+    const moved = await Promise.all([...this.#origins.values()].flatMap((origin) => origin.migrate() ?? []));
+    return moved.length > 0 && moved.every(Boolean);
+  }
+
+  /** Closes every connection at once. Requests that are still open fail with `ERR_ABORTED`. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all([...this.#origins.values()].map((origin) => origin.close()));
+  }
+
+  async #transfer(
+    url: URL,
+    method: string,
+    body: Body | undefined,
+    destination: Destination | undefined,
+    options: TransferOptions,
+  ): Promise<TransferResult> {
+    const sink = body && destination === undefined ? undefined : await openSink(destination);
+    try {
+      return await resultOf(this.#call(url, method, body, options), displayUrl(url), sink, options.signal);
+    } finally {
+      await sink?.discard();
+    }
+  }
+
+  #call(url: URL, method: string, body: Body | undefined, options: RequestOptions): Call {
+    if (this.#closed) throw clientClosed();
+    const call = new Call(requestHead(url, options.method ?? method, options.headers, body?.length), body, options);
+    this.#originOf(url).submit(call);
+    return call;
+  }
+
+  #originOf(url: URL): Origin {
+    const known = this.#origins.get(url.origin);
+    if (known) return known;
+    for (const [key, { unused }] of this.#origins) {
+      if (unused && this.#origins.size >= MAX_REMEMBERED_ORIGINS) this.#origins.delete(key);
+    }
+    const origin = new Origin(url, this.#settings);
+    this.#origins.set(url.origin, origin);
+    return origin;
+  }
+}
+
+/**
+ * Uploads `source` on a connection of its own.
+ *
+ * @example
+ * const { status, goodputMbps } = await upload('talk.mp4', 'https://example.com/videos/');
+ */
+export function upload(
+  source: Source,
+  url: string | URL,
+  options: ClientOptions & UploadOptions = {},
+): Promise<TransferResult> {
+  return withClient(options, (client) => client.upload(source, url, options));
+}
+
+/** Downloads `url` on a connection of its own. */
+export function download(
+  url: string | URL,
+  destination: Destination,
+  options: ClientOptions & TransferOptions = {},
+): Promise<TransferResult> {
+  return withClient(options, (client) => client.download(url, destination, options));
+}
+
+async function withClient<T>(options: ClientOptions, use: (client: Client) => Promise<T>): Promise<T> {
+  const client = new Client(options);
+  try {
+    return await use(client);
+  } finally {
+    await client.close();
+  }
+}

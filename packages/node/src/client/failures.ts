@@ -1,0 +1,60 @@
+import { QuicError } from '../../../quic/src/index.js';
+import { CertificateError } from '../../../tls/src/index.js';
+import { codeOf, describe, TransferError } from '../errors.js';
+import type { Settings } from './settings.js';
+
+/** Where a connection was going, and how far it got. */
+export interface Attempt {
+  /** For a message: the URL's host and port, and the relay if there is one. */
+  readonly peer: string;
+  readonly connected: boolean;
+  readonly settings: Settings;
+}
+
+/** The system could not deliver to the server. */
+export function unreachable(cause: unknown, { peer, connected }: Attempt): TransferError {
+  if (connected)
+    return new TransferError('ERR_INTERRUPTED', `lost the connection to ${peer}: its port has closed`, { cause });
+  const advice =
+    codeOf(cause) === 'ECONNREFUSED' ? 'check that an HTTP/3 server listens on that UDP port' : 'check your network';
+  return new TransferError('ERR_NO_CONNECTION', `cannot connect to ${peer}: ${describe(cause)}; ${advice}`, { cause });
+}
+
+/** The connection ended with `cause`, or threw it. */
+export function connectionFailure(cause: unknown, { peer, connected, settings }: Attempt): TransferError {
+  const problem = describe(cause);
+  const options = { cause };
+  const code = cause instanceof QuicError ? cause.code : 'ERR_QUIC_INTERNAL';
+  if (cause instanceof QuicError && cause.cause instanceof CertificateError) {
+    return new TransferError('ERR_CERTIFICATE', `refused the certificate of ${peer}: ${problem}`, {
+      cause: cause.cause,
+    });
+  }
+  if (code === 'ERR_QUIC_INTERNAL' && settings.customController) {
+    return new TransferError(
+      'ERR_CONTROLLER',
+      `failed with the controller ${settings.controllerName}: ${problem}`,
+      options,
+    );
+  }
+  if (code === 'ERR_QUIC_TLS')
+    return new TransferError('ERR_HANDSHAKE', `the handshake with ${peer} failed: ${problem}`, options);
+  if (code === 'ERR_QUIC_HANDSHAKE_TIMEOUT') {
+    const advice = 'check that the server speaks HTTP/3 and that UDP is not blocked';
+    return new TransferError('ERR_NO_CONNECTION', `cannot connect to ${peer}: ${problem}; ${advice}`, options);
+  }
+  if (!connected) return new TransferError('ERR_NO_CONNECTION', `cannot connect to ${peer}: ${problem}`, options);
+  const lost = `lost the connection to ${peer}: ${problem}`;
+  return new TransferError(code === 'ERR_QUIC_IDLE_TIMEOUT' ? 'ERR_TIMEOUT' : 'ERR_INTERRUPTED', lost, options);
+}
+
+export function aborted({ reason }: AbortSignal): TransferError {
+  if (reason instanceof TransferError) return reason;
+  return reason instanceof Error && reason.name === 'TimeoutError'
+    ? new TransferError('ERR_TIMEOUT', 'the request timed out', { cause: reason })
+    : new TransferError('ERR_ABORTED', 'the request was aborted', { cause: reason });
+}
+
+export function clientClosed(): TransferError {
+  return new TransferError('ERR_ABORTED', 'the client was closed');
+}

@@ -1,0 +1,75 @@
+import { open, realpath, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { codeOf, describe, invalidArgument, TransferError } from '../errors.js';
+import { PartialFile, writeAll } from '../files.js';
+import type { Destination } from './types.js';
+
+/** These stand for a descriptor, whatever file it leads to. */
+const DESCRIPTOR_PATH = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
+
+/** Where a response's body goes. `write` and `commit` fail with `ERR_WRITE`. */
+export interface Sink {
+  write(chunk: Uint8Array): Promise<void>;
+  /** The body is whole. */
+  commit(): Promise<void>;
+  /** Always called last. */
+  discard(): Promise<void>;
+}
+
+export async function openSink(destination: Destination | undefined): Promise<Sink> {
+  if (typeof destination !== 'string' && typeof destination?.write !== 'function') {
+    throw invalidArgument('the destination has to be a path or a Writable');
+  }
+  const name = typeof destination === 'string' ? destination : 'the destination';
+  const blame = (cause: unknown): never => {
+    throw new TransferError('ERR_WRITE', `cannot write ${name}: ${describe(cause)}`, { cause });
+  };
+  const sink = typeof destination === 'string' ? await fileSink(destination).catch(blame) : streamSink(destination);
+  return {
+    write: (chunk) => sink.write(chunk).catch(blame),
+    commit: () => sink.commit().catch(blame),
+    discard: () => sink.discard().catch(() => {}),
+  };
+}
+
+async function fileSink(path: string): Promise<Sink> {
+  const existing = await stat(path).catch((error) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
+  if (existing?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder; name a file');
+  if (existing && (!existing.isFile() || DESCRIPTOR_PATH.test(path))) {
+    // A device or a pipe is written to, never replaced.
+    const file = await open(path, 'a');
+    return { write: (chunk) => writeAll(file, chunk), commit: () => file.close(), discard: () => file.close() };
+  }
+  const target = existing ? await realpath(path) : path;
+  const partial = await PartialFile.create(dirname(target), existing?.mode);
+  return {
+    write: (chunk) => partial.write(chunk),
+    commit: () => partial.commit(target),
+    discard: () => partial.discard(),
+  };
+}
+
+function streamSink(stream: Writable): Sink {
+  // An error reaches us through the callback of a write.
+  const ignore = (): void => {};
+  stream.on('error', ignore);
+  return {
+    write: (chunk) =>
+      new Promise((resolve, reject) => {
+        const onClose = (): void => reject(stream.errored ?? new Error('it was closed'));
+        stream.once('close', onClose).write(chunk, (error) => {
+          stream.off('close', onClose);
+          if (error) reject(stream.errored ?? error);
+          else resolve();
+        });
+      }),
+    commit: async () => {
+      if (stream !== process.stdout && stream !== process.stderr) await finished(stream.end(), { readable: false });
+    },
+    discard: async () => {
+      if (!stream.errored) stream.off('error', ignore);
+    },
+  };
+}

@@ -1,0 +1,66 @@
+import { randomBytes } from 'node:crypto';
+import type { Stats } from 'node:fs';
+import { type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+
+const CHUNK_BYTES = 256 * 1024;
+const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
+
+/** The bytes that `stat` counted, in chunks that become the caller's. It throws if they are no longer there. */
+export async function* readFileAsSeen(path: string, { ino, size }: Stats): AsyncGenerator<Uint8Array> {
+  const file = await open(path);
+  try {
+    if ((await file.stat()).ino !== ino) throw new Error('it was replaced before it could be sent');
+    for (let position = 0; position < size; ) {
+      const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, size - position));
+      const { bytesRead } = await file.read(chunk, 0, chunk.length, position);
+      if (bytesRead === 0) throw new Error(`it shrank from ${size} bytes while it was being sent`);
+      position += bytesRead;
+      yield chunk.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+export async function writeAll(file: FileHandle, chunk: Uint8Array): Promise<void> {
+  for (let offset = 0; offset < chunk.length; ) offset += (await file.write(chunk, offset)).bytesWritten;
+}
+
+export function isPartialName(name: string): boolean {
+  return PARTIAL_NAME.test(name);
+}
+
+/** A file that is written under a hidden name, and gets its real one only once it is whole. */
+export class PartialFile {
+  readonly #path: string;
+  readonly #file: FileHandle;
+
+  private constructor(path: string, file: FileHandle) {
+    this.#path = path;
+    this.#file = file;
+  }
+
+  /** `folder` has to be on the file system of the final name. */
+  static async create(folder: string, mode = 0o666): Promise<PartialFile> {
+    const path = join(folder, `.sidekick-${randomBytes(8).toString('hex')}.part`);
+    return new PartialFile(path, await open(path, 'wx', mode & 0o777));
+  }
+
+  write(chunk: Uint8Array): Promise<void> {
+    return writeAll(this.#file, chunk);
+  }
+
+  async commit(path: string): Promise<void> {
+    // Otherwise a crash could leave the name on a short file, and a full disk could go unnoticed.
+    await this.#file.datasync();
+    await this.#file.close();
+    await rename(this.#path, path);
+  }
+
+  /** Does nothing after `commit`. */
+  async discard(): Promise<void> {
+    await this.#file.close().catch(() => {});
+    await rm(this.#path, { force: true });
+  }
+}

@@ -1,0 +1,34 @@
+import type { Field } from '../../http3/src/index.js';
+
+/** Headers to send: an object, or pairs such as a `Map` or the `Headers` of `fetch`. */
+export type OutgoingHeaders =
+  Readonly<Record<string, string | number | readonly string[] | undefined>> | Iterable<readonly [string, string]>;
+
+/** By name in lower case. A header that came more than once is an array. */
+export type IncomingHeaders = Record<string, string | string[] | undefined>;
+
+/** RFC 9110 §9.2.1. */
+export function isSafeMethod(method: string): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}
+
+export function toFields(headers: OutgoingHeaders = {}): Field[] {
+  const entries = Symbol.iterator in headers ? [...headers] : Object.entries(headers);
+  return entries.flatMap(([name, values]) => [values ?? []].flat().map((value): Field => [name, String(value)]));
+}
+
+export function fromFields(fields: readonly Field[]): IncomingHeaders {
+  // With no prototype, a peer's "constructor" or "__proto__" is a name like any other.
+  const headers: IncomingHeaders = Object.create(null);
+  for (const [name, value] of fields) {
+    const earlier = headers[name];
+    if (Array.isArray(earlier)) earlier.push(value);
+    else headers[name] = earlier === undefined ? value : [earlier, value];
+  }
+  return headers;
+}
+
+export function contentLengthOf(headers: IncomingHeaders): number | undefined {
+  const value = headers['content-length'];
+  return value === undefined ? undefined : Number(value);
+}

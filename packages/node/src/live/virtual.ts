@@ -1,0 +1,63 @@
+/** Runs a plan's trials in virtual time, on as many cores as there are. */
+import { once } from 'node:events';
+import { availableParallelism } from 'node:os';
+import { setImmediate } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { type Plan, runTrial, type SimulateOptions, type Trial, type TrialResult } from '../../../lab/src/index.js';
+
+/** What is kept of the trials beside their metrics. */
+export interface Recording {
+  readonly detailed: boolean;
+}
+
+export interface WorkerSetup {
+  readonly options: SimulateOptions;
+  readonly recording: Recording;
+}
+
+/** Fewer trials than this are over before a worker has warmed up. */
+const WORKERS_FROM_TRIALS = 3;
+
+export function runVirtualTrial(trial: Trial, _recording: Recording): TrialResult {
+  return runTrial(trial);
+}
+
+export async function runVirtually(
+  plan: Plan,
+  { options, recording }: WorkerSetup,
+  onResult: (trial: Trial, result: TrialResult) => void,
+): Promise<void> {
+  // A function cannot be sent to a worker, so the user's own controllers run here.
+  const customs = new Set(
+    options.variants?.flatMap((variant) => (typeof variant === 'string' ? [] : variant.controller)),
+  );
+  const trials = [...plan.rows.flat().entries()];
+  const portable =
+    trials.length < WORKERS_FROM_TRIALS ? [] : trials.filter(([, { variant }]) => !customs.has(variant.controller));
+  const local = trials.filter((entry) => !portable.includes(entry));
+  // The stand-in keeps the trials' numbers the same on both sides.
+  const variants = options.variants?.map((variant) => (typeof variant === 'string' ? variant : 'cubic'));
+  const workerData: WorkerSetup = { options: { ...options, variants }, recording };
+  const workers = Array.from(
+    { length: Math.min(availableParallelism(), portable.length) },
+    () => new Worker(new URL('./trial-worker.js', import.meta.url), { workerData, execArgv: [] }),
+  );
+  const runOn = async (worker: Worker): Promise<void> => {
+    for (let next = portable.shift(); next; next = portable.shift()) {
+      worker.postMessage(next[0]);
+      const [result] = await once(worker, 'message');
+      onResult(next[1], result);
+    }
+  };
+  const runHere = async (): Promise<void> => {
+    for (const [, trial] of local) {
+      await setImmediate();
+      onResult(trial, runVirtualTrial(trial, recording));
+    }
+  };
+  try {
+    await Promise.all([...workers.map(runOn), runHere()]);
+  } finally {
+    await Promise.all(workers.map((worker) => worker.terminate()));
+  }
+}

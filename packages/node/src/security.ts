@@ -1,0 +1,48 @@
+import { randomBytes } from 'node:crypto';
+import { appendFileSync } from 'node:fs';
+import type { TransportOptions } from '../../quic/src/index.js';
+import { type Identity, loadIdentity } from '../../tls/src/index.js';
+import { describe, invalidArgument } from './errors.js';
+
+/** What a PEM or DER file holds, not its path. */
+export type Credential = string | Uint8Array;
+
+/** `cert` alone will do if it holds the key too. */
+export function identityOf({
+  cert,
+  key,
+}: {
+  cert?: Credential | undefined;
+  key?: Credential | undefined;
+}): Identity | undefined {
+  if (cert === undefined && key === undefined) return undefined;
+  if (cert === undefined) throw invalidArgument('a key needs its certificate: give both');
+  try {
+    return loadIdentity(cert, key ?? cert);
+  } catch (cause) {
+    throw invalidArgument(`cannot use the certificate and key: ${describe(cause)}`, cause);
+  }
+}
+
+/** What HTTP/3 on a real machine gives to QUIC, in either role. */
+export function hostOptions(): Pick<TransportOptions, 'alpn' | 'random' | 'wallClock' | 'keylog'> {
+  const keylogFile = process.env.SSLKEYLOGFILE;
+  return {
+    alpn: ['h3'],
+    random: randomBytes,
+    wallClock: Date.now,
+    keylog: keylogFile ? keylogTo(keylogFile) : undefined,
+  };
+}
+
+function keylogTo(path: string): (line: string) => void {
+  let failed = false;
+  return (line) => {
+    try {
+      if (!failed) appendFileSync(path, `${line}\n`, { mode: 0o600 });
+    } catch (error) {
+      failed = true;
+      process.emitWarning(`cannot write to SSLKEYLOGFILE ${path}: ${describe(error)}`);
+    }
+  };
+}

@@ -1,0 +1,117 @@
+import { createHash } from 'node:crypto';
+import { lstat, mkdir, realpath, stat } from 'node:fs/promises';
+import { basename, dirname, join, sep } from 'node:path';
+import { codeOf } from '../errors.js';
+import { isPartialName, PartialFile, readFileAsSeen } from '../files.js';
+import { Refusal } from './refusal.js';
+
+/** How many folders deep a name may go. */
+const MAX_DEPTH = 32;
+/** What most file systems allow a name. */
+const MAX_NAME_BYTES = 255;
+/** Separators and control characters anywhere; on Windows also drives, streams, and endings that it drops. */
+const FORBIDDEN = process.platform === 'win32' ? /[\p{Cc}/\\:]|[. ]$/u : /[\p{Cc}/\\]|^\.\.?$/u;
+
+export interface StoredFile {
+  readonly size: number;
+  readonly sha256: string;
+  readonly replaced: boolean;
+}
+
+export interface FoundFile {
+  readonly size: number;
+  readonly modified: Date;
+  /** Opens the file. */
+  chunks(): AsyncIterable<Uint8Array>;
+}
+
+/** The names in a request's path, none of which can lead out of a folder. */
+export function namesOf(target: string): string[] {
+  const [path = ''] = target.split('?', 1);
+  let names: string[];
+  try {
+    // Some clients send UTF-8 unescaped.
+    const escaped = path.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+    names = escaped.split('/').slice(1).map(decodeURIComponent);
+  } catch {
+    throw new Refusal(400, 'the path is not percent-encoded UTF-8');
+  }
+  if (names.some((name) => FORBIDDEN.test(name) || isPartialName(name)))
+    throw new Refusal(400, 'the path has a name that is not allowed');
+  if (names.length > MAX_DEPTH || names.some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
+    throw new Refusal(414, 'the path is too long');
+  }
+  return names;
+}
+
+/** The files under one folder. A symbolic link is followed only if it stays inside. */
+export class FileStore {
+  readonly #root: string;
+
+  private constructor(root: string) {
+    this.#root = root;
+  }
+
+  /** Makes the folder if it is missing. */
+  static async open(dir: string): Promise<FileStore> {
+    await mkdir(dir, { recursive: true });
+    return new FileStore(await realpath(dir));
+  }
+
+  async find(names: readonly string[]): Promise<FoundFile> {
+    const path = await this.#resolve(names);
+    const visible = path !== undefined && this.#contains(path) && !isPartialName(basename(path));
+    const stats = visible ? await stat(path) : undefined;
+    if (!visible || !stats?.isFile() || names.includes('')) throw new Refusal(404, 'there is no such file');
+    return { size: stats.size, modified: stats.mtime, chunks: () => readFileAsSeen(path, stats) };
+  }
+
+  /** The file gets its name, and missing folders are made, only once `chunks` has ended. */
+  async store(names: readonly string[], chunks: AsyncIterable<Uint8Array>): Promise<StoredFile> {
+    if (names.includes('')) throw new Refusal(400, 'the path needs the name of a file');
+    const { folder, path } = await this.#place(names);
+    const existing = await lstat(path).catch(() => undefined);
+    if (existing?.isDirectory()) throw new Refusal(409, 'a folder has that name');
+    const partial = await PartialFile.create(folder, existing?.isFile() ? existing.mode & 0o666 : undefined);
+    try {
+      const hash = createHash('sha256');
+      let size = 0;
+      for await (const chunk of chunks) {
+        hash.update(chunk);
+        size += chunk.length;
+        await partial.write(chunk);
+      }
+      // An upload takes time, in which the folders may have changed.
+      const target = (await this.#place(names)).path;
+      await mkdir(dirname(target), { recursive: true });
+      await partial.commit(target);
+      return { size, sha256: hash.digest('hex'), replaced: existing !== undefined };
+    } finally {
+      await partial.discard();
+    }
+  }
+
+  /** Where a file of that name belongs, and the deepest folder on the way that exists. */
+  async #place(names: readonly string[]): Promise<{ folder: string; path: string }> {
+    for (let depth = names.length - 1; depth >= 0; depth--) {
+      const folder = await this.#resolve(names.slice(0, depth));
+      if (folder === undefined) continue;
+      if (!this.#contains(folder)) throw new Refusal(403, 'the path leads out of the folder that is served');
+      return { folder, path: join(folder, ...names.slice(depth)) };
+    }
+    throw new Refusal(500, 'the folder that is served has gone');
+  }
+
+  async #resolve(names: readonly string[]): Promise<string | undefined> {
+    try {
+      return await realpath(join(this.#root, ...names));
+    } catch (error) {
+      if (['ENOENT', 'ENOTDIR', 'ELOOP'].includes(codeOf(error) ?? '')) return undefined;
+      throw error;
+    }
+  }
+
+  #contains(path: string): boolean {
+    return path === this.#root || path.startsWith(this.#root.endsWith(sep) ? this.#root : this.#root + sep);
+  }
+}
