@@ -1,4 +1,4 @@
-import { getSystemErrorMap } from 'node:util';
+import { getSystemErrorMap, getSystemErrorName } from 'node:util';
 
 export type TransferErrorCode =
   /** A URL, option or header that cannot be used. */
@@ -40,6 +40,12 @@ export function invalidArgument(message: string, cause?: unknown): TransferError
 /** The `code` of a system error, such as `ENOENT`. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** An error as Node would have made it, from a negative `errno`. */
+export function systemError(syscall: string, errno: number): Error {
+  const code = getSystemErrorName(errno);
+  return Object.assign(new Error(`${syscall} ${code}`), { code, errno, syscall });
 }
 
 /** What went wrong, in words: "no such file or directory" rather than "ENOENT: no such file or directory, open 'x'". */

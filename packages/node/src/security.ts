@@ -3,6 +3,7 @@ import { appendFileSync } from 'node:fs';
 import type { TransportOptions } from '../../quic/src/index.js';
 import { type Identity, loadIdentity } from '../../tls/src/index.js';
 import { describe, invalidArgument } from './errors.js';
+import { fastPath } from './fast/index.js';
 
 /** What a PEM or DER file holds, not its path. */
 export type Credential = string | Uint8Array;
@@ -25,12 +26,13 @@ export function identityOf({
 }
 
 /** What HTTP/3 on a real machine gives to QUIC, in either role. */
-export function hostOptions(): Pick<TransportOptions, 'alpn' | 'random' | 'wallClock' | 'keylog'> {
+export function hostOptions(): Pick<TransportOptions, 'alpn' | 'random' | 'wallClock' | 'keylog' | 'crypto'> {
   const keylogFile = process.env.SSLKEYLOGFILE;
   return {
     alpn: ['h3'],
     random: randomBytes,
     wallClock: Date.now,
+    crypto: fastPath().crypto,
     keylog: keylogFile ? keylogTo(keylogFile) : undefined,
   };
 }

@@ -37,7 +37,7 @@ export interface TransportOptions {
   /** Takes each TLS secret as a line of an SSLKEYLOGFILE. */
   keylog?: (line: string) => void;
   /** @internal */
-  crypto?: CryptoProvider;
+  crypto?: CryptoProvider | undefined;
   /** @internal */
   streamLimits?: StreamLimits;
   /** @internal */

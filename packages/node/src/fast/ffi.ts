@@ -18,8 +18,17 @@ export interface Ffi {
    * @throws RangeError unless `start`..`end` lies inside `bytes`.
    */
   addressOf(bytes: Uint8Array, start: number, end: number): number;
-  /** Calls back when a descriptor is ready. After an error on the descriptor it has to be started again. */
-  poll: typeof Koffi.node.poll;
+  /** Calls back when a descriptor is ready. */
+  watch(fd: number, callback: (events: { readable: boolean; writable: boolean }) => void): Watch;
+}
+
+export interface Watch {
+  /** Whether to be told of room to write too. */
+  wantWritable(wanted: boolean): void;
+  ref(): void;
+  unref(): void;
+  /** Call it before closing the descriptor. */
+  close(): void;
 }
 
 /** The structures that we lay out by hand are those of little-endian 64-bit Linux. */
@@ -43,7 +52,7 @@ export function loadFfi(): Ffi {
   return {
     bind: (prototype) => library.func(prototype),
     errno: () => koffi.errno(),
-    poll: koffi.node.poll,
+    watch: (fd, callback) => watch(koffi, fd, callback),
     addressOf(bytes, start, end) {
       if (!(start >= 0 && start <= end && end <= bytes.length)) {
         throw new RangeError(`bytes ${start} to ${end} are outside a buffer of ${bytes.length}`);
@@ -55,6 +64,31 @@ export function loadFfi(): Ffi {
         memory = bytes.buffer;
       }
       return base + bytes.byteOffset + start;
+    },
+  };
+}
+
+function watch(koffi: typeof Koffi, fd: number, callback: Parameters<Ffi['watch']>[1]): Watch {
+  let interest = { readable: true, writable: false };
+  let closed = false;
+  // Koffi's types leave out the status that comes first.
+  const onReady = ((status: number, events: typeof interest): void => {
+    // libuv stops watching at an error, which the next read reports and clears.
+    callback(status < 0 ? { readable: true, writable: false } : events);
+    if (status < 0 && !closed) handle.start(interest, onReady);
+  }) as () => void;
+  const handle = koffi.node.poll(fd, interest, onReady);
+  return {
+    wantWritable(writable) {
+      if (writable === interest.writable) return;
+      interest = { readable: true, writable };
+      handle.start(interest, onReady);
+    },
+    ref: () => handle.ref(),
+    unref: () => handle.unref(),
+    close() {
+      closed = true;
+      handle.close();
     },
   };
 }

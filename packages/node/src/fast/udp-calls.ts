@@ -41,7 +41,7 @@ export class UdpCalls {
   readonly data: Buffer;
   /** The senders' addresses, at `nameOffset`. */
   readonly names: Buffer;
-  readonly #ffi: Ffi;
+  readonly ffi: Ffi;
   readonly #data: Pinned;
   readonly #messages: Pinned;
   readonly #extras: Pinned;
@@ -55,7 +55,7 @@ export class UdpCalls {
   readonly #close: Foreign;
 
   constructor(ffi: Ffi) {
-    this.#ffi = ffi;
+    this.ffi = ffi;
     this.#socket = ffi.bind('int socket(int, int, int)');
     this.#bind = ffi.bind('int bind(int, uintptr_t, uint32_t)');
     this.#connect = ffi.bind('int connect(int, uintptr_t, uint32_t)');
@@ -87,15 +87,15 @@ export class UdpCalls {
   }
 
   bind(fd: number, sockaddr: Buffer): number {
-    return this.#result(this.#bind(fd, this.#ffi.addressOf(sockaddr, 0, sockaddr.length), sockaddr.length));
+    return this.#result(this.#bind(fd, this.ffi.addressOf(sockaddr, 0, sockaddr.length), sockaddr.length));
   }
 
   connect(fd: number, sockaddr: Buffer): number {
-    return this.#result(this.#connect(fd, this.#ffi.addressOf(sockaddr, 0, sockaddr.length), sockaddr.length));
+    return this.#result(this.#connect(fd, this.ffi.addressOf(sockaddr, 0, sockaddr.length), sockaddr.length));
   }
 
   localName(fd: number): Buffer {
-    const name = new Pinned(this.#ffi, SOCKADDR_SIZE + 4);
+    const name = new Pinned(this.ffi, SOCKADDR_SIZE + 4);
     name.view.setUint32(SOCKADDR_SIZE, SOCKADDR_SIZE, true);
     this.#getsockname(fd, name.at(0, SOCKADDR_SIZE), name.at(SOCKADDR_SIZE, 4));
     return name.bytes;
@@ -124,7 +124,7 @@ export class UdpCalls {
   ): number {
     const message = SEND * MESSAGE_SIZE;
     const extras = SEND * EXTRAS_SIZE;
-    this.#extras.setWord(extras + IOV, this.#ffi.addressOf(data, start, end));
+    this.#extras.setWord(extras + IOV, this.ffi.addressOf(data, start, end));
     this.#extras.setWord(extras + IOV + 8, end - start);
     if (to && to.length > SOCKADDR_SIZE) throw new RangeError('a socket address that is too long');
     if (to) this.#extras.bytes.set(to, extras + NAME);
@@ -201,6 +201,6 @@ export class UdpCalls {
   }
 
   #result(value: number): number {
-    return value < 0 ? -this.#ffi.errno() : value;
+    return value < 0 ? -this.ffi.errno() : value;
   }
 }

@@ -4,6 +4,7 @@ import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { type Plan, runTrial, type SimulateOptions, type Trial, type TrialResult } from '../../../lab/src/index.js';
+import { fastPath } from '../fast/index.js';
 
 /** What is kept of the trials beside their metrics. */
 export interface Recording {
@@ -19,7 +20,7 @@ export interface WorkerSetup {
 const WORKERS_FROM_TRIALS = 3;
 
 export function runVirtualTrial(trial: Trial, _recording: Recording): TrialResult {
-  return runTrial(trial);
+  return runTrial(trial, { crypto: fastPath().crypto });
 }
 
 export async function runVirtually(

@@ -1,0 +1,50 @@
+/** Chooses, once for each thread, between the Linux fast path and plain Node. The bytes on the wire are the same. */
+import type { Address, CryptoProvider } from '../../../quic/src/index.js';
+import { describe } from '../errors.js';
+import type { UdpOptions, UdpSocket } from '../udp/socket.js';
+import { type Ffi, loadFfi } from './ffi.js';
+import { loadOpenSsl } from './openssl.js';
+import { openFastSocket } from './socket.js';
+import { UdpCalls } from './udp-calls.js';
+
+/** Each part is undefined where Node's own has to do. */
+export interface FastPath {
+  readonly crypto: CryptoProvider | undefined;
+  readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
+  /** One line that says what runs, and why. */
+  readonly description: string;
+}
+
+let chosen: FastPath | undefined;
+
+export function fastPath(): FastPath {
+  chosen ??= choose();
+  return chosen;
+}
+
+function choose(): FastPath {
+  const reasons = new Set<string>();
+  const attempt = <Part>(load: () => Part): Part | undefined => {
+    try {
+      return load();
+    } catch (error) {
+      reasons.add(describe(error));
+      return undefined;
+    }
+  };
+  const ffi = attempt(loadUnlessDisabled);
+  const crypto = ffi && attempt(() => loadOpenSsl(ffi));
+  const calls = ffi && attempt(() => new UdpCalls(ffi));
+  const parts = `${calls ? 'batched system calls' : 'node:dgram'} and ${crypto ? 'reused OpenSSL contexts' : 'node:crypto'}`;
+  const why = reasons.size > 0 ? ` (${[...reasons].join('; ')})` : '';
+  return {
+    crypto,
+    openSocket: calls && ((bind, options) => openFastSocket(calls, bind, options)),
+    description: `${calls || crypto ? 'fast' : 'portable'} path: ${parts}${why}`,
+  };
+}
+
+function loadUnlessDisabled(): Ffi {
+  if (process.env.SIDEKICK_PORTABLE === '1') throw new Error('SIDEKICK_PORTABLE is 1');
+  return loadFfi();
+}

@@ -1,0 +1,214 @@
+/** A UDP socket that Node's own cannot be: many datagrams a call, ECN marks, and no fragmentation. */
+import { constants } from 'node:os';
+import { type Address, type Arrival, ECT0, Queue } from '../../../quic/src/index.js';
+import { codeOf, systemError } from '../errors.js';
+import {
+  MAX_SEND_QUEUE,
+  PLAIN_LOSS,
+  type SendOptions,
+  SOCKET_BUFFER_SIZE,
+  type UdpOptions,
+  type UdpSocket,
+} from '../udp/socket.js';
+import type { Watch } from './ffi.js';
+import { AF_INET, AF_INET6, decodeSockaddr, encodeSockaddr, SOCKADDR_SIZE } from './sockaddr.js';
+import {
+  IPPROTO_IP,
+  IPPROTO_IPV6,
+  RECEIVE_SLOTS,
+  SOL_SOCKET,
+  SOL_UDP,
+  UDP_GRO,
+  UDP_SEGMENT,
+  type UdpCalls,
+} from './udp-calls.js';
+
+const { EAGAIN, EINTR, EINVAL, EIO, EMSGSIZE } = constants.errno;
+const SO_SNDBUF = 7;
+const SO_RCVBUF = 8;
+/** These pass over the system's ceiling, for a process that is allowed to. */
+const SO_SNDBUFFORCE = 32;
+const SO_RCVBUFFORCE = 33;
+const IP_MTU_DISCOVER = 10;
+const IP_RECVTOS = 13;
+const IPV6_MTU_DISCOVER = 23;
+const IPV6_RECVTCLASS = 66;
+/** Sets don't-fragment, and leaves the path's MTU for QUIC to find (RFC 8899 §4.5). */
+const PMTUDISC_PROBE = 3;
+/** What the kernel cuts up in one call. */
+const MAX_SEGMENTS = 64;
+const MAX_PAYLOAD = 65_507;
+/** Reads before the event loop gets a turn, so that a flood cannot starve timers or ACKs. */
+const MAX_READS = 2;
+
+interface Run {
+  data: Uint8Array;
+  readonly to: Buffer | undefined;
+  readonly segmentSize: number;
+  readonly tos: number;
+}
+
+/** @throws the system's error. */
+export function openFastSocket(calls: UdpCalls, bind: Address, options: UdpOptions): UdpSocket {
+  const fd = checked('socket', calls.socket(bind.host.includes(':') ? AF_INET6 : AF_INET));
+  try {
+    checked('bind', calls.bind(fd, encodeSockaddr(bind)));
+    if (options.connect) checked('connect', calls.connect(fd, encodeSockaddr(options.connect)));
+    return new FastSocket(calls, fd, options);
+  } catch (error) {
+    calls.close(fd);
+    throw error;
+  }
+}
+
+function checked(syscall: string, result: number): number {
+  if (result < 0) throw systemError(syscall, result);
+  return result;
+}
+
+class FastSocket implements UdpSocket {
+  readonly address: Address;
+  readonly ecn: boolean;
+  readonly #calls: UdpCalls;
+  readonly #fd: number;
+  readonly #options: UdpOptions;
+  readonly #watch: Watch;
+  /** What the kernel had no room for. */
+  readonly #waiting = new Queue<Run>();
+  #waitingBytes = 0;
+  #offload: boolean;
+  #closed = false;
+  /** The last destination and the last source, kept with their other form, as the next is mostly the same. */
+  #to: { address: Address; name: Buffer } | undefined;
+  #from: { arrival: Arrival; name: Buffer } | undefined;
+
+  constructor(calls: UdpCalls, fd: number, options: UdpOptions) {
+    const set = (level: number, name: number, value: number): boolean => calls.setOption(fd, level, name, value);
+    this.#calls = calls;
+    this.#fd = fd;
+    this.#options = options;
+    this.address = decodeSockaddr(calls.localName(fd), 0);
+    if (!set(SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER_SIZE);
+    if (!set(SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER_SIZE);
+    // An IPv6 socket may carry IPv4 too, so it takes both sets.
+    set(IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    this.ecn = set(IPPROTO_IP, IP_RECVTOS, 1);
+    if (this.address.host.includes(':')) {
+      set(IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
+      this.ecn = set(IPPROTO_IPV6, IPV6_RECVTCLASS, 1);
+    }
+    set(SOL_UDP, UDP_GRO, 1);
+    this.#offload = set(SOL_UDP, UDP_SEGMENT, 0);
+    this.#watch = calls.ffi.watch(fd, ({ readable, writable }) => {
+      if (writable) this.#sendWaiting();
+      if (readable) this.#read();
+    });
+  }
+
+  send(data: Uint8Array, { remote, segmentSize = data.length, ecn = 0 }: SendOptions = {}): void {
+    const connected = this.#options.connect !== undefined;
+    if (this.#closed || !(connected || remote?.port)) return;
+    const to = connected || !remote ? undefined : this.#nameOf(remote);
+    const tos = ecn === true ? ECT0 : Number(ecn);
+    const unsent = this.#waitingBytes > 0 ? data : this.#write({ data, to, segmentSize, tos });
+    if (!unsent?.length || this.#waitingBytes > MAX_SEND_QUEUE) return;
+    this.#waiting.push({ data: Buffer.from(unsent), to, segmentSize, tos });
+    this.#waitingBytes += unsent.length;
+    this.#watch.wantWritable(true);
+  }
+
+  ref(): void {
+    if (!this.#closed) this.#watch.ref();
+  }
+
+  unref(): void {
+    if (!this.#closed) this.#watch.unref();
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#watch.close();
+    this.#calls.close(this.#fd);
+  }
+
+  /** Returns what the kernel has no room for yet. */
+  #write({ data, to, segmentSize, tos }: Run): Uint8Array | undefined {
+    let start = 0;
+    do {
+      const segments = this.#offload ? Math.min(MAX_SEGMENTS, Math.floor(MAX_PAYLOAD / segmentSize) || 1) : 1;
+      const end = Math.min(start + segments * segmentSize, data.length);
+      const joined = end - start > segmentSize;
+      const result = this.#calls.send(this.#fd, data, start, end, to, joined ? segmentSize : 0, tos);
+      if (result === -EAGAIN) return data.subarray(start);
+      if (joined && (result === -EIO || result === -EINVAL || result === -EMSGSIZE)) {
+        // A driver can refuse offload at any time, though the kernel has it. The same datagrams go again, one by one.
+        this.#offload = false;
+        continue;
+      }
+      if (result < 0) this.#report('sendmsg', result);
+      start = end;
+    } while (start < data.length);
+    return undefined;
+  }
+
+  #sendWaiting(): void {
+    for (let run = this.#waiting.at(0); run && !this.#closed; run = this.#waiting.at(0)) {
+      const unsent = this.#write(run);
+      this.#waitingBytes -= run.data.length - (unsent?.length ?? 0);
+      if (unsent) {
+        run.data = unsent;
+        return;
+      }
+      this.#waiting.shift();
+    }
+    if (!this.#closed) this.#watch.wantWritable(false);
+  }
+
+  #read(): void {
+    const calls = this.#calls;
+    const { onDatagram } = this.#options;
+    for (let reads = 0; reads < MAX_READS && !this.#closed; reads++) {
+      const count = calls.receive(this.#fd);
+      if (count < 0 && count !== -EAGAIN && count !== -EINTR) this.#report('recvmmsg', count);
+      for (let slot = 0; slot < count; slot++) {
+        const arrival = this.#arrivalOf(slot);
+        // Port 0 cannot be answered.
+        if (arrival.remote.port === 0) continue;
+        let start = calls.dataOffset(slot);
+        const end = start + calls.dataLength(slot);
+        const size = calls.segmentSize(slot) || Infinity;
+        do {
+          if (this.#closed) return;
+          onDatagram(calls.data.subarray(start, Math.min(start + size, end)), arrival);
+          start += size;
+        } while (start < end);
+      }
+      if (count < RECEIVE_SLOTS) return;
+    }
+  }
+
+  #arrivalOf(slot: number): Arrival {
+    const { names } = this.#calls;
+    const at = this.#calls.nameOffset(slot);
+    const ecn = this.#calls.ecn(slot);
+    const last = this.#from;
+    if (last?.arrival.ecn === ecn && last.name.compare(names, at, at + SOCKADDR_SIZE) === 0) return last.arrival;
+    const arrival = { remote: decodeSockaddr(names, at), ecn };
+    this.#from = { arrival, name: Buffer.from(names.subarray(at, at + SOCKADDR_SIZE)) };
+    return arrival;
+  }
+
+  #nameOf(address: Address): Buffer {
+    if (this.#to?.address.port !== address.port || this.#to.address.host !== address.host) {
+      this.#to = { address, name: encodeSockaddr(address) };
+    }
+    return this.#to.name;
+  }
+
+  /** Never from inside `send`, whose caller is in the middle of its own work. */
+  #report(syscall: string, errno: number): void {
+    const error = systemError(syscall, errno);
+    if (!PLAIN_LOSS.has(codeOf(error) ?? '')) process.nextTick(() => this.#closed || this.#options.onError?.(error));
+  }
+}

@@ -1,0 +1,112 @@
+import { createSocket, type Socket } from 'node:dgram';
+import type { Address, Arrival } from '../../../quic/src/index.js';
+import { codeOf } from '../errors.js';
+import {
+  MAX_SEND_QUEUE,
+  PLAIN_LOSS,
+  type SendOptions,
+  SOCKET_BUFFER_SIZE,
+  type UdpOptions,
+  type UdpSocket,
+} from './socket.js';
+
+const MIN_SOCKET_BUFFER_SIZE = 2 ** 18;
+
+export async function openPortableSocket(bind: Address, options: UdpOptions): Promise<UdpSocket> {
+  const { connect } = options;
+  const family = bind.host.includes(':') ? 6 : 4;
+  // Hosts are literals already, and the default lookup would put off every send until the next tick.
+  const socket = createSocket({ type: `udp${family}`, lookup: (host, _, done) => done(null, host, family) });
+  try {
+    await new Promise<void>((resolve, reject) => {
+      socket.once('error', reject);
+      socket.bind({ address: bind.host, port: bind.port, exclusive: true }, () => {
+        if (connect) socket.connect(connect.port, connect.host, (error?: Error) => (error ? reject(error) : resolve()));
+        else resolve();
+      });
+    });
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  return new PortableSocket(socket, options);
+}
+
+/** One system call a datagram, on every platform that Node runs on. */
+class PortableSocket implements UdpSocket {
+  readonly address: Address;
+  readonly ecn = false;
+  readonly #socket: Socket;
+  readonly #connected: boolean;
+  readonly #onError: UdpOptions['onError'];
+  /** Node reads from here, later if the kernel is full, so the caller's buffer stays the caller's. */
+  #staging = Buffer.alloc(0);
+  #closed = false;
+
+  constructor(socket: Socket, { connect, onDatagram, onError }: UdpOptions) {
+    const { address, port } = socket.address();
+    this.address = { host: address, port };
+    this.#socket = socket;
+    this.#connected = connect !== undefined;
+    this.#onError = onError;
+    enlarge((size) => socket.setRecvBufferSize(size));
+    enlarge((size) => socket.setSendBufferSize(size));
+    let arrival: Arrival | undefined;
+    socket.on('message', (datagram, from) => {
+      // Port 0 cannot be answered.
+      if (from.port === 0) return;
+      if (arrival?.remote.port !== from.port || arrival.remote.host !== from.address) {
+        arrival = { remote: { host: from.address, port: from.port } };
+      }
+      onDatagram(datagram, arrival);
+    });
+    socket.removeAllListeners('error').on('error', this.#report);
+  }
+
+  send(data: Uint8Array, { remote, segmentSize = data.length }: SendOptions = {}): void {
+    const socket = this.#socket;
+    if (this.#closed || socket.getSendQueueSize() > MAX_SEND_QUEUE) return;
+    if (this.#staging.length < data.length) this.#staging = Buffer.allocUnsafeSlow(data.length);
+    this.#staging.set(data);
+    let offset = 0;
+    do {
+      const end = Math.min(offset + segmentSize, data.length);
+      const datagram = this.#staging.subarray(offset, end);
+      // A callback costs a tick, and a fault that lasts shows on the last datagram too.
+      const done = end === data.length ? this.#report : undefined;
+      if (this.#connected) socket.send(datagram, done);
+      else if (remote?.port) socket.send(datagram, remote.port, remote.host, done);
+      offset = end;
+    } while (offset < data.length);
+    if (socket.getSendQueueCount() > 0) this.#staging = Buffer.alloc(0);
+  }
+
+  ref(): void {
+    if (!this.#closed) this.#socket.ref();
+  }
+
+  unref(): void {
+    if (!this.#closed) this.#socket.unref();
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#socket.close();
+  }
+
+  readonly #report = (error: Error | null): void => {
+    if (error && !this.#closed && !PLAIN_LOSS.has(codeOf(error) ?? '')) this.#onError?.(error);
+  };
+}
+
+function enlarge(setSize: (size: number) => void): void {
+  for (let size = SOCKET_BUFFER_SIZE; size >= MIN_SOCKET_BUFFER_SIZE; size /= 2) {
+    try {
+      setSize(size);
+      return;
+    } catch {
+      // Linux clamps a size that is too large; the BSDs refuse it.
+    }
+  }
+}

@@ -1,0 +1,43 @@
+/** What the two kinds of UDP socket have in common. */
+import type { Address, Arrival } from '../../../quic/src/index.js';
+
+/** Asked of the kernel for each direction. It may grant less. */
+export const SOCKET_BUFFER_SIZE = 8 * 2 ** 20;
+/** While this many bytes wait for room in the kernel, further datagrams are dropped. */
+export const MAX_SEND_QUEUE = 4 * 2 ** 20;
+/** Each of these loses one datagram and says nothing of the next, so it is left to loss recovery. EPERM is a firewall's drop. */
+export const PLAIN_LOSS = new Set(['EMSGSIZE', 'ENOBUFS', 'ENOMEM', 'EAGAIN', 'ECANCELED', 'EPERM']);
+
+export interface SendOptions {
+  /** Needed unless the socket is connected, and ignored if it is. */
+  readonly remote?: Address | undefined;
+  /** The size of each datagram but the last, which may be shorter. By default, all is one datagram. */
+  readonly segmentSize?: number | undefined;
+  /** The ECN bits to set, if the socket can. `true` is ECT(0). */
+  readonly ecn?: boolean | number | undefined;
+}
+
+export interface UdpSocket {
+  /** The local address. */
+  readonly address: Address;
+  /** Whether it sets and reads ECN marks. */
+  readonly ecn: boolean;
+  /** Sends a run of datagrams. `data` may be reused as soon as this returns. It never throws. */
+  send(data: Uint8Array, options?: SendOptions): void;
+  /** Whether the socket keeps the process alive, as it does at first. */
+  ref(): void;
+  unref(): void;
+  /** No callback is made after this. It may be called twice. */
+  close(): void;
+}
+
+export interface UdpOptions {
+  /** By default, any address of `connect`'s family and a free port. */
+  bind?: Address | undefined;
+  /** The only peer. A connected socket is told when the peer's port is closed. */
+  connect?: Address | undefined;
+  /** `datagram` may be changed, but is valid only until the call returns: copy what you keep. */
+  onDatagram(datagram: Buffer, arrival: Arrival): void;
+  /** The peer or the route is gone (`ECONNREFUSED`, `ENETUNREACH` and the like). The socket stays open. */
+  onError?: ((error: Error) => void) | undefined;
+}
