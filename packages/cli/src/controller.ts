@@ -13,11 +13,15 @@ export interface NamedController {
   factory: ControllerFactory;
 }
 
+export function isControllerFile(choice: string): boolean {
+  return /[/\\]|\.[cm]?[jt]s$/.test(choice);
+}
+
 /** Loads what `--cc` names: a built-in controller, or a module whose default export is a factory or a class. */
 export async function loadController(choice: string): Promise<NamedController> {
   const name = choice.toLowerCase();
   if (isControllerName(name)) return named(name, CONTROLLERS[name]);
-  if (!/[/\\]|\.[cm]?[jt]s$/.test(choice)) {
+  if (!isControllerFile(choice)) {
     throw new CliError(
       `there is no controller named ${choice}: choose from ${CONTROLLER_NAMES}, or give ./your-file.js`,
     );

@@ -16,6 +16,12 @@ const COMMANDS: Record<string, CommandEntry> = {
   download: { summary: 'download a URL over HTTP/3', load: () => import('./commands/download.js') },
   serve: { summary: 'serve a folder over HTTP/3: PUT stores, GET reads', load: () => import('./commands/serve.js') },
   proxy: { summary: 'relay to a server, and help clients with quACKs', load: () => import('./commands/proxy.js') },
+  link: { summary: 'relay through a link with delay, loss and a rate', load: () => import('./commands/link.js') },
+  compare: {
+    summary: 'compare congestion controllers on a modelled path',
+    load: () => import('./commands/compare.js'),
+  },
+  demo: { summary: 'what npm start runs', hidden: true, load: () => import('./commands/demo.js') },
 };
 
 async function run(args: string[]): Promise<void> {

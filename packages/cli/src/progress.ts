@@ -1,9 +1,9 @@
 import type { Progress } from '../../node/src/index.js';
+import { progressBar } from './progress-bar.js';
 import { formatSize } from './quantities.js';
 
 /** The rate shown is the average over about this long. */
 const RATE_WINDOW_MS = 3000;
-const BAR_WIDTH = 20;
 
 /** One line of progress for any number of transfers. */
 export interface ProgressDisplay {
@@ -15,19 +15,8 @@ export interface ProgressDisplay {
 
 /** It shows nothing unless standard error is a terminal. `total` is that of all the transfers, if known. */
 export async function progressDisplay(wanted: boolean, total?: number): Promise<ProgressDisplay> {
-  if (!wanted || !process.stderr.isTTY) return { track: () => undefined, clear: () => {} };
-  const { SingleBar, Format } = (await import('cli-progress')).default;
-  const bar = new SingleBar({
-    stream: process.stderr,
-    barsize: BAR_WIDTH,
-    barCompleteChar: '█',
-    barIncompleteChar: '░',
-    clearOnComplete: true,
-    // Truncates the line, and leaves the terminal's modes as they are in case we are killed.
-    linewrap: true,
-    format: (options, { progress }, { sized, text }) =>
-      sized ? `${Format.BarFormat(progress, options)} ${text}` : text,
-  });
+  const bar = wanted ? await progressBar() : undefined;
+  if (!bar) return { track: () => undefined, clear: () => {} };
   const rate = new RateMeter();
   let bytes = 0;
   return {
@@ -38,12 +27,10 @@ export async function progressDisplay(wanted: boolean, total?: number): Promise<
         counted = progress.bytes;
         const size = total ?? progress.total;
         const text = progressText(bytes, size, rate.update(bytes, performance.now()), progress.stats.sidekick);
-        const payload = { sized: size !== undefined, text };
-        if (bar.isActive) bar.update(bytes, payload);
-        else bar.start(size ?? 0, bytes, payload);
+        bar.show(size === undefined ? undefined : bytes / (size || 1), text);
       };
     },
-    clear: () => bar.stop(),
+    clear: bar.clear,
   };
 }
 

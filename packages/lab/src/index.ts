@@ -5,6 +5,7 @@ export { detailsOf, type Plan, planComparison, summarise } from './plan.js';
 export * from './public.js';
 export { SeededRandom } from './random.js';
 export { runTrial } from './run-trial.js';
+export { Sampler } from './sampler.js';
 export { isScenarioName, SCENARIOS, type Scenario, type Workload } from './scenario.js';
 export type { Detail, Sample, Trial, TrialResult } from './trial.js';
 export type { Facilities } from './workloads/testbed.js';

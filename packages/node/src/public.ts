@@ -12,5 +12,13 @@ export type {
 } from './client/types.js';
 export { TransferError, type TransferErrorCode } from './errors.js';
 export type { IncomingHeaders, OutgoingHeaders } from './headers.js';
+export {
+  type CompareOptions,
+  type CompareProgress,
+  compare,
+  type LinkServer,
+  type LiveLinkOptions,
+  link,
+} from './lab.js';
 export { type ProxyOptions, type ProxyServer, proxy } from './relay.js';
 export { type FileServer, type ServeOptions, serve } from './server/serve.js';

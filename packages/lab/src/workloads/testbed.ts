@@ -5,14 +5,13 @@ import { HEADER_BYTES } from '../network/link.js';
 import { Network } from '../network/network.js';
 import { ProxyHost } from '../network/proxy-host.js';
 import { SeededRandom } from '../random.js';
+import { Sampler } from '../sampler.js';
 import type { Sample, Trial } from '../trial.js';
 import type { Variant } from '../variant.js';
 import { Splice } from './split.js';
 
 /** About 110 ACKs for 10 MiB at 10 Mbit/s. Loss on the near link is left for quACKs to report. */
 const FEW_ACKS = { threshold: 1024, maxAckDelayMs: 80, reorderingThreshold: 0 };
-const MAX_SAMPLES = 2000;
-const FIRST_SAMPLE_PERIOD_MS = 10;
 
 /** What the caller of a trial can lend it. None of it changes the result. */
 export interface Facilities {
@@ -36,7 +35,7 @@ export class Testbed {
   readonly random: SeededRandom;
   readonly #trial: Trial;
   readonly #facilities: Facilities;
-  #samples: Sample[] = [];
+  readonly #sampler = new Sampler();
   #queueDelay = { total: 0, packets: 0 };
 
   constructor(trial: Trial, facilities: Facilities) {
@@ -59,7 +58,7 @@ export class Testbed {
   }
 
   get samples(): Sample[] | undefined {
-    return this.#trial.detailed ? this.#samples : undefined;
+    return this.#trial.detailed ? this.#sampler.samples : undefined;
   }
 
   startFlow({ variant, alpn, client: application, server: serverApplication, bystander = false }: FlowPlan): Client {
@@ -106,29 +105,10 @@ export class Testbed {
     };
   }
 
-  /** Halves the samples, and doubles the period, whenever there are too many. */
   #sample(connection: Connection): void {
     const { clock } = this.network;
-    let period = FIRST_SAMPLE_PERIOD_MS;
-    let before = { near: 0, far: 0, all: 0 };
-    const take = (): void => {
-      const { congestionWindow, smoothedRtt, packetsLost: all, packetsReceived, sidekick } = connection.stats();
-      const { nearLosses: near, farLosses: far } = sidekick;
-      const nearLosses = near - before.near;
-      const farLosses = far - before.far;
-      const otherLosses = all - before.all - nearLosses - farLosses;
-      before = { near, far, all };
-      // Until the server has answered, the RTT is only the initial guess.
-      if (packetsReceived > 0) {
-        this.#samples.push({ timeMs: clock.now, congestionWindow, smoothedRtt, nearLosses, farLosses, otherLosses });
-      }
-      if (this.#samples.length === MAX_SAMPLES) {
-        this.#samples = mergePairs(this.#samples);
-        period *= 2;
-      }
-      clock.at(clock.now + period, take);
-    };
-    take();
+    this.#sampler.offer(clock.now, connection.stats());
+    clock.at(this.#sampler.nextTime, () => this.#sample(connection));
   }
 }
 
@@ -140,17 +120,4 @@ function askingForFewAcks(application: Application): Application {
       onEvent(event);
     };
   };
-}
-
-function mergePairs(samples: readonly Sample[]): Sample[] {
-  return samples.flatMap((sample, index) => {
-    const earlier = samples[index - 1];
-    if (!earlier || index % 2 === 0) return [];
-    return {
-      ...sample,
-      nearLosses: sample.nearLosses + earlier.nearLosses,
-      farLosses: sample.farLosses + earlier.farLosses,
-      otherLosses: sample.otherLosses + earlier.otherLosses,
-    };
-  });
 }

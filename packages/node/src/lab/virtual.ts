@@ -6,26 +6,22 @@ import { Worker } from 'node:worker_threads';
 import { type Plan, runTrial, type SimulateOptions, type Trial, type TrialResult } from '../../../lab/src/index.js';
 import { fastPath } from '../fast/index.js';
 
-/** What is kept of the trials beside their metrics. */
-export interface Recording {
-  readonly detailed: boolean;
-}
-
 export interface WorkerSetup {
   readonly options: SimulateOptions;
-  readonly recording: Recording;
+  /** Whether the first trial of each row keeps what a report plots. */
+  readonly detailed: boolean;
 }
 
 /** Fewer trials than this are over before a worker has warmed up. */
 const WORKERS_FROM_TRIALS = 3;
 
-export function runVirtualTrial(trial: Trial, _recording: Recording): TrialResult {
+export function runVirtualTrial(trial: Trial): TrialResult {
   return runTrial(trial, { crypto: fastPath().crypto });
 }
 
 export async function runVirtually(
   plan: Plan,
-  { options, recording }: WorkerSetup,
+  { options, ...setup }: WorkerSetup,
   onResult: (trial: Trial, result: TrialResult) => void,
 ): Promise<void> {
   // A function cannot be sent to a worker, so the user's own controllers run here.
@@ -38,7 +34,7 @@ export async function runVirtually(
   const local = trials.filter((entry) => !portable.includes(entry));
   // The stand-in keeps the trials' numbers the same on both sides.
   const variants = options.variants?.map((variant) => (typeof variant === 'string' ? variant : 'cubic'));
-  const workerData: WorkerSetup = { options: { ...options, variants }, recording };
+  const workerData: WorkerSetup = { ...setup, options: { ...options, variants } };
   const workers = Array.from(
     { length: Math.min(availableParallelism(), portable.length) },
     () => new Worker(new URL('./trial-worker.js', import.meta.url), { workerData, execArgv: [] }),
@@ -53,7 +49,7 @@ export async function runVirtually(
   const runHere = async (): Promise<void> => {
     for (const [, trial] of local) {
       await setImmediate();
-      onResult(trial, runVirtualTrial(trial, recording));
+      onResult(trial, runVirtualTrial(trial));
     }
   };
   try {

@@ -1,0 +1,85 @@
+import { type Command, Option } from 'commander';
+import { type CustomVariant, isScenarioName, SCENARIOS, type SimulateOptions } from '../../../lab/src/index.js';
+import { compareWithProgress } from '../comparing.js';
+import { formatHeading, formatTable } from '../comparison-table.js';
+import { CONTROLLER_NAMES, isControllerFile, loadController } from '../controller.js';
+import { CliError } from '../failure.js';
+import { integerFrom, listOf, parseDuration, parsePercentage, parseSize } from '../quantities.js';
+
+const SCENARIO_NAMES = Object.keys(SCENARIOS).join(', ');
+
+interface Flags {
+  scenario: string;
+  cc?: string[];
+  nearLoss?: number[];
+  size?: number;
+  duration?: number;
+  quack?: 'adaptive' | 'paper';
+  trials?: number;
+  seed?: number;
+  live?: boolean;
+  json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Run the same stack with different controllers over a modelled path, and compare them. In virtual time, the same seed gives the same numbers.',
+    )
+    .option('--scenario <NAME|FILE>', `${SCENARIO_NAMES}, or a JSON file of your own`, 'upload')
+    .option('--cc <A,B>', `${CONTROLLER_NAMES}, split, a name like cubic+sidekick, or ./your-own.js`, listOf(String))
+    .option('--near-loss <0%,1%,4%>', 'loss on the near link; each gets its own rows', listOf(parsePercentage))
+    .option('--size <SIZE>', 'how much to upload (default: 10MiB)', parseSize)
+    .option('--duration <TIME>', 'how long media and fairness run', parseDuration)
+    .addOption(
+      new Option(
+        '--quack <SETTINGS>',
+        "the quACK interval and threshold: adaptive (the default), or the paper's",
+      ).choices(['adaptive', 'paper']),
+    )
+    .option('--trials <N>', 'runs for each row, with one seed each', integerFrom(1))
+    .option('--seed <N>', 'the first seed (default: 1)', integerFrom(0))
+    .option('--live', 'use loopback sockets and the real clock; one trial unless --trials says more')
+    .option('--json', 'print every metric as JSON, in place of the table')
+    .addHelpText(
+      'after',
+      `
+Examples:
+  sidekick compare
+  sidekick compare --cc cubic,./my-controller.js --near-loss 0%,1%,4% --trials 10
+  sidekick compare --scenario fairness --report fairness.html`,
+    )
+    .action(run);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const base = await scenarioOf(flags.scenario);
+  const { plan, comparison } = await compareWithProgress({
+    ...base,
+    variants: flags.cc ? await Promise.all(flags.cc.map(variantOf)) : base.variants,
+    nearLoss: flags.nearLoss ?? base.nearLoss,
+    size: flags.size ?? base.size,
+    durationMs: flags.duration ?? base.durationMs,
+    quack: flags.quack ?? base.quack,
+    trials: flags.trials ?? (flags.live ? 1 : base.trials),
+    seed: flags.seed ?? base.seed,
+    live: flags.live,
+  });
+  process.stdout.write(
+    flags.json
+      ? `${JSON.stringify(comparison)}\n`
+      : `${formatHeading(comparison, plan.scenario)}\n${formatTable(comparison)}`,
+  );
+}
+
+async function scenarioOf(choice: string): Promise<SimulateOptions> {
+  const name = choice.toLowerCase();
+  if (isScenarioName(name)) return { scenario: name };
+  throw new CliError(`there is no scenario named ${choice}: choose from ${SCENARIO_NAMES}, or give a JSON file`);
+}
+
+async function variantOf(choice: string): Promise<string | CustomVariant> {
+  if (!isControllerFile(choice)) return choice;
+  const { name, factory } = await loadController(choice);
+  return { name, controller: factory };
+}

@@ -1,0 +1,47 @@
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { compareWithProgress } from '../comparing.js';
+import { formatHeading, formatTable } from '../comparison-table.js';
+import { printable } from '../failure.js';
+import { formatSize } from '../quantities.js';
+
+const VARIANTS = ['cubic', 'pacubic', 'twincubic'];
+/** About 20 s in all. */
+const SIZE = 4 * 2 ** 20;
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Upload a file to an embedded server over a lossy link and a sidekick proxy, once with each controller.',
+    )
+    .argument('[FILE]', `by default, ${formatSize(SIZE)} of random bytes`)
+    .action(run);
+}
+
+async function run(name: string | undefined): Promise<void> {
+  // `npm start` runs in the package's folder, and says here where it was typed.
+  const file = name && resolve((process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) || '', name);
+  let announced: string | undefined;
+  const { plan, comparison, sha256 } = await compareWithProgress({
+    live: true,
+    variants: VARIANTS,
+    trials: 1,
+    size: SIZE,
+    file,
+    onProgress({ current }) {
+      // A terminal has the progress bar.
+      if (!current || current.variant === announced || process.stderr.isTTY) return;
+      announced = current.variant;
+      process.stderr.write(`Uploading ${formatSize(current.size)} with ${announced}\n`);
+    },
+  });
+  const whole = comparison.rows.filter(({ failures }) => failures.length === 0).length;
+  process.stdout.write(`client --- near link --- sidekick proxy --- far link --- HTTP/3 server
+${formatHeading(comparison, plan.scenario)}
+${formatTable(comparison)}
+${printable(name ?? 'The file')} arrived whole in ${whole} of ${VARIANTS.length} uploads.
+SHA-256 ${sha256}
+
+Next: npx sidekick compare --help, or npx sidekick upload --help
+`);
+}

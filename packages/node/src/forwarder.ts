@@ -1,0 +1,143 @@
+import { type Address, type Arrival, sameAddress } from '../../quic/src/index.js';
+import { formatAddress, isLoopback, isUnicast, parseDestination, resolveAll } from './address.js';
+import { describe, invalidArgument, TransferError } from './errors.js';
+import { Pump } from './pump.js';
+import { listenUdp, openUdpSocket, type UdpSocket } from './udp.js';
+
+export const DEFAULT_MAX_CLIENTS = 4096;
+export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
+/** Datagrams that wait for a client's upstream socket to open. */
+const MAX_WAITING = 32;
+/** In a full table, a client that has been quiet this long gives way to a new one. Keep-alives come more often. */
+const EVICT_AFTER_MS = 15_000;
+
+export interface ForwarderOptions {
+  readonly listen: string;
+  readonly upstream: string;
+  readonly maxClients?: number | undefined;
+  readonly idleTimeoutMs?: number | undefined;
+  /** Told when the server cannot be reached, and not again until it has answered. */
+  readonly onError?: ((error: TransferError) => void) | undefined;
+}
+
+/** Nothing is forwarded unless these pass it on. `datagram` is valid only during the call. */
+export interface ForwarderListener {
+  fromClient(datagram: Buffer, client: Address, ecn: number): void;
+  fromServer(datagram: Buffer, client: Address, ecn: number): void;
+}
+
+interface Flow {
+  readonly key: string;
+  readonly upstream: Address;
+  readonly waiting: { datagram: Buffer; ecn: number }[];
+  socket: UdpSocket | undefined;
+  activeAt: number;
+  answered: boolean;
+}
+
+/** A UDP port in front of a server. Each client gets a socket of its own towards the server, as behind a NAT. */
+export class Forwarder {
+  readonly #options: ForwarderOptions;
+  readonly #listener: ForwarderListener;
+  readonly #maxClients: number;
+  readonly #idleTimeoutMs: number;
+  readonly #flows = new Map<string, Flow>();
+  readonly #sweeper = new Pump((now) => this.#sweep(now));
+  /** The server's addresses. New clients go to the first. */
+  #upstreams: Address[] = [];
+  #socket: UdpSocket | undefined;
+  #complained = false;
+
+  constructor(options: ForwarderOptions, listener: ForwarderListener) {
+    this.#options = options;
+    this.#listener = listener;
+    this.#maxClients = options.maxClients ?? DEFAULT_MAX_CLIENTS;
+    this.#idleTimeoutMs = options.idleTimeoutMs ?? DEFAULT_IDLE_TIMEOUT_MS;
+  }
+
+  get clients(): number {
+    return this.#flows.size;
+  }
+
+  /** Resolves to the address that it listens on. */
+  async open(): Promise<Address> {
+    const { listen, upstream } = this.#options;
+    this.#upstreams = await resolveAll(parseDestination(upstream));
+    this.#socket = await listenUdp(listen, {
+      onDatagram: (datagram, { remote, ecn = 0 }) => this.#listener.fromClient(datagram, remote, ecn),
+    });
+    const { address } = this.#socket;
+    if (!this.#upstreams.some((other) => leadsBack(other, address))) return address;
+    this.close();
+    throw invalidArgument(`this would relay to itself at ${upstream}: give the server's address`);
+  }
+
+  toServer(datagram: Buffer, client: Address, ecn: number): void {
+    const key = formatAddress(client);
+    const flow = this.#flows.get(key) ?? this.#admit(key, client);
+    if (!flow) return;
+    flow.activeAt = performance.now();
+    if (flow.socket) flow.socket.send(datagram, { ecn });
+    else if (flow.waiting.length < MAX_WAITING) flow.waiting.push({ datagram: Buffer.from(datagram), ecn });
+  }
+
+  toClient(datagram: Uint8Array, client: Address, ecn = 0): void {
+    this.#socket?.send(datagram, { remote: client, ecn });
+  }
+
+  close(): void {
+    this.#sweeper.stop();
+    this.#socket?.close();
+    this.#upstreams = [];
+    for (const flow of this.#flows.values()) this.#forget(flow);
+  }
+
+  #admit(key: string, client: Address): Flow | undefined {
+    const [upstream] = this.#upstreams;
+    if (!upstream || this.#flows.size >= this.#maxClients) return undefined;
+    const flow: Flow = { key, upstream, waiting: [], socket: undefined, activeAt: 0, answered: false };
+    if (this.#flows.size === 0) this.#sweeper.wake();
+    this.#flows.set(key, flow);
+    const onError = (error: Error): void => this.#onUpstreamError(flow, error);
+    const onDatagram = (datagram: Buffer, { ecn = 0 }: Arrival): void => {
+      flow.answered = true;
+      this.#complained = false;
+      this.#listener.fromServer(datagram, client, ecn);
+    };
+    openUdpSocket({ connect: upstream, onDatagram, onError }).then((socket) => {
+      flow.socket = socket;
+      if (this.#flows.get(key) !== flow) socket.close();
+      for (const { datagram, ecn } of flow.waiting.splice(0)) socket.send(datagram, { ecn });
+    }, onError);
+    return flow;
+  }
+
+  #onUpstreamError(flow: Flow, cause: Error): void {
+    if (!flow.answered) {
+      // The client's next try goes to the name's next address.
+      this.#forget(flow);
+      if (this.#upstreams[0] === flow.upstream) this.#upstreams = [...this.#upstreams.slice(1), flow.upstream];
+    }
+    if (this.#complained) return;
+    this.#complained = true;
+    const message = `cannot reach the server at ${formatAddress(flow.upstream)}: ${describe(cause)}`;
+    this.#options.onError?.(new TransferError('ERR_NO_CONNECTION', message, { cause }));
+  }
+
+  #sweep(now: number): number {
+    const full = this.#flows.size >= this.#maxClients;
+    const limit = full ? Math.min(EVICT_AFTER_MS, this.#idleTimeoutMs) : this.#idleTimeoutMs;
+    for (const flow of this.#flows.values()) if (now - flow.activeAt >= limit) this.#forget(flow);
+    return this.#flows.size > 0 ? now + Math.min(1000, this.#idleTimeoutMs) : Infinity;
+  }
+
+  #forget(flow: Flow): void {
+    flow.socket?.close();
+    if (this.#flows.get(flow.key) === flow) this.#flows.delete(flow.key);
+  }
+}
+
+function leadsBack(upstream: Address, own: Address): boolean {
+  const local = isLoopback(upstream.host) || !isUnicast(upstream.host);
+  return sameAddress(upstream, own) || (upstream.port === own.port && local && !isUnicast(own.host));
+}

@@ -1,0 +1,28 @@
+/** The ways into the lab. It is loaded when first used, so that a client starts without it. */
+import type { Comparison } from '../../lab/src/index.js';
+import type { CompareOptions, ComparisonRun } from './lab/compare.js';
+import type { LinkServer, LiveLinkOptions } from './lab/link.js';
+
+export type { CompareOptions, CompareProgress } from './lab/compare.js';
+export type { LinkServer, LiveLinkOptions } from './lab/link.js';
+
+/**
+ * Compares variants: in virtual time on every core, or on loopback sockets with `live`.
+ * It rejects with a `LabError` for an option that is wrong.
+ *
+ * @example
+ * const { rows } = await compare({ variants: ['cubic', 'twincubic'], nearLoss: [0, 0.01] });
+ */
+export async function compare(options: CompareOptions = {}): Promise<Comparison> {
+  return (await runComparison(options, false)).comparison;
+}
+
+/** With `detailed`, it keeps what a report plots. */
+export async function runComparison(options: CompareOptions, detailed: boolean): Promise<ComparisonRun> {
+  return (await import('./lab/compare.js')).runComparison(options, detailed);
+}
+
+/** Relays UDP to one server through a link of the lab's: with delay, loss and a queue, in each direction. */
+export async function link(options: LiveLinkOptions): Promise<LinkServer> {
+  return (await import('./lab/link.js')).openLink(options);
+}
