@@ -69,7 +69,8 @@ function sidekickOf(sidekick: ClientOptions['sidekick'] = 'auto'): SidekickOptio
   if (sidekick === 'auto') return {};
   if (typeof sidekick !== 'object') throw invalidArgument(`sidekick is 'auto', 'off' or settings, not ${sidekick}`);
   try {
-    return { ...resolveSettings(sidekick), advanceWindow: sidekick.advanceWindow };
+    resolveSettings(sidekick);
+    return { ...sidekick };
   } catch (cause) {
     throw invalidArgument(describe(cause), cause);
   }
