@@ -1,6 +1,6 @@
 /** What `upload` and `download` share: their options, the client that those describe, and how a result is told. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { Client, TransferError, type TransferOptions, type TransferResult } from '../../node/src/index.js';
+import { Client, fastPath, TransferError, type TransferOptions, type TransferResult } from '../../node/src/index.js';
 import type { QuicVersion } from '../../quic/src/index.js';
 import { DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion, readOptionFile } from './arguments.js';
@@ -31,6 +31,8 @@ export interface TransferFlags {
   key?: string;
   maxTime?: number;
   silent?: boolean;
+  verbose?: boolean;
+  qlog?: string;
 }
 
 export function addTransferOptions(command: Command, method: string): Command {
@@ -43,6 +45,8 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
     .option('--json', 'print one line of measurements a file, in place of the response')
     .option('-s, --silent', 'show no progress')
+    .option('-v, --verbose', 'say whether the fast path or the portable one runs')
+    .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
     .optionsGroup('Transport:')
     .option('--cc <NAME|FILE>', `congestion controller: ${CONTROLLER_NAMES}, or ./your-own.js`, DEFAULT_CONTROLLER)
     .addOption(
@@ -63,13 +67,14 @@ export async function withClient(
   flags: TransferFlags,
   work: (client: Client, options: TransferOptions) => Promise<void>,
 ): Promise<void> {
-  const { sidekick, via, quicVersion, insecure, maxTime } = flags;
+  const { sidekick, via, quicVersion, insecure, qlog, maxTime } = flags;
+  if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
   const client = new Client({
     cc: (await loadController(flags.cc)).factory,
     ca: await readOptionFile('--cacert', flags.cacert),
     cert: await readOptionFile('--cert', flags.cert),
     key: await readOptionFile('--key', flags.key),
-    ...{ sidekick, via, quicVersion, insecure },
+    ...{ sidekick, via, quicVersion, insecure, qlog },
   });
   const controller = new AbortController();
   let signalExitCode: number | undefined;

@@ -8,6 +8,7 @@ import { ControlQueue } from './control-queue.js';
 import { KeyRing } from './crypto/key-ring.js';
 import { Datagrams } from './datagrams.js';
 import { Delivery } from './delivery.js';
+import type { QuicError } from './errors.js';
 import { FrameHandler } from './frame-handler.js';
 import type { Handshake, HandshakeListener, HandshakeParts } from './handshake/handshake.js';
 import { type ConnectionState, Lifetime } from './lifetime.js';
@@ -20,6 +21,7 @@ import { type IdRegistry, LocalIds } from './paths/local-ids.js';
 import { MtuDiscovery } from './paths/mtu.js';
 import { Paths } from './paths/paths.js';
 import { RemoteIds } from './paths/remote-ids.js';
+import { Tracer } from './qlog/tracer.js';
 import { Queue } from './queue.js';
 import { Receiver } from './receiver.js';
 import type { SentFrame } from './sent-frame.js';
@@ -74,6 +76,7 @@ export class Coordinator implements Connection {
   readonly #filler: PacketFiller;
   readonly #transmitter: Transmitter;
   readonly #receiver: Receiver;
+  readonly #tracer: Tracer | undefined;
 
   constructor(setup: Setup, now: number) {
     const { role, config } = setup;
@@ -82,7 +85,10 @@ export class Coordinator implements Connection {
     const mtu = this.#mtu;
     const emit = (event: ConnectionEvent): void => this.#events.push(event);
     const probeTimeout = (): number => recovery.probeTimeout;
+    const tracer = config.qlog && new Tracer(config.qlog(), role, now);
+    tracer?.onParameters('local', parameters);
     this.#setup = setup;
+    this.#tracer = tracer;
 
     const spaces = {
       initial: new PacketSpace('initial', fraction),
@@ -94,6 +100,7 @@ export class Coordinator implements Connection {
     const datagrams = new Datagrams(parameters.maxDatagramFrameSize > 0, () => emit({ type: 'datagram-readable' }));
     this.#outbox = new Outbox(spaces, control, datagrams, streams);
     this.#delivery = new Delivery(this.#outbox, mtu, () => this.#sidekick?.onFalseReport());
+    this.#delivery.tracer = tracer;
     const quacksAdvanceWindow = setup.sidekick?.advanceWindow ?? false;
     const recovery: Recovery<SentFrame[]> = new Recovery(
       { role, controller: config.controller, random: fraction, ecn: config.ecn, quacksAdvanceWindow },
@@ -104,10 +111,14 @@ export class Coordinator implements Connection {
     const onNewPath = (time: number): void => this.#onNewPath(time);
     const paths = new Paths(role, setup.route, setup.addressValidated, remoteIds, { probeTimeout, onNewPath });
     const onGone = (): void => setup.onGone?.();
+    const onEnded = (error: QuicError): void => {
+      tracer?.onClosed(error);
+      emit({ type: 'closed', error });
+    };
     const lifetime = new Lifetime(
       parameters.maxIdleTimeout,
       config.handshakeTimeout,
-      { probeTimeout, onEnded: (error) => emit({ type: 'closed', error }), onGone },
+      { probeTimeout, onEnded, onGone },
       now,
     );
     this.#keys = keys;
@@ -123,6 +134,7 @@ export class Coordinator implements Connection {
     const listener = this.#handshakeListener();
     const handshake = setup.handshake({ config, keys, spaces, recovery, control, localIds, remoteIds, listener });
     const writer = new PacketWriter(keys, spaces, recovery, handshake, lifetime);
+    writer.tracer = tracer;
     const filler = new PacketFiller(spaces, this.#outbox, recovery, lifetime);
     const common = { keys, spaces, recovery, handshake, paths };
     const frames = new FrameHandler({ ...common, streams, datagrams, localIds, remoteIds, lifetime });
@@ -138,7 +150,7 @@ export class Coordinator implements Connection {
       filler,
       sidekick: this.#sidekick?.sender,
     });
-    this.#receiver = new Receiver({ ...common, role, localIds, remoteIds, lifetime, frames });
+    this.#receiver = new Receiver({ ...common, role, localIds, remoteIds, lifetime, frames, tracer });
   }
 
   get state(): ConnectionState {
@@ -220,6 +232,7 @@ export class Coordinator implements Connection {
     const { route } = this.#paths.active;
     if (this.state === 'open') {
       try {
+        this.#tracer?.onMetrics(this.#recovery.congestion, now);
         // The first datagram of a flow is QUIC's, for the sake of middleboxes that judge a flow by it.
         const message = this.#writer.packetsSent > 0 ? this.#sidekick?.pollTransmit(buffer, route, now) : undefined;
         return message ?? this.#transmitter.poll(buffer, now);
@@ -323,6 +336,7 @@ export class Coordinator implements Connection {
   #handshakeListener(): HandshakeListener {
     return {
       onPeerParameters: (parameters) => {
+        this.#tracer?.onParameters('remote', parameters);
         this.#streams.setPeerParameters(parameters);
         this.#datagrams.setPeerLimit(parameters.maxDatagramFrameSize);
         this.#recovery.maxAckDelay = parameters.maxAckDelay;

@@ -1,6 +1,7 @@
 import type { LossLocation, RecoveryListener, Space, TrackedPacket } from '../../recovery/src/index.js';
 import type { Outbox } from './outbox.js';
 import type { MtuDiscovery } from './paths/mtu.js';
+import type { Tracer } from './qlog/tracer.js';
 import type { SentFrame } from './sent-frame.js';
 
 type Packet = TrackedPacket<SentFrame[]>;
@@ -9,6 +10,7 @@ type Packet = TrackedPacket<SentFrame[]>;
 export class Delivery implements RecoveryListener<SentFrame[]> {
   readonly losses: Record<LossLocation, number> = { near: 0, far: 0, unknown: 0 };
   readonly onFalseReport: () => void;
+  tracer: Tracer | undefined;
   readonly #outbox: Outbox;
   readonly #mtu: MtuDiscovery;
 
@@ -26,6 +28,7 @@ export class Delivery implements RecoveryListener<SentFrame[]> {
   onLost(space: Space, packet: Packet, now: number): void {
     this.#outbox.resend(space, packet.payload, packet.location);
     this.#mtu.onLost(packet, now);
+    this.tracer?.onLost(space, packet, now);
   }
 
   onLossPlaced(_space: Space, packet: Packet): void {

@@ -6,6 +6,7 @@ import type { Address } from './address.js';
 import { type CryptoProvider, NODE_CRYPTO } from './crypto/provider.js';
 import { MAX_DATAGRAM_FRAME_SIZE } from './datagrams.js';
 import { MAX_REMOTE_IDS } from './paths/remote-ids.js';
+import type { QlogSink } from './qlog/tracer.js';
 import type { StreamLimits } from './streams/stream-set.js';
 import { MIN_DATAGRAM_SIZE } from './wire/header.js';
 import { DEFAULT_PARAMETERS, type TransportParameters } from './wire/transport-parameters.js';
@@ -36,6 +37,8 @@ export interface TransportOptions {
   wallClock?: () => number;
   /** Takes each TLS secret as a line of an SSLKEYLOGFILE. */
   keylog?: (line: string) => void;
+  /** @internal Called for each connection. */
+  qlog?: (() => QlogSink) | undefined;
   /** @internal */
   crypto?: CryptoProvider | undefined;
   /** @internal */
@@ -118,6 +121,7 @@ export interface Config {
   readonly maxDatagramSize: number | undefined;
   readonly ecn: boolean;
   readonly crypto: CryptoProvider;
+  readonly qlog: (() => QlogSink) | undefined;
   readonly streamLimits: StreamLimits;
   /** All that we announce, but for what the handshake adds. */
   readonly parameters: TransportParameters;
@@ -140,6 +144,7 @@ export function configure(options: TransportOptions): Config {
     maxDatagramSize: maxDatagramSize && Math.floor(maxDatagramSize),
     ecn: options.ecn ?? false,
     crypto: options.crypto ?? NODE_CRYPTO,
+    qlog: options.qlog,
     streamLimits,
     parameters: {
       ...DEFAULT_PARAMETERS,

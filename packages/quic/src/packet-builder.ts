@@ -30,7 +30,7 @@ export class PacketBuilder extends Writer {
   packetNumberOffset = 0;
   kind: PacketKind = 'untimed';
   readonly frames: SentFrame[] = [];
-  #payloadStart = 0;
+  payloadStart = 0;
   /** Where the payload has to end. */
   readonly #limit: number;
 
@@ -72,7 +72,7 @@ export class PacketBuilder extends Writer {
   }
 
   get empty(): boolean {
-    return this.offset === this.#payloadStart;
+    return this.offset === this.payloadStart;
   }
 
   /** Where the packet will end once it is sealed. */
@@ -112,12 +112,12 @@ export class PacketBuilder extends Writer {
       const length = this.end - this.packetNumberOffset;
       writeVarint(this.buffer, this.packetNumberOffset - LENGTH_FIELD, length, LENGTH_FIELD);
     }
-    this.keys.seal(this.buffer, this.start, this.#payloadStart, this.offset, this.packetNumber);
+    this.keys.seal(this.buffer, this.start, this.payloadStart, this.offset, this.packetNumber);
   }
 
   #writePacketNumber(length: number): void {
     this.packetNumberOffset = this.offset;
     for (let shift = 8 * (length - 1); shift >= 0; shift -= 8) this.uint8(this.packetNumber >>> shift);
-    this.#payloadStart = this.offset;
+    this.payloadStart = this.offset;
   }
 }

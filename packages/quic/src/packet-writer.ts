@@ -5,6 +5,7 @@ import type { Handshake } from './handshake/handshake.js';
 import type { Lifetime } from './lifetime.js';
 import { PacketBuilder } from './packet-builder.js';
 import { type PacketSpaces, spaceOf } from './packet-space.js';
+import type { Tracer } from './qlog/tracer.js';
 import type { SentFrame } from './sent-frame.js';
 import { MAX_CONNECTION_ID_LENGTH, packetNumberLength, TAG_LENGTH } from './wire/header.js';
 
@@ -17,6 +18,7 @@ const MIN_PAYLOAD = 32;
 export class PacketWriter {
   packetsSent = 0;
   bytesSent = 0;
+  tracer: Tracer | undefined;
   readonly #keys: KeyRing;
   readonly #spaces: PacketSpaces;
   readonly #recovery: Recovery<SentFrame[]>;
@@ -66,6 +68,7 @@ export class PacketWriter {
     const { level, packetNumber, kind } = packet;
     const space = spaceOf(level);
     const size = packet.end - packet.start;
+    this.tracer?.onPacket('sent', packet, now);
     packet.seal();
     this.#spaces[space].advance();
     if (level === 'application') this.#keys.phases?.onPacketSent(packetNumber);

@@ -11,6 +11,7 @@ import type { LocalId, LocalIds } from './paths/local-ids.js';
 import type { Path } from './paths/path.js';
 import type { Paths } from './paths/paths.js';
 import type { RemoteIds } from './paths/remote-ids.js';
+import type { Tracer } from './qlog/tracer.js';
 import type { SentFrame } from './sent-frame.js';
 import { Reader } from './wire/bytes.js';
 import type { Frame } from './wire/frames.js';
@@ -33,6 +34,7 @@ export interface ReceiverParts {
   readonly remoteIds: RemoteIds;
   readonly lifetime: Lifetime;
   readonly frames: FrameHandler;
+  readonly tracer: Tracer | undefined;
 }
 
 /** Takes datagrams apart, and lets through the packets that are authentic and new. */
@@ -89,6 +91,7 @@ export class Receiver {
     if (!unprotected || acks.isDuplicate(unprotected.packetNumber)) return;
 
     this.packetsReceived++;
+    this.#parts.tracer?.onPacket('received', { ...header, ...unprotected, level: header.type, buffer: datagram }, now);
     if ((datagram[header.start] ?? 0) & (header.type === 'application' ? 0x18 : 0x0c)) {
       throw new TransportError('PROTOCOL_VIOLATION', 'reserved header bits are set');
     }

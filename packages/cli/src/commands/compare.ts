@@ -19,6 +19,7 @@ interface Flags {
   seed?: number;
   live?: boolean;
   json?: boolean;
+  qlog?: string;
 }
 
 export function define(command: Command): void {
@@ -41,6 +42,7 @@ export function define(command: Command): void {
     .option('--seed <N>', 'the first seed (default: 1)', integerFrom(0))
     .option('--live', 'use loopback sockets and the real clock; one trial unless --trials says more')
     .option('--json', 'print every metric as JSON, in place of the table')
+    .option('--qlog <DIR>', "write a trace of each trial's sender, which qvis opens")
     .addHelpText(
       'after',
       `
@@ -64,6 +66,7 @@ async function run(flags: Flags): Promise<void> {
     trials: flags.trials ?? (flags.live ? 1 : base.trials),
     seed: flags.seed ?? base.seed,
     live: flags.live,
+    qlog: flags.qlog,
   });
   process.stdout.write(
     flags.json

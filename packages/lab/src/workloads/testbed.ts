@@ -1,4 +1,4 @@
-import type { Connection, CryptoProvider } from '../../../quic/src/index.js';
+import type { Connection, CryptoProvider, QlogSink } from '../../../quic/src/index.js';
 import { cubic } from '../../../recovery/src/index.js';
 import { type Application, Client, Server } from '../network/hosts.js';
 import { HEADER_BYTES } from '../network/link.js';
@@ -17,7 +17,7 @@ const FEW_ACKS = { threshold: 1024, maxAckDelayMs: 80, reorderingThreshold: 0 };
 export interface Facilities {
   readonly crypto?: CryptoProvider | undefined;
   /** Takes the sender's qlog events. */
-  readonly qlog?: ((event: object) => void) | undefined;
+  readonly qlog?: (() => QlogSink) | undefined;
 }
 
 export interface FlowPlan {
@@ -83,6 +83,7 @@ export class Testbed {
         ...options('client'),
         remote,
         controller: variant.controller,
+        qlog: bystander ? undefined : this.#facilities.qlog,
         sidekick: variant.sidekick ? { ...this.#trial.quack, advanceWindow } : undefined,
       },
       variant.fewAcks || advanceWindow ? askingForFewAcks(application) : application,

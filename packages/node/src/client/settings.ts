@@ -10,6 +10,7 @@ import { resolveSettings } from '../../../sidekick/src/index.js';
 import { preloadCertificateVerifier, TrustStore, verifyCertificateChain } from '../../../tls/src/index.js';
 import { type HostPort, parseDestination } from '../address.js';
 import { describe, invalidArgument } from '../errors.js';
+import { qlogFolder } from '../qlog.js';
 import { hostOptions, identityOf } from '../security.js';
 import type { ClientOptions } from './types.js';
 
@@ -38,6 +39,7 @@ export class Settings {
       versions: versionsOf(options.quicVersion),
       identity: identityOf(options),
       earlyData: options.earlyData === true,
+      qlog: options.qlog === undefined ? undefined : qlogFolder(options.qlog),
       stayOnPath: via !== undefined,
     };
   }

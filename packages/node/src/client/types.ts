@@ -29,6 +29,8 @@ export interface ClientOptions {
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */
   earlyData?: boolean | undefined;
+  /** A folder that gets a qlog trace of each connection. */
+  qlog?: string | undefined;
 }
 
 export interface TransferOptions {

@@ -10,6 +10,7 @@ import {
   type Trial,
   type TrialResult,
 } from '../../../lab/src/index.js';
+import { qlogFolder } from '../qlog.js';
 import { checkLive, filePayload, randomPayload, runLive } from './live.js';
 import { runVirtually } from './virtual.js';
 
@@ -18,6 +19,8 @@ export interface CompareOptions extends SimulateOptions {
   live?: boolean | undefined;
   /** With `live`, the path of a file to upload in place of `size` random bytes. */
   file?: string | undefined;
+  /** A folder that gets a qlog trace of each trial's sender. */
+  qlog?: string | undefined;
   /** Called as each trial ends, and while a live one runs. */
   onProgress?: ((progress: CompareProgress) => void) | undefined;
 }
@@ -44,7 +47,7 @@ export interface ComparisonRun {
 }
 
 export async function runComparison(
-  { live = false, file, onProgress, ...wanted }: CompareOptions,
+  { live = false, file, qlog, onProgress, ...wanted }: CompareOptions,
   detailed: boolean,
 ): Promise<ComparisonRun> {
   if (file !== undefined && !live) throw new LabError('a file is uploaded only in a live run');
@@ -61,16 +64,20 @@ export async function runComparison(
   };
 
   if (live) trials.forEach(checkLive);
+  if (qlog !== undefined) qlogFolder(qlog);
   report();
   if (live) {
     const { size } = plan.scenario;
     payload ??= await randomPayload(size);
     for (const trial of trials) {
       const variant = trial.variant.name;
-      record(trial, await runLive(trial, payload, ({ bytes, seconds }) => report({ variant, bytes, size, seconds })));
+      record(
+        trial,
+        await runLive(trial, payload, qlog, ({ bytes, seconds }) => report({ variant, bytes, size, seconds })),
+      );
     }
   } else {
-    await runVirtually(plan, { options, detailed }, record);
+    await runVirtually(plan, { options, detailed, qlog }, record);
   }
   const comparison = summarise(plan, results, live ? 'live' : 'virtual');
   return { plan, comparison, details: detailsOf(plan, results), sha256: payload?.sha256 };

@@ -50,6 +50,7 @@ export function checkLive({ scenario, variant }: Trial): void {
 export async function runLive(
   trial: Trial,
   payload: Payload,
+  qlog: string | undefined,
   onProgress: (progress: Progress) => void,
 ): Promise<TrialResult> {
   const { scenario, variant, seed } = trial;
@@ -83,6 +84,7 @@ export async function runLive(
       {
         via: formatAddress(near.address),
         ca: chainToPem(identity),
+        qlog,
         cc: variant.controller,
         sidekick: variant.sidekick ? trial.quack : 'off',
         onProgress(progress) {

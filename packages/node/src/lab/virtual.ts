@@ -5,18 +5,32 @@ import { setImmediate } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { type Plan, runTrial, type SimulateOptions, type Trial, type TrialResult } from '../../../lab/src/index.js';
 import { fastPath } from '../fast/index.js';
+import { flushQlogs, qlogFolder } from '../qlog.js';
 
 export interface WorkerSetup {
   readonly options: SimulateOptions;
   /** Whether the first trial of each row keeps what a report plots. */
   readonly detailed: boolean;
+  /** The folder for traces. */
+  readonly qlog: string | undefined;
 }
 
 /** Fewer trials than this are over before a worker has warmed up. */
 const WORKERS_FROM_TRIALS = 3;
 
-export function runVirtualTrial(trial: Trial): TrialResult {
-  return runTrial(trial, { crypto: fastPath().crypto });
+export function runVirtualTrial(trial: Trial, qlog: string | undefined): TrialResult {
+  const startTrace = qlog === undefined ? undefined : qlogFolder(qlog);
+  const result = runTrial(trial, {
+    crypto: fastPath().crypto,
+    qlog: startTrace && (() => startTrace(traceName(trial))),
+  });
+  flushQlogs();
+  return result;
+}
+
+function traceName({ variant, scenario: { near, far }, seed }: Trial): string {
+  const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? '-near-bottleneck' : '';
+  return `${variant.name}-loss${Number((100 * near.loss).toPrecision(6))}%${bottleneck}-seed${seed}`;
 }
 
 export async function runVirtually(
@@ -49,7 +63,7 @@ export async function runVirtually(
   const runHere = async (): Promise<void> => {
     for (const [, trial] of local) {
       await setImmediate();
-      onResult(trial, runVirtualTrial(trial));
+      onResult(trial, runVirtualTrial(trial, setup.qlog));
     }
   };
   try {
