@@ -91,6 +91,23 @@ describe('Quack', () => {
     );
   });
 
+  it('inserts and decodes more than a batch at once', () => {
+    const random = seededRandom('long');
+    const sent = Array.from({ length: 2500 }, () => Math.floor(uniform(random) * 2 ** 32));
+    const quack = new Quack(4);
+    quack.insertAll(Uint32Array.from(sent));
+    expect(Buffer.from(quack.serialize())).toEqual(reference(4, sent));
+    const lost = sent.filter((_, i) => [0, 1023, 1024, 2499].includes(i));
+    const arrived = sent.filter((value) => !lost.includes(value));
+    expect(quack.missing(Quack.deserialize(reference(4, arrived)), sent)).toEqual(lost);
+  });
+
+  it('inserts none of a list that holds a bad identifier', () => {
+    const quack = quackOf(3, [7]);
+    expect(() => quack.insertAll([...new Array<number>(1500).fill(9), -1])).toThrow('not -1');
+    expect(Buffer.from(quack.serialize())).toEqual(reference(3, [7]));
+  });
+
   it('checks the spare sums', () => {
     // The first sums alone would say that 6 is missing: 1 + 9 - 4.
     expect(quackOf(3, [1, 9, 6]).missing(quackOf(3, [4, 6]), [1, 9, 6])).toBeUndefined();

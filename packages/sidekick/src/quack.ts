@@ -7,16 +7,11 @@
  * candidate, finds the roots by trying each.
  */
 import { SidekickError } from './errors.js';
-import { inverses, multiply, multiplyAdd, PRIME, reduce, shift } from './field.js';
+import { PRIME, reduce } from './field.js';
+import { BATCH, MAX_THRESHOLD } from './kernel/kernel.js';
+import { kernel } from './kernel/load.js';
 
-/** The threshold is one byte on the wire, which also keeps a quACK inside the smallest QUIC datagram. */
-export const MAX_THRESHOLD = 255;
-
-const INVERSES = inverses(MAX_THRESHOLD);
-
-// Scratch space for `missing`, which never yields or calls out while it holds anything here.
-const differences = new Uint32Array(MAX_THRESHOLD);
-const coefficients = new Uint32Array(MAX_THRESHOLD + 1);
+type Identifiers = readonly number[] | Uint32Array;
 
 /** The size of a serialized quACK. */
 export function quackLength(threshold: number): number {
@@ -53,7 +48,8 @@ export function readLittleEndian(bytes: Uint8Array, at: number): number {
  * sent.missing(Quack.deserialize(bytes), identifiers); // [0x0badf00d]
  */
 export class Quack {
-  readonly #sums: Uint32Array;
+  /** As int32, which V8 stores unboxed. A typed array past 64 bytes costs more to make than a quACK to decode. */
+  #sums: number[];
   #count = 0;
   #last = 0;
 
@@ -63,7 +59,7 @@ export class Quack {
       const message = `A quACK's threshold must be an integer from 1 to ${MAX_THRESHOLD}, not ${threshold}`;
       throw new SidekickError('ERR_QUACK_THRESHOLD', message);
     }
-    this.#sums = new Uint32Array(threshold);
+    this.#sums = new Array<number>(threshold).fill(0);
   }
 
   /**
@@ -79,7 +75,7 @@ export class Quack {
     const quack = new Quack((bytes.length - 8) / 4);
     quack.#count = readLittleEndian(bytes, 0);
     quack.#last = readLittleEndian(bytes, 4);
-    for (let i = 0; i < quack.threshold; i++) quack.#sums[i] = readLittleEndian(bytes, 8 + 4 * i);
+    for (let i = 0; i < quack.threshold; i++) quack.#sums[i] = readLittleEndian(bytes, 8 + 4 * i) | 0;
     return quack;
   }
 
@@ -100,10 +96,25 @@ export class Quack {
 
   /** @throws {SidekickError} `ERR_QUACK_IDENTIFIER` unless `identifier` is an unsigned 32-bit integer. */
   insert(identifier: number): void {
-    const x = toElement(identifier);
-    this.#addPowers(x, x);
-    this.#count = (this.#count + 1) >>> 0;
-    this.#last = x;
+    this.insertAll([identifier]);
+  }
+
+  /**
+   * Inserts each in turn, several times faster than `insert` would.
+   *
+   * @throws {SidekickError} `ERR_QUACK_IDENTIFIER`, and inserts none, unless all are unsigned 32-bit integers.
+   */
+  insertAll(identifiers: Identifiers): void {
+    if (identifiers.length === 0) return;
+    const own = this.#sums;
+    const { sums } = kernel();
+    for (let i = 0; i < own.length; i++) sums[i] = own[i] ?? 0;
+    for (let start = 0; start < identifiers.length; start += BATCH) {
+      kernel().addPowers(loadBatch(identifiers, start), own.length);
+    }
+    for (let i = 0; i < own.length; i++) own[i] = (sums[i] ?? 0) | 0;
+    this.#count = (this.#count + identifiers.length) >>> 0;
+    this.#last = reduce(identifiers[identifiers.length - 1] ?? 0);
   }
 
   /**
@@ -112,14 +123,15 @@ export class Quack {
    * @throws {SidekickError} `ERR_QUACK_IDENTIFIER` unless `identifier` is an unsigned 32-bit integer.
    */
   remove(identifier: number): void {
-    const x = toElement(identifier);
-    this.#addPowers(reduce(PRIME - x), x);
+    const single = new Quack(this.threshold);
+    single.insert(identifier);
+    this.#sums = this.#sums.map((sum, i) => subtract(sum, single.#sums[i] ?? 0) | 0);
     this.#count = (this.#count - 1) >>> 0;
   }
 
   clone(): Quack {
     const copy = new Quack(this.threshold);
-    copy.#sums.set(this.#sums);
+    copy.#sums = this.#sums.slice();
     copy.#count = this.#count;
     copy.#last = this.#last;
     return copy;
@@ -146,71 +158,38 @@ export class Quack {
    *
    * @throws {SidekickError} `ERR_QUACK_IDENTIFIER` if a candidate that it tries is not an unsigned 32-bit integer.
    */
-  missing(received: Quack, candidates: readonly number[] | Uint32Array): number[] | undefined {
+  missing(received: Quack, candidates: Identifiers): number[] | undefined {
     const threshold = Math.min(this.threshold, received.threshold);
     const size = (this.#count - received.#count) >>> 0;
     if (size > threshold) return undefined;
-    for (let i = 0; i < threshold; i++) {
-      differences[i] = reduce((this.#sums[i] ?? 0) + PRIME - (received.#sums[i] ?? 0));
+    const { sums, roots } = kernel();
+    for (let i = 0; i < threshold; i++) sums[i] = subtract(this.#sums[i] ?? 0, received.#sums[i] ?? 0);
+    if (!kernel().buildPolynomial(size, threshold)) return undefined;
+    const missing: number[] = [];
+    for (let start = 0; start < candidates.length && missing.length < size; start += BATCH) {
+      const found = kernel().findRoots(loadBatch(candidates, start), size - missing.length);
+      for (let i = 0; i < found; i++) missing.push(roots[i] ?? 0);
     }
-    return buildPolynomial(size, threshold) ? findRoots(size, candidates) : undefined;
-  }
-
-  /** Adds `first * x^i` to the sum at index `i`. */
-  #addPowers(first: number, x: number): void {
-    const sums = this.#sums;
-    const shifted = shift(x);
-    let power = first;
-    for (let i = 0; i < sums.length; i++) {
-      // Not a comparison: whether a sum passes the prime is a coin toss, which no branch predictor wins.
-      sums[i] = reduce((sums[i] ?? 0) + power);
-      power = multiplyAdd(power, x, shifted, 0);
-    }
+    return missing.length === size ? missing : undefined;
   }
 }
 
-function toElement(identifier: number): number {
-  if (identifier >>> 0 !== identifier) {
-    const message = `A quACK identifier must be an integer from 0 to 4294967295, not ${identifier}`;
-    throw new SidekickError('ERR_QUACK_IDENTIFIER', message);
-  }
-  return identifier >= PRIME ? identifier - PRIME : identifier;
+/** Of two sums as they are stored. */
+function subtract(a: number, b: number): number {
+  return reduce((a >>> 0) + PRIME - (b >>> 0));
 }
 
-/**
- * Fills `coefficients`, highest power first, by Newton's identities: k c[k] = -(c[k-1] d[1] + ... + c[0] d[k]).
- * Past the degree c[k] is zero, so each spare sum is a check that nothing else differs.
- */
-function buildPolynomial(degree: number, threshold: number): boolean {
-  coefficients[0] = 1;
-  for (let k = 1; k <= threshold; k++) {
-    let total = 0;
-    for (let j = Math.min(k - 1, degree); j >= 0; j--) {
-      total += multiply(coefficients[j] ?? 0, differences[k - j - 1] ?? 0);
+/** Hands the kernel as many identifiers from `start` as it takes, and returns how many that is. */
+function loadBatch(identifiers: Identifiers, start: number): number {
+  const batch = kernel().identifiers;
+  const count = Math.min(identifiers.length - start, BATCH);
+  for (let i = 0; i < count; i++) {
+    const identifier = identifiers[start + i] ?? Number.NaN;
+    if (identifier >>> 0 !== identifier) {
+      const message = `A quACK identifier must be an integer from 0 to 4294967295, not ${identifier}`;
+      throw new SidekickError('ERR_QUACK_IDENTIFIER', message);
     }
-    total = reduce(total);
-    if (k <= degree) coefficients[k] = multiply(PRIME - total, INVERSES[k] ?? 0);
-    else if (total !== 0) return false;
+    batch[i] = identifier;
   }
-  return true;
-}
-
-function findRoots(size: number, candidates: readonly number[] | Uint32Array): number[] | undefined {
-  const roots: number[] = [];
-  let degree = size;
-  for (let i = 0; i < candidates.length && degree > 0; i++) {
-    const candidate = candidates[i] ?? Number.NaN;
-    const x = toElement(candidate);
-    const shifted = shift(x);
-    let value = 1;
-    for (let k = 1; k <= degree; k++) value = multiplyAdd(value, x, shifted, coefficients[k] ?? 0);
-    if (value !== 0) continue;
-    roots.push(candidate);
-    // Dividing the root out counts a repeated one rightly, and makes the remaining candidates cheaper.
-    degree--;
-    for (let k = 1; k <= degree; k++) {
-      coefficients[k] = multiplyAdd(coefficients[k - 1] ?? 0, x, shifted, coefficients[k] ?? 0);
-    }
-  }
-  return degree === 0 ? roots : undefined;
+  return count;
 }

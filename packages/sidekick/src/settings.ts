@@ -1,5 +1,5 @@
 import { SidekickError } from './errors.js';
-import { MAX_THRESHOLD } from './quack.js';
+import { MAX_THRESHOLD } from './kernel/kernel.js';
 
 export type Interval = { ms: number } | { packets: number };
 

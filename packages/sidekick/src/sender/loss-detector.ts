@@ -162,13 +162,9 @@ export class LossDetector {
   #solve(quack: Quack, end: number): Solution | undefined {
     const log = this.#log;
     const expected = this.#baseline.clone();
-    const candidates: number[] = [];
-    const add = (identifier: number): void => {
-      expected.insert(identifier);
-      candidates.push(identifier);
-    };
-    for (const hole of this.#holes) add(hole.identifier);
-    for (let position = log.start; position < end; position++) add(log.identifier(position));
+    const candidates = this.#holes.map((hole) => hole.identifier);
+    for (let position = log.start; position < end; position++) candidates.push(log.identifier(position));
+    expected.insertAll(candidates);
     const missing = expected.missing(quack, candidates);
     if (missing) return { candidates, stragglers: 0, missing };
 
@@ -178,7 +174,8 @@ export class LossDetector {
     const slack = Math.min(quack.threshold, expected.threshold) - ((expected.count - quack.count) | 0);
     if (slack <= 0) return undefined;
     let later = Math.min(slack, log.end - end);
-    for (let position = end; position < end + later; position++) add(log.identifier(position));
+    for (let position = end; position < end + later; position++) candidates.push(log.identifier(position));
+    expected.insertAll(candidates.slice(candidates.length - later));
     const guesses: number[] = [];
     for (;;) {
       const all = candidates.concat(guesses);
