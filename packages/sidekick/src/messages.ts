@@ -84,7 +84,11 @@ export function isAfter(a: number, b: number): boolean {
 }
 
 export function encodeMessage(message: Message, minLength = 0): Uint8Array {
-  const writer = new Writer().bytes(MAGIC).u8(VERSION).u8(TYPES[message.type]);
+  if (message.type === 'quack') {
+    const { quack } = message;
+    return startQuack(message, quack.threshold).bytes(quack.serialize()).finish(minLength);
+  }
+  const writer = startMessage(TYPES[message.type]);
   switch (message.type) {
     case 'discover':
       return writer.u64(message.nonce).finish(Math.max(minLength, DISCOVER_LENGTH));
@@ -100,7 +104,18 @@ export function encodeMessage(message: Message, minLength = 0): Uint8Array {
   return writer.finish(minLength);
 }
 
-function writeBody(writer: Writer, message: ControlMessage | QuackMessage): Writer {
+/** A quACK message up to its body, which must follow with this many sums. */
+export function startQuack(envelope: Omit<QuackMessage, 'type' | 'quack'>, sums: number): Writer {
+  const writer = startMessage(TYPES.quack).u64(envelope.session).u64(envelope.proof).u32(envelope.poll);
+  writer.u32(envelope.sequence).u16(envelope.epoch).u16(envelope.quota).u32(envelope.holdUs);
+  return writer.u16(envelope.misses).u8(sums);
+}
+
+function startMessage(type: number): Writer {
+  return new Writer().bytes(MAGIC).u8(VERSION).u8(type);
+}
+
+function writeBody(writer: Writer, message: ControlMessage): Writer {
   switch (message.type) {
     case 'configure':
       writeInterval(writer.u16(message.epoch), message.interval).u8(message.threshold);
@@ -112,9 +127,6 @@ function writeBody(writer: Writer, message: ControlMessage | QuackMessage): Writ
     case 'poll':
     case 'close':
       return writer;
-    case 'quack':
-      writer.u32(message.sequence).u16(message.epoch).u16(message.quota).u32(message.holdUs).u16(message.misses);
-      return writer.u8(message.quack.threshold).bytes(message.quack.serialize());
   }
 }
 

@@ -41,24 +41,50 @@ export class Reader {
   }
 }
 
+/** No message is longer, padding included. */
+const MAX_LENGTH = 1200;
+const SLAB_LENGTH = 16_384;
+
+// Messages are cut from a shared slab, as Node's small Buffers are: an ArrayBuffer of their own would cost more than
+// everything else in a quACK. No byte is handed out twice.
+let slab = new DataView(new ArrayBuffer(0));
+let slabUsed = 0;
+
+/** One message must be finished before the next is begun. */
 export class Writer {
-  readonly #bytes: number[] = [];
+  readonly #view: DataView;
+  readonly #start: number;
+  #at: number;
+
+  constructor() {
+    // A slab that a caller has transferred to another thread has no length left either.
+    if (slabUsed + MAX_LENGTH > slab.buffer.byteLength) {
+      slab = new DataView(new ArrayBuffer(SLAB_LENGTH));
+      slabUsed = 0;
+    }
+    this.#view = slab;
+    this.#start = slabUsed;
+    this.#at = slabUsed;
+  }
 
   u8(value: number): this {
-    this.#bytes.push(value & 0xff);
+    this.#view.setUint8(this.#advance(1), value);
     return this;
   }
 
   u16(value: number): this {
-    return this.u8(value >>> 8).u8(value);
+    this.#view.setUint16(this.#advance(2), value);
+    return this;
   }
 
   u32(value: number): this {
-    return this.u16(value >>> 16).u16(value);
+    this.#view.setUint32(this.#advance(4), value);
+    return this;
   }
 
   u64(value: bigint): this {
-    return this.u32(Number(value >> 32n)).u32(Number(value & 0xffffffffn));
+    this.#view.setBigUint64(this.#advance(8), value);
+    return this;
   }
 
   bytes(values: Uint8Array): this {
@@ -66,10 +92,22 @@ export class Writer {
     return this;
   }
 
+  /** `count` words from `first`, in the byte order of a quACK's body. */
+  littleEndian(words: Uint32Array, first: number, count: number): this {
+    const view = this.#view;
+    const at = this.#advance(4 * count);
+    for (let i = 0; i < count; i++) view.setUint32(at + 4 * i, words[first + i] ?? 0, true);
+    return this;
+  }
+
   /** What was written, padded with zeros to `minLength`. */
   finish(minLength: number): Uint8Array {
-    const bytes = new Uint8Array(Math.max(this.#bytes.length, minLength));
-    bytes.set(this.#bytes);
-    return bytes;
+    slabUsed = Math.max(this.#at, this.#start + minLength);
+    return new Uint8Array(this.#view.buffer, this.#start, slabUsed - this.#start);
+  }
+
+  #advance(length: number): number {
+    this.#at += length;
+    return this.#at - length;
   }
 }

@@ -1,10 +1,9 @@
-import { inverses } from '../field.js';
 import { BINARY } from './binary.js';
 import { BATCH, type Kernel, MAX_THRESHOLD } from './kernel.js';
 import { PlainKernel } from './plain.js';
 
 type Exports = Pick<Kernel, 'addPowers' | 'buildPolynomial' | 'findRoots'> &
-  Record<'identifiers' | 'sums' | 'roots' | 'inverses', { value: number }> & { memory: { buffer: ArrayBuffer } };
+  Record<'identifiers' | 'sums' | 'roots', { value: number }> & { memory: { buffer: ArrayBuffer } };
 
 // TypeScript has these types only among the DOM's.
 declare const WebAssembly: {
@@ -32,7 +31,6 @@ export function loadSimdKernel(): Kernel | undefined {
   }
   const { addPowers, buildPolynomial, findRoots, memory } = exports;
   const view = ({ value }: { value: number }, length: number) => new Uint32Array(memory.buffer, value, length);
-  view(exports.inverses, MAX_THRESHOLD).set(inverses(MAX_THRESHOLD).subarray(1));
   return {
     identifiers: view(exports.identifiers, BATCH),
     sums: view(exports.sums, MAX_THRESHOLD),

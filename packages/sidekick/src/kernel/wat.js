@@ -11,6 +11,7 @@
 
 // Byte offsets of the arrays of u32. A batch is 1,024 identifiers, and may be overrun by one vector.
 const LAYOUT = { sums: 0, coefficients: 1024, inverses: 2048, roots: 3072, identifiers: 4096, values: 8256 };
+const CONSTANTS = 16384;
 
 const P = '(i64.const 4294967291)';
 const LOW_HALVES = '0 1 2 3 8 9 10 11 16 17 18 19 24 25 26 27';
@@ -71,8 +72,8 @@ const startBatch = `
   (local $a v128) (local $b v128) (local $value v128) (local $factor v128) (local $low v128) (local $carry v128)
   (local $mask v128) (local $five v128)
   ;; Read from memory, since V8 would build a constant afresh at each use.
-  ${set('mask', `(v128.load64_splat ${int(16384)})`)}
-  ${set('five', `(v128.load32_splat ${int(16392)})`)}
+  ${set('mask', `(v128.load64_splat ${int(CONSTANTS)})`)}
+  ${set('five', `(v128.load32_splat ${int(CONSTANTS + 8)})`)}
   ${set('end', bytes('count'))}
   (v128.store offset=${LAYOUT.identifiers} ${get('end')} (v128.const i32x4 0 0 0 0))
   ${loop('at', 0, get('end'), 16, storeLanes('values', '(v128.const i32x4 1 1 1 1)'))}`;
@@ -110,11 +111,23 @@ const addPowers = `
       ${store('sums', get('k'), reduce(`(i64.add (i64x2.extract_lane 0 ${get('total')}) (i64x2.extract_lane 1 ${get('total')}))`))}`,
     )})`;
 
-// Here coefficient 0 is that of the second highest power, and $k counts from 0 too: see plain.ts.
+// Newton's identities, as in plain.ts. The leading coefficient, 1, is not stored, so every index is one less.
 const term = `(i64.mul ${load('coefficients', get('j'))} ${load('sums', `(i32.sub (i32.sub ${get('k')} ${get('j')}) ${int(4)})`)})`;
+/** Fills in the inverse of $n on first need, from those before it, as field.ts does. */
+const invert = `
+  (if (i64.eqz ${load('inverses', get('k'))}) (then
+    ${set('n', `(i32.add (i32.shr_u ${get('k')} ${int(2)}) ${int(1)})`)}
+    ${store(
+      'inverses',
+      get('k'),
+      reduce(`(i64.mul
+        (i64.sub ${P} (i64.div_u ${P} (i64.extend_i32_u ${get('n')})))
+        ${load('inverses', `(i32.shl (i32.sub (i32.rem_u (i32.wrap_i64 ${P}) ${get('n')}) ${int(1)}) ${int(2)})`)})`),
+    )}))`;
+
 const buildPolynomial = `
   (func (export "buildPolynomial") (param $degree i32) (param $threshold i32) (result i32)
-    (local $k i32) (local $j i32) (local $known i32) (local $total i64) (local $wide i64)
+    (local $k i32) (local $j i32) (local $n i32) (local $known i32) (local $total i64) (local $wide i64)
     ${loop(
       'k',
       0,
@@ -125,6 +138,7 @@ const buildPolynomial = `
       ${set('total', reduce(get('total')))}
       (if (i32.lt_u ${get('k')} ${bytes('degree')})
         (then
+          ${invert}
           ${store('coefficients', get('k'), reduce(`(i64.mul (i64.sub ${P} ${get('total')}) ${load('inverses', get('k'))})`))}
           ${set('known', `(i32.add ${get('k')} ${int(4)})`)})
         (else (if (i64.ne ${get('total')} (i64.const 0)) (then (return ${int(0)})))))`,
@@ -183,7 +197,8 @@ const findRoots = `
 export const wat = `
   (module
     (memory (export "memory") 1 1)
-    (data ${int(16384)} "\\ff\\ff\\ff\\ff\\00\\00\\00\\00\\05\\00\\00\\00")
+    (data ${int(LAYOUT.inverses)} "\\01")
+    (data ${int(CONSTANTS)} "\\ff\\ff\\ff\\ff\\00\\00\\00\\00\\05\\00\\00\\00")
     ${Object.entries(LAYOUT)
       .map(([name, offset]) => `(global (export "${name}") i32 ${int(offset)})`)
       .join('\n')}

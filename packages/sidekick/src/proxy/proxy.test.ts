@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { type ControlMessage, decodeMessage, encodeMessage, type Message, type SessionId } from '../messages.js';
+import { Quack } from '../quack.js';
 import type { Interval } from '../settings.js';
 import { ADJACENT, FLOW, Path } from '../testing/path.js';
 import { seededRandom } from '../testing/random.js';
@@ -140,6 +141,34 @@ describe('SidekickProxy', () => {
     ]);
     const reset = bench.control({ type: 'reset', ...bench.header(renewed), epoch: 2 });
     expect(reset).toMatchObject([{ epoch: 2, quack: { count: 0 } }]);
+  });
+
+  it('keeps the sums of interleaved flows apart, at any threshold, as sessions come and go', () => {
+    const flow = fc.record({ threshold: fc.constantFrom(1, 10, 32, 33, 255), datagrams: fc.nat(40) });
+    const bench = new Bench();
+    const random = seededRandom('interleaved');
+    fc.assert(
+      fc.property(fc.array(flow, { maxLength: 80, size: 'max' }), (plans) => {
+        const flows = plans.map(({ threshold, datagrams }, i) => {
+          const settings = { interval: { packets: 1 }, threshold, identifier: { offset: 0 } };
+          const header = bench.header(bench.discover(`${i}`));
+          const first = bench.control({ type: 'configure', ...header, epoch: 1, ...settings }, ADJACENT, 1100);
+          return { key: `${i}`, datagrams, first, expected: new Quack(threshold) };
+        });
+        for (let round = 0; round < 40; round++) {
+          for (const { key, expected } of flows.filter(({ datagrams }) => round < datagrams)) {
+            const bytes = Buffer.from(random(4));
+            bench.proxy.observe(key, bytes, 0, 4, 0);
+            expected.insert(bytes.readUInt32LE());
+          }
+        }
+        for (const { first, expected } of flows) {
+          const [answer] = bench.control({ type: 'poll', ...bench.header(first) }, ADJACENT, 1100);
+          expect(answer?.type === 'quack' && answer.quack.serialize().join()).toBe(expected.serialize().join());
+        }
+      }),
+      { numRuns: 15 },
+    );
   });
 
   it('leaves new flows unaided when full, until one expires', () => {

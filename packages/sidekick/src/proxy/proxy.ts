@@ -3,8 +3,9 @@ import { type ControlMessage, decodeMessage, encodeMessage, hasMagic } from '../
 import { checkInteger, invalid } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
 import { DeadlineHeap } from './deadline-heap.js';
-import { type Configure, Flow } from './flow.js';
+import { type Configure, FLOW_WORDS, Flow } from './flow.js';
 import { OfferPool } from './offer-pool.js';
+import { RowPool } from './rows.js';
 
 /** Messages that may wait for `pollTransmit`. Replies to strangers may fill only half. */
 export const MAX_QUEUED = 4096;
@@ -62,6 +63,7 @@ export class SidekickProxy {
   readonly #maxFlows: number;
   readonly #idleTimeoutMs: number;
   readonly #offers = new OfferPool();
+  readonly #rows = new RowPool(FLOW_WORDS);
   readonly #byKey = new Map<string, Flow>();
   readonly #bySession = new Map<bigint, Flow>();
   readonly #deadlines = new DeadlineHeap<Flow>();
@@ -194,7 +196,8 @@ export class SidekickProxy {
   #open(flowKey: string, message: Configure, from: Address, now: number): Flow {
     const replaced = this.#byKey.get(flowKey);
     if (replaced) this.#remove(replaced);
-    const flow = new Flow(flowKey, message, from, this.#misses, this.#random, now);
+    const flow = new Flow(this.#rows.take(), flowKey, message.session, this.#misses, now);
+    flow.apply(message, from, this.#random, now);
     this.#byKey.set(flowKey, flow);
     this.#bySession.set(flow.session, flow);
     this.#totals.sessions++;
@@ -205,6 +208,7 @@ export class SidekickProxy {
     this.#byKey.delete(flow.key);
     this.#bySession.delete(flow.session);
     this.#deadlines.remove(flow);
+    this.#rows.release(flow);
   }
 
   #schedule(flow: Flow): void {

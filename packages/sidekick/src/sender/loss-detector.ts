@@ -197,7 +197,8 @@ export class LossDetector {
     const log = this.#log;
     // Paper §3.2: when some datagrams with one identifier arrived and some did not, none of their fates is known.
     const ambiguous = missing.filter((value) => occurrences(candidates, value) > occurrences(missing, value));
-    const isAbsent = (identifier: number): boolean => missing.includes(identifier) && !ambiguous.includes(identifier);
+    const absent = missing.filter((value) => !ambiguous.includes(value));
+    const isAbsent = (identifier: number): boolean => occurrences(absent, identifier) > 0;
 
     for (const straggler of this.#stragglers.splice(this.#stragglers.length - stragglers)) {
       if (missing.includes(straggler.identifier)) this.#stragglers.push(straggler);
@@ -213,7 +214,7 @@ export class LossDetector {
     const holes: Hole[] = [];
     let arrived = 0;
     const settle = (identifier: number, tag: number): void => {
-      if (ambiguous.includes(identifier)) {
+      if (occurrences(ambiguous, identifier) > 0) {
         this.#stragglers.push({ identifier, reportedLost: false });
         return;
       }

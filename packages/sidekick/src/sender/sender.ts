@@ -162,7 +162,7 @@ export class SidekickSender {
     if (!wasActive && session.isEstablished) this.#events.push({ type: 'active' });
     if (outcome) {
       this.#quacks++;
-      this.#credibility.onReport(outcome.lost.length, outcome.turnedUp);
+      this.#credibility.onReport(outcome.findings.lost.length, outcome.findings.turnedUp);
       this.#report(session, outcome);
     }
     this.#checkFailure(session, now);
@@ -170,7 +170,8 @@ export class SidekickSender {
 
   /** Reports only what is new, so that a proxy cannot grow the queue of events faster than we send. */
   #report(session: SenderSession, outcome: Outcome | undefined): void {
-    const { received = [], lost = [], nearRtt } = outcome ?? {};
+    const { received, lost } = outcome?.findings ?? { received: [], lost: [] };
+    const nearRtt = outcome?.nearRtt;
     const settledTag = session.settledTag ?? this.#highestTag;
     if (received.length + lost.length === 0 && nearRtt === undefined && settledTag === this.#settledTag) return;
     this.#settledTag = settledTag;

@@ -43,7 +43,8 @@ interface Request {
   giveUpAt: number;
 }
 
-export interface Outcome extends Findings {
+export interface Outcome {
+  findings: Findings;
   nearRtt: number | undefined;
 }
 
@@ -161,7 +162,7 @@ export class SenderSession {
     if (findings.received.length > 0) this.#resets = 0;
     const { lastSentAt } = findings;
     const nearRtt = lastSentAt === undefined ? undefined : this.#timing.onRtt(now - lastSentAt - message.holdUs / 1000);
-    return { ...findings, nearRtt };
+    return { findings, nearRtt };
   }
 
   nextTimeout(): number {
