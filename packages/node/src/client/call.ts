@@ -95,7 +95,7 @@ export class Call {
     const onError = (error: unknown): void => {
       if (this.#attempt === attempt) this.fail(callerError(error));
     };
-    if (this.#body) {
+    if (this.#body && this.#body.length !== 0) {
       channel.send(this.#body.chunks(), trailerFields).catch(onError);
       return;
     }
@@ -173,7 +173,9 @@ export class Call {
     meter.stop();
     this.#reportProgress();
     if (this.#done) return;
-    this.#summary.resolve(meter.summary(this.#bytes(this.#attempt), channel.delivered));
+    const bytes = this.#bytes(this.#attempt);
+    // A server that has counted content-length bytes may answer before the end of the stream is sent.
+    this.#summary.resolve(meter.summary(bytes, channel.delivered || bytes === this.#body?.length));
     this.#finish(new TransferError('ERR_ABORTED', 'the response was discarded'));
   }
 
