@@ -17,7 +17,7 @@ export const EXIT = {
   certificate: 60,
 } as const;
 
-const EXIT_BY_CODE: Record<TransferErrorCode, number> = {
+const EXIT_BY_CODE: Record<TransferErrorCode | 'ERR_LAB', number> = {
   ERR_INVALID_ARGUMENT: EXIT.usage,
   ERR_NAME_NOT_RESOLVED: EXIT.notResolved,
   ERR_NO_CONNECTION: EXIT.noConnection,
@@ -30,6 +30,7 @@ const EXIT_BY_CODE: Record<TransferErrorCode, number> = {
   ERR_WRITE: EXIT.unwritable,
   ERR_LISTEN: EXIT.cannotListen,
   ERR_CONTROLLER: EXIT.failed,
+  ERR_LAB: EXIT.usage,
 };
 
 /** A failure that a command finds for itself. */

@@ -3,6 +3,9 @@ import { CertificateError } from '../../../tls/src/index.js';
 import { codeOf, describe, TransferError } from '../errors.js';
 import type { Settings } from './settings.js';
 
+/** RFC 9001 §4.8: 0x100 plus each TLS alert with which a server refuses a client's certificate, or the lack of one. */
+const CLIENT_CERTIFICATE_REFUSED = new Set([42, 43, 44, 45, 46, 48, 116].map((alert) => 0x100 + alert));
+
 /** Where a connection was going, and how far it got. */
 export interface Attempt {
   /** For a message: the URL's host and port, and the relay if there is one. */
@@ -37,8 +40,11 @@ export function connectionFailure(cause: unknown, { peer, connected, settings }:
       options,
     );
   }
-  if (code === 'ERR_QUIC_TLS')
-    return new TransferError('ERR_HANDSHAKE', `the handshake with ${peer} failed: ${problem}`, options);
+  if (code === 'ERR_QUIC_TLS') {
+    const refused = cause instanceof QuicError && cause.byPeer && CLIENT_CERTIFICATE_REFUSED.has(cause.errorCode ?? 0);
+    const advice = refused ? '; it wants a client certificate that it trusts' : '';
+    return new TransferError('ERR_HANDSHAKE', `the handshake with ${peer} failed: ${problem}${advice}`, options);
+  }
   if (code === 'ERR_QUIC_HANDSHAKE_TIMEOUT') {
     const advice = 'check that the server speaks HTTP/3 and that UDP is not blocked';
     return new TransferError('ERR_NO_CONNECTION', `cannot connect to ${peer}: ${problem}; ${advice}`, options);

@@ -12,7 +12,7 @@ export type Destination = string | Writable;
 
 /** How connections are made. */
 export interface ClientOptions {
-  /** The congestion controller. The default is `pacubic`, which is CUBIC where there is no proxy. */
+  /** The congestion controller. The default is `twincubic`, which is CUBIC where there is no proxy. */
   cc?: ControllerName | ControllerFactory | undefined;
   /** `auto`, the default, looks for a sidekick proxy on the path. So do settings. */
   sidekick?: 'auto' | 'off' | SidekickOptions | undefined;
