@@ -1,0 +1,185 @@
+// npm run bench -- [SECTION...] [--mib 1024] [--rounds 3]. docs/performance.md gives the method.
+import { spawn, spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { appendFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { Client } from 'sidekick-quic';
+import { contest, measure, median, sidekick } from './measure.js';
+import { cert, dir, startCaddy, startGtlsserver, startProxy, startServe } from './peers.js';
+
+const MIB = 2 ** 20;
+const { values, positionals } = parseArgs({
+  options: { mib: { type: 'string', default: '1024' }, rounds: { type: 'string', default: '3' } },
+  allowPositionals: true,
+});
+const [size, rounds] = [Number(values.mib) * MIB, Number(values.rounds)];
+
+function makeFile(name, bytes) {
+  const path = join(dir, name);
+  const block = randomBytes(MIB);
+  writeFileSync(path, '');
+  for (let left = bytes; left > 0; left -= MIB) appendFileSync(path, block.subarray(0, left));
+  return path;
+}
+const file = makeFile('file', size);
+const small = makeFile('small', 1);
+
+function memo(start) {
+  let started;
+  return () => (started ??= start());
+}
+const [gtlsserver, caddy, serve] = [startGtlsserver, startCaddy, startServe].map(memo);
+
+const gtlsclient = ({ port, url }, name, ...flags) => [
+  'gtlsclient',
+  '-q',
+  '--exit-on-all-streams-close',
+  ...flags,
+  '127.0.0.1',
+  port,
+  url + name,
+];
+const theirUpload = (server) => () => measure(gtlsclient(server, 'small', '-m', 'POST', '-d', file));
+
+function ourUpload(server, { flags = [], env, path = file, name = 'small' } = {}) {
+  return async () => {
+    const result = await measure(
+      sidekick('upload', path, server.url + name, '-X', 'POST', '--cacert', cert, '--json', ...flags),
+      env,
+    );
+    const { bytes, sidekick: help } = JSON.parse(result.stdout);
+    if (bytes !== statSync(path).size) throw new Error(`only ${bytes} bytes were taken`);
+    if (flags.includes('auto') && !help.active) throw new Error('the sidekick was not helping');
+    return { ...result, bytes };
+  };
+}
+
+const SECTIONS = {
+  async gtlsserver() {
+    const server = await gtlsserver();
+    await contest('Upload to gtlsserver', size, rounds, {
+      gtlsclient: theirUpload(server),
+      sidekick: ourUpload(server),
+      'sidekick, portable': ourUpload(server, { env: { SIDEKICK_PORTABLE: '1' } }),
+    });
+  },
+
+  async caddy() {
+    const server = await caddy();
+    await contest('Upload to Caddy', size, rounds, {
+      gtlsclient: theirUpload(server),
+      sidekick: ourUpload(server),
+      'curl, TLS over TCP': () =>
+        measure(['curl', '-sf', '--http1.1', '--cacert', cert, '-T', file, `${server.url}small`]),
+    });
+  },
+
+  async pair() {
+    await contest('Upload to a server of the same stack', size, rounds, {
+      'ngtcp2, which discards it': theirUpload(await gtlsserver()),
+      'sidekick, which stores it': ourUpload(await serve(), { name: 'copy' }),
+    });
+    rmSync(join(dir, 'copy'));
+  },
+
+  async download() {
+    const server = await gtlsserver();
+    await contest('Download from gtlsserver', size, rounds, {
+      gtlsclient: () => measure(gtlsclient(server, 'file')),
+      sidekick: () => measure(sidekick('download', `${server.url}file`, '--cacert', cert, '-o', '/dev/null')),
+    });
+  },
+
+  async proxy() {
+    const server = await gtlsserver();
+    const via = ['--via', (await startProxy(server)).address, '--sidekick'];
+    await contest('Upload to gtlsserver through sidekick proxy', size, rounds, {
+      '--sidekick off': ourUpload(server, { flags: [...via, 'off'] }),
+      '--sidekick auto': ourUpload(server, { flags: [...via, 'auto'] }),
+    });
+  },
+
+  async scale() {
+    const server = await gtlsserver();
+    await contest('Upload to gtlsserver, by size', size, rounds, {
+      [`${size / 10 / MIB} MiB`]: ourUpload(server, { path: makeFile('tenth', Math.floor(size / 10)) }),
+      [`${size / MIB} MiB`]: ourUpload(server),
+    });
+  },
+
+  async 'long-path'() {
+    const simulated = (rttMs) => async () => {
+      const result = await measure([
+        process.execPath,
+        fileURLToPath(new URL('long-path.js', import.meta.url)),
+        rttMs,
+        size,
+      ]);
+      return { ...result, seconds: Number(result.stdout) };
+    };
+    await contest('Both ends and a 500 Mbit/s link, in virtual time', size, rounds, {
+      '4 ms round trip': simulated(4),
+      '100 ms round trip': simulated(100),
+    });
+  },
+
+  async handshakes() {
+    console.log('\nFull handshakes a second, each with a request, one after another');
+    for (const [name, server] of Object.entries({ gtlsserver, Caddy: caddy, 'sidekick serve': serve })) {
+      const { url } = await server();
+      const start = performance.now();
+      let count = 0;
+      for (; performance.now() - start < 3000; count++) {
+        const client = new Client({ ca: readFileSync(cert) });
+        await (await client.request(`${url}small`)).body.toArray();
+        await client.close();
+      }
+      console.log(name.padEnd(26) + (count / ((performance.now() - start) / 1000)).toFixed(0).padStart(18));
+    }
+  },
+
+  async 'start-up'() {
+    const socket = createSocket('udp4');
+    await once(socket.bind(0, '127.0.0.1'), 'listening');
+    const { port } = socket.address();
+    const untilFirstPacket = async ([program, ...args]) => {
+      const start = performance.now();
+      const child = spawn(program, args, { stdio: 'ignore' });
+      await once(socket, 'message');
+      const elapsed = performance.now() - start;
+      child.kill('SIGKILL');
+      await once(child, 'close');
+      await new Promise((resolve) => setTimeout(resolve, 20));
+      return elapsed;
+    };
+    const [bare, ours] = [[], []];
+    for (let round = 0; round < 7 * rounds; round++) {
+      bare.push(
+        await untilFirstPacket([
+          process.execPath,
+          '-e',
+          `require('dgram').createSocket('udp4').send('x', ${port}, '127.0.0.1')`,
+        ]),
+      );
+      ours.push(await untilFirstPacket(sidekick('upload', small, `https://127.0.0.1:${port}/`)));
+    }
+    socket.close();
+    console.log(
+      `\nFirst packet: a bare Node ${median(bare).toFixed(0)} ms, sidekick upload ${median(ours).toFixed(0)} ms`,
+    );
+  },
+
+  quack() {
+    console.log();
+    spawnSync(process.execPath, [fileURLToPath(new URL('quack.js', import.meta.url))], { stdio: 'inherit' });
+  },
+};
+
+const unknown = positionals.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown) throw new Error(`there is no section ${unknown}: choose from ${Object.keys(SECTIONS).join(', ')}`);
+for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) await SECTIONS[name]();
+process.exit();
