@@ -3,19 +3,36 @@ import type { Stats } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 
-const CHUNK_BYTES = 256 * 1024;
+/** Each read is a trip to another thread, so they are large, once a file has proved to be wanted. */
+const FIRST_CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 2 ** 20;
+/** More than a connection keeps unacknowledged. */
+const MAX_LENT = 40;
 const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
 
-/** The bytes that `stat` counted, in chunks that become the caller's. It throws if they are no longer there. */
-export async function* readFileAsSeen(path: string, { ino, size }: Stats): AsyncGenerator<Uint8Array> {
+/**
+ * The bytes that `stat` counted. It throws if they are no longer there.
+ * `released` says how many of them the caller is done with: their memory is used again, as
+ * fresh memory for a whole file would keep the garbage collector busier than the cipher.
+ */
+export async function* readFileAsSeen(
+  path: string,
+  { ino, size }: Stats,
+  released = (): number => 0,
+): AsyncGenerator<Uint8Array> {
   const file = await open(path);
+  const lent: { chunk: Buffer; end: number }[] = [];
   try {
     if ((await file.stat()).ino !== ino) throw new Error('it was replaced before it could be sent');
     for (let position = 0; position < size; ) {
-      const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_BYTES, size - position));
-      const { bytesRead } = await file.read(chunk, 0, chunk.length, position);
+      const reused = (lent[0]?.end ?? Infinity) <= released() ? lent.shift()?.chunk : undefined;
+      const chunk =
+        reused ??
+        Buffer.allocUnsafeSlow(Math.min(position < CHUNK_BYTES ? FIRST_CHUNK_BYTES : CHUNK_BYTES, size - position));
+      const { bytesRead } = await file.read(chunk, 0, Math.min(chunk.length, size - position), position);
       if (bytesRead === 0) throw new Error(`it shrank from ${size} bytes while it was being sent`);
       position += bytesRead;
+      if (chunk.length === CHUNK_BYTES && lent.length < MAX_LENT) lent.push({ chunk, end: position });
       yield chunk.subarray(0, bytesRead);
     }
   } finally {

@@ -11,8 +11,8 @@ export interface Body {
   readonly length: number | undefined;
   /** Whether `chunks` may be called again. */
   readonly replayable: boolean;
-  /** Fails with `ERR_READ`. */
-  chunks(): Chunks;
+  /** Fails with `ERR_READ`. `released` counts the bytes whose memory may be used again. */
+  chunks(released?: () => number): Chunks;
   /** No more will be read. */
   release?(): void;
 }
@@ -41,7 +41,11 @@ export async function fileBody(path: string): Promise<Body> {
     if (stats.isDirectory()) throw new Error('it is a folder; name the files in it');
     await access(path, constants.R_OK);
     if (stats.isFile() && (stats.size > 0 || (await isEmpty(path)))) {
-      return { length: stats.size, replayable: true, chunks: () => blaming(path, readFileAsSeen(path, stats)) };
+      return {
+        length: stats.size,
+        replayable: true,
+        chunks: (released) => blaming(path, readFileAsSeen(path, stats, released)),
+      };
     }
     return { length: undefined, replayable: false, chunks: () => blaming(path, createReadStream(path)) };
   } catch (cause) {

@@ -96,7 +96,12 @@ export class Call {
       if (this.#attempt === attempt) this.fail(callerError(error));
     };
     if (this.#body && this.#body.length !== 0) {
-      channel.send(this.#body.chunks(), trailerFields).catch(onError);
+      channel
+        .send(
+          this.#body.chunks(() => exchange.bodyBytesAcked),
+          trailerFields,
+        )
+        .catch(onError);
       return;
     }
     try {

@@ -66,7 +66,7 @@ async function read({ method, path }: IncomingRequest, store: FileStore): Promis
     'last-modified': file.modified.toUTCString(),
     'x-content-type-options': 'nosniff',
   };
-  return { status: 200, headers, body: method === 'HEAD' ? undefined : file.chunks() };
+  return { status: 200, headers, body: method === 'HEAD' ? undefined : file.chunks };
 }
 
 async function write(request: IncomingRequest, store: FileStore, { maxSize, writable }: FilePolicy): Promise<Reply> {

@@ -22,7 +22,7 @@ export interface FoundFile {
   readonly size: number;
   readonly modified: Date;
   /** Opens the file. */
-  chunks(): AsyncIterable<Uint8Array>;
+  chunks(released: () => number): AsyncIterable<Uint8Array>;
 }
 
 /** The names in a request's path, none of which can lead out of a folder. */
@@ -63,7 +63,7 @@ export class FileStore {
     const visible = path !== undefined && this.#contains(path) && !isPartialName(basename(path));
     const stats = visible ? await stat(path) : undefined;
     if (!visible || !stats?.isFile() || names.includes('')) throw new Refusal(404, 'there is no such file');
-    return { size: stats.size, modified: stats.mtime, chunks: () => readFileAsSeen(path, stats) };
+    return { size: stats.size, modified: stats.mtime, chunks: (released) => readFileAsSeen(path, stats, released) };
   }
 
   /** The file gets its name, and missing folders are made, only once `chunks` has ended. */

@@ -70,7 +70,8 @@ export class Responder {
   }
 
   async #send({ status, headers, body = [], trailers }: Reply): Promise<void> {
-    const content = typeof body === 'string' ? Buffer.from(body) : body;
+    const made = typeof body === 'function' ? body(() => this.#exchange.bodyBytesAcked) : body;
+    const content = typeof made === 'string' ? Buffer.from(made) : made;
     const fields = toFields(headers);
     const whole = content instanceof Uint8Array;
     if (whole && !fields.some(([name]) => name.toLowerCase() === 'content-length')) {

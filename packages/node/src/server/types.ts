@@ -23,7 +23,7 @@ export interface Reply {
   readonly status: number;
   readonly headers?: OutgoingHeaders;
   /** Chunks are kept until they are acknowledged, and must not change. If they throw, the stream is reset. */
-  readonly body?: string | Uint8Array | Chunks | undefined;
+  readonly body?: string | Uint8Array | Chunks | ((acknowledged: () => number) => Chunks) | undefined;
   readonly trailers?: OutgoingHeaders;
 }
 
