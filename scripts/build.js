@@ -1,7 +1,9 @@
-// Assembles the quACK kernel, then compiles packages/*/src into a fresh dist/.
+// Assembles the quACK kernel, compiles packages/*/src into a fresh dist/, and bundles the command.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { rolldown } from 'rolldown';
 import loadWabt from 'wabt';
 import { wat } from '../packages/sidekick/src/kernel/wat.js';
 
@@ -18,4 +20,15 @@ writeFileSync(
 rmSync('dist', { recursive: true, force: true });
 const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
+
+// Node takes about a millisecond to load each module, which a command pays on every run. The library stays as modules.
+const bundle = await rolldown({
+  input: { main: 'dist/cli/src/main.js', 'trial-worker': 'dist/node/src/lab/trial-worker.js' },
+  platform: 'node',
+  external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
+  treeshake: { moduleSideEffects: false },
+});
+await bundle.write({ dir: 'dist/bundle', comments: false });
+rmSync('dist/cli/src', { recursive: true });
+renameSync('dist/bundle', 'dist/cli/src');
 chmodSync(JSON.parse(readFileSync('package.json', 'utf8')).bin.sidekick, 0o755);
