@@ -28,7 +28,9 @@ const bundle = await rolldown({
   external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
   treeshake: { moduleSideEffects: false },
 });
-await bundle.write({ dir: 'dist/bundle', comments: false });
+// CommonJS loads synchronously, and leaves the lazy parts of Node's own modules unloaded.
+await bundle.write({ dir: 'dist/bundle', format: 'cjs', strict: true, comments: false });
+writeFileSync('dist/bundle/package.json', '{ "type": "commonjs" }\n');
 rmSync('dist/cli/src', { recursive: true });
 renameSync('dist/bundle', 'dist/cli/src');
 chmodSync(JSON.parse(readFileSync('package.json', 'utf8')).bin.sidekick, 0o755);

@@ -57,10 +57,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   abandon(new CliError(`cannot write to standard output: ${error.message}`, EXIT.unwritable));
 });
 
-try {
-  await run(process.argv.slice(2));
-} catch (error) {
+run(process.argv.slice(2)).catch((error) => {
   // Commander has printed its own.
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
   else reportFailure(error);
-}
+});
