@@ -5,6 +5,7 @@ import type { Interval } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
 import type { Scheduled } from './deadline-heap.js';
 import type { Row } from './rows.js';
+import type { InSessionTable } from './session-table.js';
 import { TALLY_WORDS, Tally } from './tally.js';
 
 /** How often a timed quACK is repeated with no news, in case it was lost with nothing behind it. */
@@ -45,9 +46,10 @@ export const FLOW_WORDS = TALLY_WORDS + 26;
 export type Configure = Extract<ControlMessage, { type: 'configure' }>;
 
 /** The proxy's half of one session. It is of no use until a configure has been applied. */
-export class Flow extends Tally implements Scheduled {
+export class Flow extends Tally implements Scheduled, InSessionTable<Flow> {
   readonly key: string;
   heapIndex = -1;
+  nextInBucket: Flow | undefined;
   /** No address is this, so the first message draws a proof as any move does. */
   #host = '';
 

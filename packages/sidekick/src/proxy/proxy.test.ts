@@ -8,6 +8,7 @@ import { seededRandom } from '../testing/random.js';
 import { DeadlineHeap, type Scheduled } from './deadline-heap.js';
 import { MAX_PENDING_OFFERS } from './offer-pool.js';
 import { MAX_QUEUED, SidekickProxy, type SidekickProxyOptions } from './proxy.js';
+import { SessionTable } from './session-table.js';
 
 const DISCOVER = encodeMessage({ type: 'discover', nonce: 7n });
 const ELSEWHERE = { host: '198.51.100.9', port: 9 };
@@ -220,6 +221,28 @@ describe('SidekickProxy', () => {
   it('refuses bad options', () => {
     expect(() => new Bench({ address: { host: '0.0.0.0', port: 1 } })).toThrow('address.host must be a unicast');
     expect(() => new Bench({ maxFlows: 0 })).toThrow('maxFlows must be an integer');
+  });
+});
+
+describe('SessionTable', () => {
+  it('holds what a Map would, as it grows and as ids share buckets', () => {
+    type Item = { session: bigint; nextInBucket: Item | undefined };
+    const id = fc.tuple(fc.bigInt(0n, 3n), fc.bigInt(0n, 70n)).map(([high, low]) => (high << 62n) | low);
+    fc.assert(
+      fc.property(fc.array(id, { maxLength: 400, size: 'max' }), (toggles) => {
+        const table = new SessionTable<Item>();
+        const model = new Map<bigint, Item>();
+        for (const session of toggles) {
+          const item = model.get(session) ?? { session, nextInBucket: undefined };
+          if (model.delete(session)) table.delete(item);
+          else {
+            table.add(item);
+            model.set(session, item);
+          }
+        }
+        return toggles.every((session) => table.get(session) === model.get(session));
+      }),
+    );
   });
 });
 

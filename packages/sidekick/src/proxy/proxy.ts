@@ -6,6 +6,7 @@ import { DeadlineHeap } from './deadline-heap.js';
 import { type Configure, FLOW_WORDS, Flow } from './flow.js';
 import { OfferPool } from './offer-pool.js';
 import { RowPool } from './rows.js';
+import { SessionTable } from './session-table.js';
 
 /** Messages that may wait for `pollTransmit`. Replies to strangers may fill only half. */
 export const MAX_QUEUED = 4096;
@@ -65,7 +66,7 @@ export class SidekickProxy {
   readonly #offers = new OfferPool();
   readonly #rows = new RowPool(FLOW_WORDS);
   readonly #byKey = new Map<string, Flow>();
-  readonly #bySession = new Map<bigint, Flow>();
+  readonly #bySession = new SessionTable<Flow>();
   readonly #deadlines = new DeadlineHeap<Flow>();
   readonly #queue: ProxyTransmit[] = [];
   readonly #totals = {
@@ -162,7 +163,7 @@ export class SidekickProxy {
     if (!this.#admits(flowKey) || !this.#hasRoom(MAX_QUEUED / 2)) return;
     // Anyone can forge a request, so a session that the flow has is untouched until this offer is taken up.
     const id = { session: randomU64(this.#random), proof: randomU64(this.#random) };
-    this.#offers.add({ ...id, flowKey, madeAt: now });
+    this.#offers.add(id, flowKey, now);
     const data = encodeMessage({ type: 'offer', nonce, ...id, address: this.#address });
     this.#queue.push({ socket: 'base', data, flowKey });
   }
@@ -199,14 +200,14 @@ export class SidekickProxy {
     const flow = new Flow(this.#rows.take(), flowKey, message.session, this.#misses, now);
     flow.apply(message, from, this.#random, now);
     this.#byKey.set(flowKey, flow);
-    this.#bySession.set(flow.session, flow);
+    this.#bySession.add(flow);
     this.#totals.sessions++;
     return flow;
   }
 
   #remove(flow: Flow): void {
     this.#byKey.delete(flow.key);
-    this.#bySession.delete(flow.session);
+    this.#bySession.delete(flow);
     this.#deadlines.remove(flow);
     this.#rows.release(flow);
   }
