@@ -1,5 +1,5 @@
 import { CONTROLLERS, type ControllerFactory, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
-import type { SidekickSettings } from '../../sidekick/src/index.js';
+import type { Sender, SidekickSettings } from '../../sidekick/src/index.js';
 import type { CipherSuiteName, Identity, Random, SessionTicket } from '../../tls/src/index.js';
 import { MIN_ACK_DELAY_US } from './ack-tracker.js';
 import type { Address } from './address.js';
@@ -65,6 +65,8 @@ export interface SidekickOptions extends SidekickSettings {
    * Sound only where the proxy lies beyond the bottleneck.
    */
   advanceWindow?: boolean;
+  /** @internal Takes the place of the protocol's own sender, so that the lab can compare other designs with it. */
+  sender?: Sender | undefined;
 }
 
 export interface ConnectOptions extends TransportOptions {

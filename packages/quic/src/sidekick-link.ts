@@ -1,5 +1,5 @@
 import type { Recovery } from '../../recovery/src/index.js';
-import { SidekickSender } from '../../sidekick/src/index.js';
+import { type Sender, SidekickSender } from '../../sidekick/src/index.js';
 import type { Random } from '../../tls/src/index.js';
 import type { Route } from './address.js';
 import type { SidekickOptions } from './options.js';
@@ -8,12 +8,12 @@ import type { Transmit } from './transmit.js';
 
 /** Joins a sidekick session to loss recovery. A datagram is known by the number of its 1-RTT or 0-RTT packet. */
 export class SidekickLink {
-  readonly sender: SidekickSender;
+  readonly sender: Sender;
   readonly #recovery: Recovery<SentFrame[]>;
   #falseReports = 0;
 
   constructor(options: SidekickOptions, random: Random, recovery: Recovery<SentFrame[]>, now: number) {
-    this.sender = new SidekickSender({ ...options, random }, now);
+    this.sender = options.sender ?? new SidekickSender({ ...options, random }, now);
     this.#recovery = recovery;
   }
 

@@ -1,5 +1,5 @@
 import type { Recovery } from '../../recovery/src/index.js';
-import type { SidekickSender } from '../../sidekick/src/index.js';
+import type { Sender } from '../../sidekick/src/index.js';
 import type { EncryptionLevel, Random } from '../../tls/src/index.js';
 import type { KeyRing } from './crypto/key-ring.js';
 import { MAX_BATCH } from './crypto/packet-keys.js';
@@ -35,7 +35,7 @@ export interface TransmitterParts {
   readonly mtu: MtuDiscovery;
   readonly writer: PacketWriter;
   readonly filler: PacketFiller;
-  readonly sidekick: SidekickSender | undefined;
+  readonly sidekick: Sender | undefined;
 }
 
 /** Packs packets into datagrams, and datagrams into runs of one size. */

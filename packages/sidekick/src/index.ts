@@ -6,6 +6,7 @@ export { SidekickProxy } from './proxy/proxy.js';
 export { Quack } from './quack.js';
 export type {
   InactiveReason,
+  Sender,
   SenderTransmit,
   SidekickEvent,
   SidekickReport,

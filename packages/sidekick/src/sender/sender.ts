@@ -10,6 +10,9 @@ export interface SidekickSenderOptions extends SidekickSettings {
   random: Random;
 }
 
+/** What a base protocol uses of a sender. */
+export type Sender = Pick<SidekickSender, keyof SidekickSender>;
+
 export interface SenderTransmit {
   data: Uint8Array;
   socket: 'base' | 'adjacent';
