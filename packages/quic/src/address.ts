@@ -28,6 +28,10 @@ export function isIpv4({ host }: Address): boolean {
   return host.includes('.');
 }
 
+export function isLoopback({ host }: Address): boolean {
+  return /^(?:7f.{6}|0{20}ffff7f.{6}|0{31}1)$/.test(hostToBytes(host.replace(/%.*/, '')).toString('hex'));
+}
+
 /** `host` as 4 or 16 bytes. */
 export function hostToBytes(host: string): Buffer {
   if (!host.includes(':')) return Buffer.from(host.split('.').map(Number));

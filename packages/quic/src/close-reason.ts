@@ -1,5 +1,5 @@
-import { TlsError } from '../../tls/src/index.js';
-import { CRYPTO_ERROR, QuicError, TRANSPORT_ERRORS, TransportError } from './errors.js';
+import { TlsError, TlsProtocolViolation } from '../../tls/src/index.js';
+import { CRYPTO_ERROR, checkErrorCode, QuicError, TRANSPORT_ERRORS, TransportError } from './errors.js';
 import type { CloseFrame } from './wire/frames.js';
 
 /** The most of a reason phrase that is sent, or shown. */
@@ -12,6 +12,7 @@ export interface Ending {
 }
 
 export function applicationEnding(errorCode: number, reason: string): Ending {
+  checkErrorCode(errorCode);
   const error = new QuicError('ERR_QUIC_APPLICATION', reason || 'the connection was closed', { errorCode });
   return { frame: closeFrame(true, errorCode, reason), error };
 }
@@ -25,10 +26,15 @@ export function failureEnding(cause: unknown): Ending {
   }
   // The peer learns only the code of the others: their messages may speak of local files or settings.
   const tls = cause instanceof TlsError;
-  const errorCode = tls ? CRYPTO_ERROR + cause.alert : TRANSPORT_ERRORS.INTERNAL_ERROR;
+  const errorCode = tls ? tlsErrorCode(cause) : TRANSPORT_ERRORS.INTERNAL_ERROR;
   const message = cause instanceof Error ? cause.message : String(cause);
   const error = new QuicError(tls ? 'ERR_QUIC_TLS' : 'ERR_QUIC_INTERNAL', message, { errorCode, cause });
   return { frame: closeFrame(false, errorCode, ''), error };
+}
+
+/** RFC 9001 §4.8, but for the breaches that it gives a transport error code. */
+function tlsErrorCode(error: TlsError): number {
+  return error instanceof TlsProtocolViolation ? TRANSPORT_ERRORS.PROTOCOL_VIOLATION : CRYPTO_ERROR + error.alert;
 }
 
 export function closeFrame(application: boolean, errorCode: number, reason: string): CloseFrame {

@@ -107,7 +107,7 @@ export class Coordinator implements Connection {
       this.#delivery,
     );
     const localIds = new LocalIds(random, control, setup.registry);
-    const remoteIds = new RemoteIds(setup.remoteId, control);
+    const remoteIds = new RemoteIds(setup.remoteId, control, setup.registry);
     const onNewPath = (time: number): void => this.#onNewPath(time);
     const paths = new Paths(role, setup.route, setup.addressValidated, remoteIds, { probeTimeout, onNewPath });
     const onGone = (): void => setup.onGone?.();

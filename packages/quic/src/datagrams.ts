@@ -44,7 +44,9 @@ export class Datagrams {
     return true;
   }
 
+  /** 0-RTT was rejected, and the limit remembered for it no longer holds. */
   forgetOutgoing(): void {
+    this.maxSize = 0;
     this.#outgoing.clear();
     this.#lostNear.clear();
   }

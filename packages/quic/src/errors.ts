@@ -1,3 +1,5 @@
+import { MAX_VARINT } from './wire/varint.js';
+
 /** RFC 9000 §20.1 and RFC 9368 §10.2. */
 export const TRANSPORT_ERRORS = {
   NO_ERROR: 0x00,
@@ -24,6 +26,12 @@ export type TransportErrorName = keyof typeof TRANSPORT_ERRORS;
 
 /** Codes from here to 0x1ff carry a TLS alert (RFC 9001 §4.8). */
 export const CRYPTO_ERROR = 0x100;
+
+/** @throws RangeError unless an application's error code can be sent. */
+export function checkErrorCode(code: number): void {
+  if (Number.isInteger(code) && code >= 0 && code <= MAX_VARINT) return;
+  throw new RangeError(`an error code is a whole number from 0 to 2^62 - 1, not ${code}`);
+}
 
 /** Thrown where a peer breaks the protocol. The connection catches it and closes. */
 export class TransportError extends Error {

@@ -1,3 +1,4 @@
+export { type Identity, loadIdentity, TrustStore, verifyCertificateChain } from '../../tls/src/index.js';
 export type { Address, Arrival, Route } from './address.js';
 export { connect } from './connect.js';
 export type { AckFrequency, Connection, ConnectionEvent, ConnectionStats } from './connection.js';

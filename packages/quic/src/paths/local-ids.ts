@@ -18,6 +18,9 @@ export interface IdRegistry {
   /** Returns the id's stateless reset token. */
   add(id: Buffer): Buffer;
   remove(id: Buffer): void;
+  /** A datagram that ends in this token of the peer's is for the connection too (RFC 9000 §10.3.1). */
+  addResetToken(token: Buffer): void;
+  removeResetToken(token: Buffer): void;
 }
 
 /** The connection ids that we have issued (RFC 9000 §5.1.1). */

@@ -1,10 +1,13 @@
-import { type Address, type Route, sameAddress } from '../address.js';
+import { type Address, isLoopback, type Route, sameAddress } from '../address.js';
 import type { LocalId } from './local-ids.js';
 import { Path } from './path.js';
 import type { RemoteIds } from './remote-ids.js';
 
-/** Paths kept beside the active one. A further one displaces the oldest, but never the last validated. */
-const MAX_OTHER_PATHS = 3;
+/**
+ * Paths kept beside the active one. A further one displaces the oldest, but never the last validated.
+ * Each holds a connection id, and of the four that a peer commonly issues one has to stay free for its next move.
+ */
+const MAX_OTHER_PATHS = 2;
 
 export interface PathListener {
   probeTimeout(): number;
@@ -67,6 +70,7 @@ export class Paths {
 
   onResponse(data: Buffer, now: number): void {
     const path = [this.active, ...this.#others].find((candidate) => candidate.onResponse(data, now));
+    if (path === this.active && this.#role === 'server') this.#releaseFallback();
     if (!path || path === this.active || this.#role === 'server') return;
     const previous = this.active;
     this.#activate(path, now);
@@ -86,6 +90,8 @@ export class Paths {
 
   /** §9.6.1: the client moves to `remote` if it answers. */
   tryPreferredAddress(remote: Address, now: number): void {
+    // §21.5.6: a server elsewhere may not aim our packets at this host's own services.
+    if (isLoopback(remote) && !isLoopback(this.active.route.remote)) return;
     const path = this.#probe(remote, now);
     if (path) this.#keep(path);
   }
@@ -119,8 +125,13 @@ export class Paths {
     for (const path of this.#others) {
       if (path.validationDeadline > now) continue;
       path.stopValidation();
-      if (path !== this.#fallback) this.#drop(path);
+      if (path !== this.#fallback || this.active.validated) this.#drop(path);
     }
+  }
+
+  /** The client has moved on purpose and proved it. Retiring the old path's id gets us one for its next move. */
+  #releaseFallback(): void {
+    if (this.#fallback && this.#fallback.remoteId !== this.active.remoteId) this.#drop(this.#fallback);
   }
 
   #probeTime(path: Path): number {
@@ -153,6 +164,7 @@ export class Paths {
 
   #drop(path: Path): void {
     this.#others = this.#others.filter((other) => other !== path);
+    if (this.#fallback === path) this.#fallback = undefined;
     const { remoteId } = path;
     if (remoteId && ![this.active, ...this.#others].some((other) => other.remoteId === remoteId))
       this.#ids.retire(remoteId);

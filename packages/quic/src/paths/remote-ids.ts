@@ -3,6 +3,7 @@ import type { ControlQueue } from '../control-queue.js';
 import { TransportError } from '../errors.js';
 import { RangeSet } from '../range-set.js';
 import { type NewConnectionIdFrame, RESET_TOKEN_LENGTH } from '../wire/frames.js';
+import type { IdRegistry } from './local-ids.js';
 
 /** Our active_connection_id_limit. */
 export const MAX_REMOTE_IDS = 8;
@@ -23,12 +24,14 @@ export class RemoteIds {
   /** Its value changes during the handshake, until the peer has named its own. */
   readonly first: RemoteId;
   readonly #control: ControlQueue;
+  readonly #registry: IdRegistry | undefined;
   #active: RemoteId[];
   readonly #seen = new RangeSet();
   #retirePriorTo = 0;
   #retiring = 0;
 
-  constructor(id: Buffer, control: ControlQueue) {
+  constructor(id: Buffer, control: ControlQueue, registry: IdRegistry | undefined) {
+    this.#registry = registry;
     this.#control = control;
     this.first = { sequence: 0, id, resetToken: undefined, state: 'used' };
     this.#active = [this.first];
@@ -57,6 +60,7 @@ export class RemoteIds {
     if (this.first.id.length === 0) return this.first;
     const entry = this.#active.find(({ state }) => state === 'spare');
     if (entry) entry.state = 'used';
+    if (entry?.resetToken) this.#registry?.addResetToken(entry.resetToken);
     return entry;
   }
 
@@ -64,6 +68,7 @@ export class RemoteIds {
     if (entry.state === 'retired' || entry.id.length === 0) return;
     entry.state = 'retired';
     this.#active = this.#active.filter((other) => other !== entry);
+    if (entry.resetToken) this.#registry?.removeResetToken(entry.resetToken);
     this.#retiring++;
     const { sequence } = entry;
     this.#control.push({ type: 'retire_connection_id', sequence }, sequence, { onAcked: () => this.#retiring-- });

@@ -3,6 +3,8 @@ import { TicketKeeper } from '../../../tls/src/index.js';
 import type { Arrival, Route } from '../address.js';
 import type { Connection } from '../connection.js';
 import { Coordinator } from '../coordinator.js';
+import { PacketKeys } from '../crypto/packet-keys.js';
+import { NODE_CRYPTO } from '../crypto/provider.js';
 import { type Admission, ServerHandshake } from '../handshake/server-handshake.js';
 import { type Config, checkRange, configure, type EndpointOptions } from '../options.js';
 import { Queue } from '../queue.js';
@@ -30,7 +32,10 @@ export class Endpoint {
   readonly #resetKey: Uint8Array;
   readonly #tokens: Tokens;
   readonly #tickets: TicketKeeper | undefined;
-  /** By connection id. The connection is missing only while it is being made. */
+  /**
+   * By connection id, and by a keyed hash of each client reset token in use, so that a look-up leaks nothing of it.
+   * The connection is missing only while it is being made.
+   */
   readonly #routes = new Map<string, { connection?: Connection }>();
   readonly #replies = new Queue<{ data: Buffer; route: Route }>();
   readonly #halfOpen = new Set<object>();
@@ -58,8 +63,9 @@ export class Endpoint {
     const header = parseHeader(datagram, 0);
     if (!header || header.type === 'retry' || header.type === 'version-negotiation') return undefined;
     const id = destinationIdOf(datagram, header);
-    const connection =
-      header.type === 'unknown-version' ? undefined : this.#routes.get(id.toString('latin1'))?.connection;
+    let connection = header.type === 'unknown-version' ? undefined : this.#find(id);
+    if (header.type === 'application')
+      connection ??= this.#find(this.#resetToken(datagram.subarray(-RESET_TOKEN_LENGTH)));
     if (connection) {
       connection.handleDatagram(datagram, arrival, now);
       return connection;
@@ -86,11 +92,16 @@ export class Endpoint {
     return { socket: 'base', ...route, length: data.length, segmentSize: data.length, ecn: false };
   }
 
+  #find(key: Buffer): Connection | undefined {
+    return this.#routes.get(key.toString('latin1'))?.connection;
+  }
+
   #admit(datagram: Buffer, header: LongHeader, arrival: Arrival, now: number): Connection | undefined {
     const { version, destinationId, token } = header;
     const verdict = this.#tokens.check(token, version, arrival.remote, destinationId, now);
     if (verdict.type === 'bad-retry') {
-      this.#reply(refusal(header, 'INVALID_TOKEN'), arrival);
+      // A token damaged on the way is not the client's fault, and it will send the packet again.
+      if (isIntact(datagram, header)) this.#reply(refusal(header, 'INVALID_TOKEN'), arrival);
     } else if (this.#connections >= this.#maxConnections || this.#halfOpen.size >= MAX_HALF_OPEN) {
       this.#reply(refusal(header, 'CONNECTION_REFUSED'), arrival);
     } else if (verdict.type === 'none' && (this.#options.retry || this.#halfOpen.size >= RETRY_FROM_HALF_OPEN)) {
@@ -143,7 +154,12 @@ export class Endpoint {
         addressValidated,
         remoteId,
         handshake: (parts) => new ServerHandshake(parts, admission),
-        registry: { add, remove },
+        registry: {
+          add,
+          remove,
+          addResetToken: (token) => add(this.#resetToken(token)),
+          removeResetToken: (token) => remove(this.#resetToken(token)),
+        },
         onComplete: () => this.#halfOpen.delete(target),
         onGone,
       },
@@ -166,4 +182,11 @@ export class Endpoint {
   #reply(data: Buffer | undefined, { remote, local }: Route): void {
     if (data && this.#replies.length < MAX_REPLIES) this.#replies.push({ data, route: { remote, local } });
   }
+}
+
+/** Whether a client's Initial packet decrypts. */
+function isIntact(datagram: Buffer, header: LongHeader): boolean {
+  const keys = PacketKeys.initial(NODE_CRYPTO, header.version, header.destinationId, 'client');
+  const unprotected = keys.unprotectHeader(datagram, header, -1);
+  return unprotected !== undefined && keys.open(datagram, header, unprotected);
 }

@@ -1,3 +1,4 @@
+import { checkErrorCode } from '../errors.js';
 import type { ReceiveHalf, ReceiveListener } from './receive-half.js';
 import type { SendHalf, SendListener } from './send-half.js';
 import type { Stream, StreamEvent } from './stream.js';
@@ -42,6 +43,7 @@ export class OpenStream implements Stream, SendListener, ReceiveListener {
   }
 
   reset(errorCode: number): void {
+    checkErrorCode(errorCode);
     this.send?.reset(errorCode);
   }
 
@@ -50,6 +52,7 @@ export class OpenStream implements Stream, SendListener, ReceiveListener {
   }
 
   stopSending(errorCode: number): void {
+    checkErrorCode(errorCode);
     this.receive?.stop(errorCode);
   }
 
