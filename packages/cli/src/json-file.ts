@@ -1,7 +1,7 @@
 /** A JSON file as an editor may have saved it: UTF-8 or UTF-16, with or without a byte-order mark. */
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { getSystemErrorMap } from 'node:util';
+import { describe } from '../../node/src/index.js';
 import { CliError, EXIT, messageOf } from './failure.js';
 
 const MAX_BYTES = 2 ** 20;
@@ -10,9 +10,8 @@ const TOKEN = /("(?:[^"\\]|\\.)*")(\s*:)?|[{}]/g;
 
 /** @throws CliError, which gives the line of a mistake. */
 export async function readJsonFile(path: string): Promise<unknown> {
-  const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error: NodeJS.ErrnoException) => {
-    const [, reason = messageOf(error)] = getSystemErrorMap().get(error.errno ?? 0) ?? [];
-    throw new CliError(`cannot read ${path}: ${reason}`, EXIT.unreadable);
+  const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error) => {
+    throw new CliError(`cannot read ${path}: ${describe(error)}`, EXIT.unreadable);
   });
   if (bytes.length > MAX_BYTES) throw new CliError(`${path}: the file is over the limit of 1 MiB`);
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');

@@ -9,3 +9,6 @@ export { Sampler } from './sampler.js';
 export { isScenarioName, SCENARIOS, type Scenario, type Workload } from './scenario.js';
 export type { Detail, Sample, Trial, TrialResult } from './trial.js';
 export type { Facilities } from './workloads/testbed.js';
+
+/** The plotting libraries are large, so they load only when a report is asked for. */
+export const loadReport = () => import('./report/index.js');

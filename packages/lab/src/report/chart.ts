@@ -1,0 +1,123 @@
+/** Observable Plot, drawing into strings. Text and axes take the page's colour. */
+import * as Plot from '@observablehq/plot';
+import { parseHTML } from 'linkedom';
+import { label } from './format.js';
+import { html, legible, type Markup } from './markup.js';
+import type { Series } from './series.js';
+
+/** Widths in pixels. A panel is narrow enough to stay legible when a phone shrinks it. */
+export const WIDTH = { page: 900, panel: 430 };
+export const FONT_SIZE = 13;
+/** Generous for most names: there is no browser here to measure them. */
+export const CHARACTER_WIDTH = 7.5;
+const BAR_PITCH = 26;
+
+const { document } = parseHTML('<!doctype html><html></html>');
+
+export function chart(description: string, options: Plot.PlotOptions): Markup {
+  const svg = Plot.plot({ width: WIDTH.panel, ...options, document });
+  // Plot repeats a style sheet in each chart. The page has one for all.
+  svg.querySelector('style')?.remove();
+  svg.setAttribute('font-size', FONT_SIZE);
+  svg.setAttribute('role', 'img');
+  svg.setAttribute('aria-label', legible(description).replace(/[&<>"]/g, ' '));
+  return { source: svg.outerHTML };
+}
+
+/** Draws twice, so that neither a desktop nor a phone has to scale the text far. */
+export function responsive(draw: (width: number) => Markup): Markup {
+  return html`<div class="wide">${draw(WIDTH.page)}</div><div class="narrow">${draw(WIDTH.panel)}</div>`;
+}
+
+/** A series' line through `points`, with its symbol on each of `marked`. */
+export function line(series: Series, points: [number, number][], marked = points): Plot.Markish {
+  const { color, symbol, published } = series;
+  return published
+    ? [
+        Plot.line(points, { stroke: color, strokeWidth: 1.25, strokeDasharray: '4 3' }),
+        Plot.dot(marked, { stroke: color, strokeWidth: 1.25, symbol, r: 3 }),
+      ]
+    : [Plot.line(points, { stroke: color, strokeWidth: 2 }), Plot.dot(marked, { fill: color, symbol, r: 4.5 })];
+}
+
+export const SWATCH = { width: 34, height: 16 };
+
+export function swatch(series: Series): Markup {
+  const points = [0, 1, 2].map((x): [number, number] => [x, 0]);
+  return chart(`The line of ${series.name}`, {
+    ...SWATCH,
+    margin: 0,
+    axis: null,
+    marks: [line(series, points, [[1, 0]])],
+  });
+}
+
+export function legend(all: readonly Series[]): Markup {
+  return html`<ul class="legend">${all.map((series) => html`<li>${swatch(series)}${series.name}</li>`)}</ul>`;
+}
+
+/** From zero to past the largest value, and never empty. */
+export function fromZero(values: readonly number[]): [number, number] {
+  return [0, values.reduce((a, b) => Math.max(a, b), 0) || 1];
+}
+
+export function barsHeight(rows: number): number {
+  return BAR_PITCH * rows + 40;
+}
+
+/** A vertical axis with a row for each name, and the room that it needs. */
+export function namedRows(names: readonly string[]): Plot.PlotOptions {
+  const labels = names.map(label);
+  return {
+    height: barsHeight(names.length),
+    marginTop: 0,
+    marginBottom: 40,
+    marginLeft: 12 + CHARACTER_WIDTH * Math.max(...labels.map(({ length }) => length)),
+    y: { type: 'band', domain: names.keys(), tickFormat: (i) => labels[i], tickSize: 0, label: null, padding: 0.25 },
+  };
+}
+
+export function bottomAxis(title: string): Plot.ScaleOptions {
+  return { label: title, labelAnchor: 'center', labelArrow: 'none', labelOffset: 36 };
+}
+
+export function leftAxis(title: string, values: readonly number[]): Plot.ScaleOptions {
+  return { label: title, labelArrow: 'none', domain: fromZero(values), nice: true, grid: true };
+}
+
+export interface Bar {
+  readonly series: Series;
+  readonly value: number;
+  readonly quartiles?: readonly [number, number] | undefined;
+}
+
+export function whisker(quartiles: Bar['quartiles'], y: number): Plot.Markish {
+  if (!quartiles || quartiles[0] === quartiles[1]) return null;
+  return [Plot.ruleY([y], { x1: quartiles[0], x2: quartiles[1] }), Plot.tickX(quartiles, { y: () => y, inset: 5 })];
+}
+
+/** Horizontal bars, each with its name and its value written beside it. */
+export function bars(
+  title: string,
+  all: readonly Bar[],
+  format: (value: number) => string,
+  width = WIDTH.panel,
+): Markup {
+  const end = ({ value, quartiles }: Bar): number => Math.max(value, quartiles?.[1] ?? 0);
+  const domain = fromZero(all.map(end));
+  return chart(title, {
+    ...namedRows(all.map(({ series }) => series.name)),
+    width,
+    marginRight: 60,
+    x: { ...bottomAxis(title), domain, grid: true, ticks: Math.min(4, Math.ceil(domain[1])) },
+    marks: all.map((bar, y) => {
+      const { color, published } = bar.series;
+      const paint = published ? { fillOpacity: 0.12, stroke: color, strokeDasharray: '4 3' } : {};
+      return [
+        Plot.barX([bar], { x1: 0, x2: 'value', y: [y], fill: color, ...paint }),
+        whisker(bar.quartiles, y),
+        Plot.text([[end(bar), y]], { text: [format(bar.value)], textAnchor: 'start', dx: 6 }),
+      ];
+    }),
+  });
+}

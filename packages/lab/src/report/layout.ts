@@ -1,0 +1,38 @@
+import type { Bar } from './chart.js';
+import { type Content, html, type Markup } from './markup.js';
+import { conditionOf, type Entry, groupBy, metricOf, quartilesOf } from './results.js';
+
+export function section(title: string, caption: Content, body: Content): Markup {
+  return html`<section><h2>${title}</h2><p class="caption">${caption}</p>${body}</section>\n`;
+}
+
+export function panel(title: Content, body: Content): Markup {
+  return html`<figure><figcaption>${title}</figcaption>${body}</figure>`;
+}
+
+/** Side by side where there is room. */
+export function panels(all: Content): Markup {
+  return html`<div class="panels">${all}</div>`;
+}
+
+/** A fold for each loss and bottleneck. Of a sweep, only the first loss above zero starts open. */
+export function byCondition(entries: readonly Entry[], draw: (group: Entry[]) => Content): Markup[] {
+  const shown = entries.find(({ row }) => row.nearLoss > 0)?.row.nearLoss ?? 0;
+  return groupBy(entries, (entry) => conditionOf(entry, entries)).map(([title, group]) => {
+    const open = group[0]?.row.nearLoss === shown;
+    return html`<details${open && ' open'}><summary>${title}</summary>${draw(group)}</details>`;
+  });
+}
+
+export function barsOf(entries: readonly Entry[], metric: string, unit = 1): Bar[] {
+  return entries.flatMap((entry) => {
+    const value = metricOf(entry, metric);
+    const quartiles = quartilesOf(entry, metric);
+    if (value === undefined) return [];
+    return {
+      series: entry.series,
+      value: value / unit,
+      quartiles: quartiles && [quartiles[0] / unit, quartiles[1] / unit],
+    };
+  });
+}
