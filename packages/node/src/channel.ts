@@ -78,9 +78,10 @@ export class Channel {
   }
 
   handleEvent(type: 'readable' | 'writable' | 'finished' | 'send-stopped'): void {
-    if (type === 'readable') this.#pull();
-    else if (type === 'writable') this.#room?.resolve();
-    else this.#closeSending();
+    if (type === 'writable') this.#room?.resolve();
+    // The peer's end may share a packet with the end of our sending, and then has no event of its own.
+    else this.#pull();
+    if (type === 'finished' || type === 'send-stopped') this.#closeSending();
   }
 
   /** Takes in all that has arrived, which may be the whole body, as no more will. */
