@@ -9,7 +9,6 @@ export const CONTROLLER_NAMES = Object.keys(CONTROLLERS).join(', ');
 export interface NamedController {
   /** A built-in controller's name, or a file's without its folder and extension. */
   name: string;
-  /** Its function name is `name`. */
   factory: ControllerFactory;
 }
 
@@ -20,7 +19,7 @@ export function isControllerFile(choice: string): boolean {
 /** Loads what `--cc` names: a built-in controller, or a module whose default export is a factory or a class. */
 export async function loadController(choice: string): Promise<NamedController> {
   const name = choice.toLowerCase();
-  if (isControllerName(name)) return named(name, CONTROLLERS[name]);
+  if (isControllerName(name)) return { name, factory: CONTROLLERS[name] };
   if (!isControllerFile(choice)) {
     throw new CliError(
       `there is no controller named ${choice}: choose from ${CONTROLLER_NAMES}, or give ./your-file.js`,

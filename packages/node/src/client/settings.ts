@@ -28,13 +28,15 @@ export class Settings {
   constructor(options: ClientOptions) {
     const { cc = DEFAULT_CONTROLLER, via, ca } = options;
     this.via = via === undefined ? undefined : parseDestination(via);
-    this.controllerName = typeof cc === 'function' ? cc.name || 'custom' : cc;
-    this.customController = !isControllerName(this.controllerName);
+    const controller = controllerOf(cc);
+    const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
+    this.controllerName = builtIn ?? (controller.name || 'custom');
+    this.customController = builtIn === undefined;
     this.#insecure = options.insecure === true;
     this.#trust = ca === undefined ? undefined : trustOf(ca);
     this.#common = {
       ...hostOptions(),
-      controller: controllerOf(cc),
+      controller,
       sidekick: sidekickOf(options.sidekick),
       versions: versionsOf(options.quicVersion),
       identity: identityOf(options),
