@@ -46,8 +46,14 @@ export async function startServe(args: readonly string[] = [], options?: Program
 }
 
 /** `sidekick proxy` before a port on loopback. `via` is for `--via`. */
-export async function startProxy(upstreamPort: number): Promise<{ program: Program; via: string }> {
-  const program = startSidekick(['proxy', '--listen', '127.0.0.1:0', '--upstream', `127.0.0.1:${upstreamPort}`]);
+export async function startProxy(
+  upstreamPort: number,
+  options?: ProgramOptions,
+): Promise<{ program: Program; via: string }> {
+  const program = startSidekick(
+    ['proxy', '--listen', '127.0.0.1:0', '--upstream', `127.0.0.1:${upstreamPort}`],
+    options,
+  );
   const [, via = ''] = await program.printed(/Relaying UDP (\S+) to/);
   return { program, via };
 }
