@@ -1,0 +1,107 @@
+import { describe, expect, it } from 'vitest';
+import {
+  formatSize,
+  integerFrom,
+  listOf,
+  parseDuration,
+  parsePercentage,
+  parseRate,
+  parseSeconds,
+  parseSize,
+} from './quantities.js';
+
+interface Cases {
+  parse(text: string): number;
+  reads: Record<string, number>;
+  /** With the two readings that the error names. */
+  ambiguous: Record<string, string>;
+  refuses: string[];
+}
+
+const CASES: Record<string, Cases> = {
+  size: {
+    parse: parseSize,
+    reads: {
+      0: 0,
+      1500: 1500,
+      '1 byte': 1,
+      '10MB': 1e7,
+      '10mb': 1e7,
+      ' 10 MiB ': 10_485_760,
+      '1.5KIB': 1536,
+      '5GiB': 5_368_709_120,
+      '2Ki': 2048,
+    },
+    ambiguous: { '10M': '10MB or 10MiB', '1g': '1GB or 1GiB' },
+    refuses: ['', 'MB', '-1', '1.5', '1,000', '10 mbit', '10iB', '9000TiB', '1e3', '0x10'],
+  },
+  rate: {
+    parse: parseRate,
+    reads: {
+      '10mbit': 1e7,
+      '10Mbps': 1e7,
+      '10MBPS': 1e7,
+      '10 Mbit/s': 1e7,
+      '10Mb/s': 1e7,
+      '1.25MB/s': 1e7,
+      '1KiB/s': 8192,
+      '1gbit': 1e9,
+      '300bps': 300,
+    },
+    ambiguous: {
+      10: '10bit/s or 10B/s',
+      '10M': '10Mbit/s or 10MB/s',
+      '10MBps': '10Mbit/s or 10MB/s',
+      '10mb/s': '10Mbit/s or 10MB/s',
+    },
+    refuses: ['', '0mbit', '-1mbit', 'fast', '10ms'],
+  },
+  duration: {
+    parse: parseDuration,
+    reads: { 0: 0, '25ms': 25, '25 MS': 25, '1.5s': 1500, '.5s': 500, '2min': 120_000, '1h': 3_600_000, '500us': 0.5 },
+    ambiguous: { 25: '25ms or 25s' },
+    refuses: ['', 'ms', '-1s', '1 day', '1s2ms'],
+  },
+  "curl's seconds": {
+    parse: parseSeconds,
+    reads: { 2: 2000, '0.5': 500, '500ms': 500 },
+    ambiguous: {},
+    refuses: ['', '1.2.3', '.'],
+  },
+  percentage: {
+    parse: parsePercentage,
+    reads: { 0: 0, '0%': 0, '1%': 0.01, '0.7 %': 0.007, '100%': 1, 4: 0.04, '5 percent': 0.05 },
+    ambiguous: { '0.01': '0.01% or 1%', 1: '1% or 100%' },
+    refuses: ['', '%', '101%', '-1%', '1ms'],
+  },
+  'whole number from 1 to 9': {
+    parse: integerFrom(1, 9),
+    reads: { 1: 1, ' 9 ': 9 },
+    ambiguous: {},
+    refuses: ['', '0', '10', '1.5', 'one'],
+  },
+};
+
+describe.each(Object.entries(CASES))('%s', (_, { parse, reads, ambiguous, refuses }) => {
+  it.each(Object.entries(reads))('reads %j as %d', (text, value) => {
+    expect(parse(text)).toBe(value);
+  });
+
+  it.each(Object.entries(ambiguous))('refuses %j, which could be %s', (text, readings) => {
+    expect(() => parse(text)).toThrow(`could mean ${readings}`);
+  });
+
+  it.each(refuses)('refuses %j, and says what to give', (text) => {
+    expect(() => parse(text)).toThrow(/^Give a/);
+  });
+});
+
+it('reads a list, and refuses one with a gap', () => {
+  expect(listOf(parsePercentage)('0%, 1%,4%')).toEqual([0, 0.01, 0.04]);
+  expect(() => listOf(parsePercentage)('1%,,4%')).toThrow(/^Give a/);
+});
+
+it('shows a size in the largest binary unit that it fills', () => {
+  const sizes = [0, 1023, 1024, 10_485_760, 2 ** 50];
+  expect(sizes.map(formatSize)).toEqual(['0 B', '1023 B', '1.0 KiB', '10.0 MiB', '1024.0 TiB']);
+});

@@ -1,0 +1,43 @@
+/** Our own client and server, in the test's process. */
+import {
+  Client,
+  type ClientOptions,
+  type FileServer,
+  type ServeOptions,
+  serve,
+} from '../../packages/node/src/index.js';
+import { Http3Listener, type ListenerOptions } from '../../packages/node/src/server/http3-listener.js';
+import { chainToPem, selfSignedIdentity } from '../../packages/node/src/server/self-signed.js';
+import type { Handler } from '../../packages/node/src/server/types.js';
+import { onCleanUp } from './cleanup.js';
+import { tempDir } from './files.js';
+
+const identity = selfSignedIdentity();
+
+/** Trusts every server that `listen` starts. */
+export const ca = chainToPem(identity);
+
+export function openClient(options: ClientOptions = {}): Client {
+  const client = new Client({ ca, ...options });
+  onCleanUp(() => client.close());
+  return client;
+}
+
+/** A server that answers as `handler` says. Its `url` ends in `/`. */
+export async function listen(
+  handler: Handler,
+  options: Partial<ListenerOptions> = {},
+): Promise<{ listener: Http3Listener; url: string; port: number }> {
+  const listener = await Http3Listener.listen({ listen: '127.0.0.1:0', identity, handler, ...options });
+  onCleanUp(() => listener.close(0));
+  const { port } = listener.address;
+  return { listener, url: `https://127.0.0.1:${port}/`, port };
+}
+
+/** `serve` on a free port and a new folder. */
+export async function serveFolder(options: Partial<ServeOptions> = {}): Promise<FileServer & { dir: string }> {
+  const dir = options.dir ?? tempDir();
+  const server = await serve({ listen: '127.0.0.1:0', ...options, dir });
+  onCleanUp(() => server.close());
+  return { ...server, dir };
+}
