@@ -1,5 +1,5 @@
 // The quACK's arithmetic, the sender's and the proxy's cost for each datagram, and the proxy's memory.
-// Usage, after a build: node bench/quack.js [kernel|sender|proxy|memory]...
+// Usage, after a build: node bench/quack.js [kernel|widths|sender|proxy|memory]...
 // A time is the best of many short rounds, so other work on the machine hardly changes it.
 import { execFileSync } from 'node:child_process';
 import { randomBytes, randomFillSync } from 'node:crypto';
@@ -37,7 +37,8 @@ function perCall(work) {
 
 function table(title, header, rows) {
   console.log(`\n${title}`);
-  const cell = (value) => (typeof value === 'number' && !Number.isInteger(value) ? value.toPrecision(3) : value);
+  const cell = (value) =>
+    typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(3)) : value;
   for (const row of [header, ...rows]) console.log(row.map((value) => `${cell(value)}`.padStart(14)).join(''));
 }
 
@@ -80,6 +81,29 @@ function kernel() {
   );
   const loads = Array.from({ length: 7 }, () => child('load'));
   console.log(`\nLoading the kernel, on first use: ${Math.min(...loads).toFixed(2)} ms`);
+}
+
+async function widths() {
+  // Imported here, so that the memory of the lab's code is not counted as the proxy's.
+  const { PowerSums } = await import('../dist/lab/src/constructions/power-sums.js');
+  const row = (bytes, threshold) => {
+    const list = Array.from(randomFillSync(new BigUint64Array(300)), (value) => BigInt.asUintN(8 * bytes, value));
+    const sums = new PowerSums(bytes, threshold);
+    const decodeAmong = (count) => {
+      // A collision could hide a hole behind the last value.
+      const sent = [...new Set(list)].slice(0, count);
+      const received = new PowerSums(bytes, threshold);
+      for (const identifier of withoutSome(sent, 10)) received.insert(identifier);
+      const [body, known] = [received.serialize(), new PowerSums(bytes, threshold)];
+      return perCall(() => check(known.additions(body, sent)?.length === sent.length - 10)) / 1000;
+    };
+    return [8 * bytes, threshold, Math.round(perCall(() => sums.insert(list[0]))), decodeAmong(25), decodeAmong(300)];
+  };
+  table(
+    "By width, in the lab's BigInt code: ns to encode a packet, and µs to sum the candidates and find 10 missing",
+    ['bits', 'threshold', 'encode', 'among 25', 'among 300'],
+    [2, 4, 8].flatMap((bytes) => [10, 50].map((threshold) => row(bytes, threshold))),
+  );
 }
 
 /** Everything that a sender does for a stream of datagrams, with a real proxy's quACKs. The proxy is not timed. */
@@ -213,11 +237,11 @@ const CHILD_JOBS = {
   },
 };
 
-const PARTS = { kernel, sender, proxy, memory };
+const PARTS = { kernel, widths, sender, proxy, memory };
 const args = process.argv.slice(2);
 if (args[0] === '--child') console.log(String(CHILD_JOBS[args[1]]()));
 else if (args.every((name) => Object.hasOwn(PARTS, name))) {
-  for (const name of args.length > 0 ? args : Object.keys(PARTS)) PARTS[name]();
+  for (const name of args.length > 0 ? args : Object.keys(PARTS)) await PARTS[name]();
 } else {
   console.error(`Usage: node bench/quack.js [${Object.keys(PARTS).join('|')}]...`);
   process.exitCode = 2;

@@ -1,4 +1,5 @@
 import { CONTROLLERS, type ControllerFactory, isControllerName } from '../../recovery/src/index.js';
+import { CONSTRUCTION_NAMES, type ConstructionName, isConstructionName } from './constructions/constructions.js';
 import { LabError } from './errors.js';
 
 /** A controller of your own in a comparison. */
@@ -18,14 +19,16 @@ export interface Variant {
   readonly split: boolean;
   /** Asks the receiver for few ACKs, sidekick or not. */
   readonly fewAcks: boolean;
+  /** One of the paper's other constructions, in place of the product's sidekick protocol. */
+  readonly construction?: ConstructionName | undefined;
 }
 
 /** These are of no use without a sidekick. The others are baselines, and get one only when asked. */
 const PATH_AWARE = new Set(['pacubic', 'twincubic']);
-const MODIFIERS = ['sidekick', 'few-acks'];
+const MODIFIERS = ['sidekick', 'few-acks', ...CONSTRUCTION_NAMES];
 
 /**
- * Reads a name such as `cubic`, `split` or `cubic+sidekick`.
+ * Reads a name such as `cubic`, `split`, `cubic+sidekick` or `pacubic+quack16`.
  * @throws LabError
  */
 export function resolveVariant(choice: string | CustomVariant): Variant {
@@ -49,6 +52,10 @@ export function resolveVariant(choice: string | CustomVariant): Variant {
     const allowed = split ? 'nothing can be' : `only ${MODIFIERS.join(', ')} can be`;
     throw new LabError(`${JSON.stringify(unknown)} cannot be added to ${base}; ${allowed}`);
   }
-  const sidekick = PATH_AWARE.has(base) || modifiers.includes('sidekick');
-  return { name, controller: CONTROLLERS[controllerName], sidekick, split, fewAcks: modifiers.includes('few-acks') };
+  const [construction, another] = modifiers.filter(isConstructionName);
+  if (another)
+    throw new LabError(`${name} names two constructions; compare ${construction} and ${another} as two variants`);
+  const sidekick = PATH_AWARE.has(base) || modifiers.includes('sidekick') || construction !== undefined;
+  const fewAcks = modifiers.includes('few-acks');
+  return { name, controller: CONTROLLERS[controllerName], sidekick, split, fewAcks, construction };
 }

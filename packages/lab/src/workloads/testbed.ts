@@ -1,5 +1,7 @@
 import type { Connection, CryptoProvider, QlogSink } from '../../../quic/src/index.js';
 import { cubic } from '../../../recovery/src/index.js';
+import { resolveSettings, type Sender } from '../../../sidekick/src/index.js';
+import { deployConstruction } from '../constructions/constructions.js';
 import { type Application, Client, Server } from '../network/hosts.js';
 import { HEADER_BYTES } from '../network/link.js';
 import { Network } from '../network/network.js';
@@ -36,6 +38,8 @@ export class Testbed {
   readonly #trial: Trial;
   readonly #facilities: Facilities;
   readonly #sampler = new Sampler();
+  /** Only for one of the paper's other constructions. */
+  readonly #sender: Sender | undefined;
   #queueDelay = { total: 0, packets: 0 };
 
   constructor(trial: Trial, facilities: Facilities) {
@@ -44,7 +48,12 @@ export class Testbed {
     this.#facilities = facilities;
     this.random = new SeededRandom(trial.seed);
     this.network = new Network(near, far, this.random);
-    if (trial.variant.sidekick) new ProxyHost(this.network, this.random.fork('proxy'));
+    const { construction, sidekick } = trial.variant;
+    if (construction) {
+      // These do not adapt, so what the trial leaves open is set as in the paper.
+      const settings = resolveSettings({ ...trial.scenario.paperQuack, ...trial.quack });
+      this.#sender = deployConstruction(construction, settings, this.network);
+    } else if (sidekick) new ProxyHost(this.network, this.random.fork('proxy'));
     const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? this.network.near : this.network.far;
     bottleneck.up.onQueued = (waitMs) => {
       this.#queueDelay.total += waitMs;
@@ -84,7 +93,7 @@ export class Testbed {
         remote,
         controller: variant.controller,
         qlog: bystander ? undefined : this.#facilities.qlog,
-        sidekick: variant.sidekick ? { ...this.#trial.quack, advanceWindow } : undefined,
+        sidekick: variant.sidekick ? { ...this.#trial.quack, advanceWindow, sender: this.#sender } : undefined,
       },
       variant.fewAcks || advanceWindow ? askingForFewAcks(application) : application,
     );
