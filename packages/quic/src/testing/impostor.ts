@@ -44,12 +44,19 @@ function sealed(packet: PacketBuilder, payload: Uint8Array, padTo = 0): Buffer {
   return packet.buffer.subarray(0, packet.end);
 }
 
-/** Anyone who sees a client's first datagram can make Initial packets for either side. */
-export function forgeInitial(first: Datagram, sender: Role, payload: Uint8Array, padTo = 1200): Datagram {
+/** Anyone who sees a client's first datagram has the Initial keys of both sides. */
+function initialSecrets(first: Datagram, sender: Role) {
   const header = parseHeader(first.data, 0);
   if (header?.type !== 'initial') throw new Error('not an Initial packet');
-  const { version, destinationId, sourceId } = header;
-  const keys = PacketKeys.initial(NODE_CRYPTO, version, destinationId, sender);
+  return { ...header, keys: PacketKeys.initial(NODE_CRYPTO, header.version, header.destinationId, sender) };
+}
+
+export function openInitial(first: Datagram, { sender, data }: Datagram): Buffer {
+  return must(openPacket(initialSecrets(first, sender).keys, data)).payload;
+}
+
+export function forgeInitial(first: Datagram, sender: Role, payload: Uint8Array, padTo = 1200): Datagram {
+  const { version, destinationId, sourceId, keys } = initialSecrets(first, sender);
   const packet = new PacketBuilder(Buffer.alloc(4096), 0, 4096, 'initial', keys, 0);
   const [to, from] = sender === 'client' ? [destinationId, sourceId] : [sourceId, destinationId];
   packet.writeLongHeader('initial', to, { version, sourceId: from, token: EMPTY }, 4);
@@ -98,6 +105,13 @@ export class Impostor {
     const [source, to] = this.#role === 'client' ? [client, SERVER] : [SERVER, client];
     this.pair.deliver({ sender: this.#role, from: from ?? source, to, data: sealed(packet, payload) });
     return this;
+  }
+
+  /** Drops the harness's own records, so that what stays in memory is the victim's. */
+  forget(): void {
+    this.#heard = 0;
+    this.pair.wire.length = 0;
+    this.victim.forget();
   }
 
   updateKeys(): this {

@@ -85,6 +85,11 @@ export class Pair {
     return this;
   }
 
+  enqueue(datagram: Datagram, delayMs: number): void {
+    const time = this.now + delayMs;
+    this.#inFlight.splice(this.#inFlight.findLastIndex((other) => other.time <= time) + 1, 0, { ...datagram, time });
+  }
+
   /** Hands a datagram to the other end at once. */
   deliver({ sender, from, to, data }: Omit<Datagram, 'time'>): void {
     const copy = Buffer.from(data);
@@ -134,13 +139,7 @@ export class Pair {
       const data = Buffer.from(scratch.subarray(start, Math.min(start + segmentSize, length)));
       const datagram = { sender, from, to, data, time: this.now };
       this.wire.push(datagram);
-      for (const delay of this.fate(datagram)) {
-        const time = this.now + delay;
-        this.#inFlight.splice(this.#inFlight.findLastIndex((other) => other.time <= time) + 1, 0, {
-          ...datagram,
-          time,
-        });
-      }
+      for (const delay of this.fate(datagram)) this.enqueue(datagram, delay);
     }
     return true;
   }

@@ -56,6 +56,11 @@ export class Peer {
     }
   };
 
+  forget(): void {
+    this.events.length = 0;
+    this.#chunks.clear();
+  }
+
   resumeReading(): void {
     this.reads = true;
     for (const stream of this.#chunks.keys()) this.#read(stream);
