@@ -109,7 +109,7 @@ export function bars(
     ...namedRows(all.map(({ series }) => series.name)),
     width,
     marginRight: 60,
-    x: { ...bottomAxis(title), domain, grid: true, ticks: Math.min(4, Math.ceil(domain[1])) },
+    x: { ...bottomAxis(title), domain, grid: true, ticks: width > WIDTH.panel ? 8 : 2.5 },
     marks: all.map((bar, y) => {
       const { color, published } = bar.series;
       const paint = published ? { fillOpacity: 0.12, stroke: color, strokeDasharray: '4 3' } : {};

@@ -70,7 +70,11 @@ function drawCurves(curves: readonly Curve[], width: number, height: number): Ma
 
 /** For a single loss, where a curve would be a point. */
 function drawBars(curves: readonly Curve[], width: number): Markup {
-  const all = curves.flatMap(({ series, points }) => points.map((point) => ({ ...point, series })));
+  // A published figure has the colour of its counterpart, and so comes next to it.
+  const place = ({ series }: Curve): number => curves.findIndex((curve) => curve.series.color === series.color);
+  const all = curves
+    .toSorted((a, b) => place(a) - place(b))
+    .flatMap(({ series, points }) => points.map((point) => ({ ...point, series })));
   return bars(`${TITLE} at ${percent(all[0]?.loss ?? 0)} near loss`, all, fixed(2), width);
 }
 
@@ -97,7 +101,7 @@ export function goodputSection(scenario: Scenario, all: readonly Entry[]): Marku
   const hasSpread = curves.some(({ points }) => points.some(({ quartiles }) => quartiles));
   return section(
     'Goodput',
-    `The application’s bytes over the time that they took. ${hasSpread ? 'Medians, with whiskers from the first quartile to the third.' : ''}`,
+    `The application’s bytes over the time that they took. ${hasSpread ? 'Medians, with the range from the first quartile to the third marked.' : ''}`,
     [figures, curves.some(({ series }) => series.published) && html`<p class="credit">${PAPER_CREDIT}</p>`],
   );
 }

@@ -7,10 +7,10 @@ import { byCondition, panel, panels, section } from './layout.js';
 import { html, type Markup } from './markup.js';
 import type { Entry } from './results.js';
 
-const MARGINS = { marginLeft: 66, marginRight: 48 };
+const MARGINS = { marginLeft: 72, marginRight: 48 };
 const LANES = [
-  ['near', 'nearLosses'],
-  ['far', 'farLosses'],
+  ['lost near', 'nearLosses'],
+  ['lost far', 'farLosses'],
   ['unplaced', 'otherLosses'],
 ] as const;
 
@@ -45,16 +45,16 @@ function history(entry: Entry, peers: readonly Sample[]): Markup {
   const trace = (title: string, y: (sample: Sample) => number, options: Plot.PlotOptions): Markup =>
     chart(`${title} of ${series.name} over time`, {
       ...MARGINS,
-      marginTop: 28,
-      y: { ...leftAxis(title, peers.map(y)), ticks: 4, nice: 4 },
+      marginTop: 34,
+      y: { ...leftAxis(title, peers.map(y)), ticks: 3 },
       marks: [Plot.line(samples, { x: seconds, y, stroke: series.color, strokeWidth: 1.5 })],
       ...options,
     });
   return panel(html`${swatch(series)}${series.name}`, [
     losses,
-    trace('Window (kB)', windowKb, { height: 140, marginBottom: 8, x: { domain, axis: null } }),
+    trace('Window (kB)', windowKb, { height: 160, marginBottom: 8, x: { domain, axis: null } }),
     trace('Smoothed RTT (ms)', rttMs, {
-      height: 150,
+      height: 160,
       marginBottom: 42,
       x: { ...bottomAxis('Time (s)'), domain, ticks: 6 },
     }),

@@ -15,10 +15,12 @@ export function panels(all: Content): Markup {
   return html`<div class="panels">${all}</div>`;
 }
 
-/** A fold for each loss and bottleneck. Of a sweep, only the first loss above zero starts open. */
-export function byCondition(entries: readonly Entry[], draw: (group: Entry[]) => Content): Markup[] {
+/** A fold for each loss and bottleneck, if there are several. Of a sweep, only the first loss above zero starts open. */
+export function byCondition(entries: readonly Entry[], draw: (group: Entry[]) => Content): Content {
   const shown = entries.find(({ row }) => row.nearLoss > 0)?.row.nearLoss ?? 0;
-  return groupBy(entries, (entry) => conditionOf(entry, entries)).map(([title, group]) => {
+  const groups = groupBy(entries, (entry) => conditionOf(entry, entries));
+  return groups.map(([title, group]) => {
+    if (groups.length === 1) return draw(group);
     const open = group[0]?.row.nearLoss === shown;
     return html`<details${open && ' open'}><summary>${title}</summary>${draw(group)}</details>`;
   });

@@ -9,7 +9,7 @@ import { COLORS, LOOKS, type Series } from './series.js';
 const COLUMNS: readonly Series[] = [
   { name: 'paper: QUIC', ...LOOKS.cubic, published: true },
   { name: 'paper: QUIC + sidekick', ...LOOKS.pacubic, published: true },
-  { name: 'paper: TCP', color: COLORS.grey, symbol: 'triangle', published: true },
+  { name: 'paper: TCP', color: COLORS.grey, symbol: 'hexagon', published: true },
   { name: 'paper: split TCP', ...LOOKS.split, published: true },
 ];
 

@@ -15,7 +15,7 @@ export function trafficSection(all: readonly Entry[]): Markup | undefined {
   if (entries.length === 0) return undefined;
   return section(
     'Packets and bytes by sender',
-    'What each party adds to the path, with IP and UDP headers. The proxy’s are counted as they reach the sender, and leave out what it forwards. Each chart has its own scale.',
+    'What each party adds to the path, with IP and UDP headers. The proxy’s are counted as they reach the sender, and leave out what it forwards. Each chart has its own scale, and shows medians.',
     byCondition(entries, (group) =>
       SENDERS.map(([sender, title]) => {
         const packets = bars('Packets', barsOf(group, `${sender}Packets`), count);
