@@ -1,0 +1,67 @@
+import { expect, test } from 'vitest';
+import { LabError } from './errors.js';
+import { planComparison, type SimulateOptions, summarise } from './plan.js';
+import type { TrialResult } from './trial.js';
+
+test('a plan has a row for each loss and variant, with the same seeds in each', () => {
+  const { rows } = planComparison({ variants: ['cubic', 'bbr'], nearLoss: [0, 0.04], trials: 2, seed: 7 }, true);
+  expect(rows.map(([{ variant, scenario }]) => [variant.name, scenario.near.loss])).toEqual([
+    ['cubic', 0],
+    ['bbr', 0],
+    ['cubic', 0.04],
+    ['bbr', 0.04],
+  ]);
+  for (const trials of rows) {
+    expect(trials).toMatchObject([
+      { seed: 7, detailed: true },
+      { seed: 8, detailed: false },
+    ]);
+  }
+});
+
+test('fairness runs again with the rates exchanged and the delays left alone', () => {
+  const { rows } = planComparison({ scenario: 'fairness', variants: ['cubic'] });
+  expect(rows.map(([{ scenario }]) => scenario)).toMatchObject([
+    { near: { bitsPerSecond: 100e6, delayMs: 1 }, far: { bitsPerSecond: 10e6, delayMs: 25 } },
+    { near: { bitsPerSecond: 10e6, delayMs: 1 }, far: { bitsPerSecond: 100e6, delayMs: 25 } },
+  ]);
+});
+
+test('a baseline gets a sidekick only when asked', () => {
+  const { rows } = planComparison({ variants: ['cubic', 'bbr', 'split', 'CUBIC+sidekick', 'pacubic', 'twincubic'] });
+  expect(rows.map(([{ variant }]) => variant.sidekick)).toEqual([false, false, false, true, true, true]);
+});
+
+test('a row has the median and quartiles of the trials that finished, and the reasons of the others', () => {
+  const plan = planComparison({ variants: ['cubic'], trials: 4 });
+  const outcomes: TrialResult[] = [8, 2, 4].map((goodputMbps) => ({ metrics: { goodputMbps } }));
+  const results = new Map(plan.rows.flat().map((trial, i) => [trial, outcomes[i] ?? { failure: 'stalled' }]));
+  expect(summarise(plan, results, 'virtual').rows).toMatchObject([
+    { variant: 'cubic', goodputMbps: 4, quartiles: { goodputMbps: [3, 6] }, trials: 4, failures: ['stalled'] },
+  ]);
+});
+
+test.each<[object, string]>([
+  [{ scenario: 'toString' }, 'there is no scenario "toString"'],
+  [{ variants: ['vegas'] }, 'there is no variant "vegas"'],
+  [{ variants: ['cubic+magic'] }, '"magic" cannot be added to cubic'],
+  [{ variants: ['split+sidekick'] }, '"sidekick" cannot be added to split'],
+  [{ variants: [{ name: 'mine' }] }, 'a name and a controller function'],
+  [{ variants: [] }, 'nothing to compare'],
+  [{ nearLoss: [4] }, 'loss must be a number from 0 to 1, not 4'],
+  [{ trials: 0 }, 'trials must be a whole number'],
+  [{ seed: 0.5 }, 'seed must be a whole number'],
+  [{ size: -1 }, 'size must be a whole number'],
+  [{ durationMs: Number.NaN }, 'the duration must be'],
+  [{ far: { delay: 5 } }, 'far: a link has no field "delay"'],
+  [{ far: { discipline: 'codel' } }, 'far: discipline must be'],
+  [{ far: { changes: [{ loss: 0 }] } }, 'far.changes needs an atMs'],
+  [{ far: { changes: [{ atMs: 9, bitsPerSecond: 0 }] } }, 'far at 9 ms: bitsPerSecond'],
+  [{ near: { burst: 2 }, nearLoss: [0.7] }, 'bursts of mean length 2 cannot lose 70%'],
+  [{ quack: 'fast' }, 'quack must be'],
+  [{ quack: { threshold: 0 } }, 'threshold must be'],
+])('%j is refused, saying why', (options, message) => {
+  const plan = () => planComparison(options as SimulateOptions);
+  expect(plan).toThrow(LabError);
+  expect(plan).toThrow(message);
+});
