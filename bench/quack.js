@@ -11,7 +11,7 @@ const MIB = 2 ** 20;
 const ADJACENT = { host: '192.0.2.1', port: 5001 };
 const identifiers = (length) => Array.from(randomFillSync(new Uint32Array(length)));
 const node = (...args) => Number(execFileSync(process.execPath, args, { encoding: 'utf8' }));
-const child = (job) => node(fileURLToPath(import.meta.url), '--child', job);
+const child = (job, ...flags) => node(...flags, fileURLToPath(import.meta.url), '--child', job);
 
 function timed(work) {
   const start = performance.now();
@@ -219,8 +219,14 @@ function proxy() {
 }
 
 function memory() {
-  const above = (child('flows') - node('-p', 'process.memoryUsage.rss()')) / MIB;
-  console.log(`\nProxy, 100,000 sessions at threshold 32: ${above.toFixed(0)} MiB resident above a bare Node`);
+  const bare = node('-p', 'process.memoryUsage.rss()');
+  const above = (...flags) => Math.round((child('flows', ...flags) - bare) / MIB);
+  // By default V8 grows its young generation to 32 MiB while sessions are being made, and keeps it.
+  table(
+    'Proxy, 100,000 sessions at threshold 32: MiB resident',
+    ['bare Node', 'above that', '2 MiB semi'],
+    [[Math.round(bare / MIB), above(), above('--max-semi-space-size=2')]],
+  );
 }
 
 /** What needs a fresh process. */
