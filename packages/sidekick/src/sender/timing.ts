@@ -8,6 +8,8 @@ const PACKET_INTERVAL_MS = 50;
 
 const GRANULARITY_MS = 1;
 const MAX_REORDERING_MS = 100;
+/** What each RTT sample leaves of the allowance for reordering, so that one stall does not slow repairs for good. */
+const REORDERING_DECAY = 0.999;
 const MIN_RETRY_MS = 5;
 const MAX_QUIET_MS = 250;
 const MIN_PATIENCE_MS = 200;
@@ -39,6 +41,7 @@ export class Timing {
     if (sample <= 0 || sample > MAX_NEAR_RTT_MS) return undefined;
     this.#rttVar += (Math.abs(sample - this.#smoothedRtt) - this.#rttVar) / 4;
     this.#smoothedRtt += (sample - this.#smoothedRtt) / 8;
+    this.#reorderingMs *= REORDERING_DECAY;
     return sample;
   }
 
