@@ -13,6 +13,7 @@ import { RecoveryPeriod } from './recovery-period.js';
 
 /** Lets the window double in a round trip without waiting for the pacer. */
 const SLOW_START_PACING_GAIN = 2;
+const MAX_ECN_BACKOFF = 64;
 
 export class Cubic implements CongestionController {
   readonly #path: Path;
@@ -22,6 +23,8 @@ export class Cubic implements CongestionController {
   /** RFC 9406 §4.3: for the first slow start only. */
   #hystart: HyStart | undefined = new HyStart();
   #lastAck = -Infinity;
+  /** RFC 9438 §4.6: marks that persist at a window of one segment have to slow the sender further. */
+  #ecnBackoff = 1;
 
   constructor(path: Path, constantsFor: (event: CongestionEvent) => CubicConstants = () => STANDARD) {
     this.#path = path;
@@ -35,14 +38,16 @@ export class Cubic implements CongestionController {
 
   get pacingRate(): number {
     const gain = this.#window.inSlowStart ? SLOW_START_PACING_GAIN : PACING_GAIN;
-    return (gain * this.#window.cwnd) / this.#path.rtt.smoothedRtt;
+    return (gain * this.#window.cwnd) / this.#path.rtt.smoothedRtt / this.#ecnBackoff;
   }
 
   onAck({ now, packets, timeSent, appLimited }: AckEvent): void {
     // RFC 9438 §4.2: the curve's clock runs only while the window is in use.
     const elapsed = now - Math.max(this.#lastAck, timeSent);
     this.#lastAck = now;
-    if (appLimited || this.#recovery.covers(timeSent)) return;
+    if (this.#recovery.covers(timeSent)) return;
+    this.#ecnBackoff = 1;
+    if (appLimited) return;
     let bytes = 0;
     for (const packet of packets) if (!this.#recovery.covers(packet.timeSent)) bytes += packet.size;
 
@@ -62,6 +67,9 @@ export class Cubic implements CongestionController {
     } else if (this.#recovery.enter(event)) {
       // RFC 9438 §4.6: ECN alone may take the window down to one segment.
       const floor = event.cause === 'ecn' ? this.#path.maxDatagramSize : minimumWindow(this.#path);
+      if (event.cause === 'ecn' && this.#window.cwnd <= floor) {
+        this.#ecnBackoff = Math.min(2 * this.#ecnBackoff, MAX_ECN_BACKOFF);
+      }
       this.#window.reduce(this.#constantsFor(event), floor);
     }
   }

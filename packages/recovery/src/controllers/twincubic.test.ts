@@ -1,18 +1,7 @@
 import { describe, expect, it } from 'vitest';
+import { acked, grownTo, lost, newPath, packetsAt, rtt, segments, signal } from '../testing/events.js';
 import { cubic } from './cubic.js';
 import { twincubic } from './twincubic.js';
-
-const rtt = (value, minRtt = value) => ({ latestRtt: value, smoothedRtt: value, rttVar: 0, minRtt });
-const newPath = (nearRtt) => ({ maxDatagramSize: 1200, bytesInFlight: 0, rtt: rtt(50), nearRtt, random: () => 0.5 });
-const packetsAt = (...times) => times.map((timeSent) => ({ timeSent, size: 1200 }));
-const acked = (now, packets) => ({
-  now,
-  packets,
-  bytes: 1200 * packets.length,
-  timeSent: packets.at(-1).timeSent,
-  appLimited: false,
-});
-const lost = (now, location, packets) => ({ now, cause: 'loss', location, packets, timeSent: packets.at(-1).timeSent });
 
 describe('twincubic', () => {
   it('is exactly CUBIC with no sidekick', () => {
@@ -52,17 +41,42 @@ describe('twincubic', () => {
   });
 
   it.each([
-    ['a queue that has stood for a round trip is congestion', [10, 10, 10], 8400],
-    ['a queue that drained in between is not', [10, 2, 10], 12_000],
-    ['a small queue is not', [6, 6, 6], 12_000],
-  ])('a near loss behind %s', (_, samples, window) => {
+    ['a queue that has stood for a round trip is congestion', [10, 10, 10], 1, 8400],
+    ['a queue that drained in between is not', [10, 2, 10], 1, 12_000],
+    ['a small queue is not', [6, 6, 6], 0, 12_000],
+    ['delay that jitter explains is not', [10, 14, 10], 3, 12_000],
+  ])('a near loss behind %s', (_, samples, rttVar, window) => {
     const path = newPath(rtt(2));
     const controller = twincubic(path);
     for (const [i, sample] of samples.entries()) {
-      path.nearRtt = rtt(sample, 2);
+      path.nearRtt = rtt(sample, 2, rttVar);
       controller.onQuack(acked(20 + 30 * i, packetsAt(30 * i)));
     }
     controller.onCongestion(lost(80, 'near', packetsAt(65)));
     expect(controller.congestionWindow).toBe(window);
+  });
+
+  it('answers a far loss that comes just after a near one', () => {
+    const controller = twincubic(newPath(rtt(2)));
+    controller.onCongestion(lost(20, 'near', packetsAt(15)));
+    controller.onCongestion(lost(60, 'far', packetsAt(10)));
+    expect(controller.congestionWindow).toBe(8400);
+  });
+
+  it('drops its rate cap when the sidekick is gone', () => {
+    const path = newPath(rtt(20));
+    const controller = twincubic(path);
+    controller.onCongestion(lost(60, 'near', packetsAt(1, 30)));
+    path.nearRtt = undefined;
+    expect(controller.pacingRate).toBe(480);
+  });
+
+  it('after an outage of the near link starts slowly only up to 0.7 of its old window', () => {
+    const controller = grownTo(twincubic(newPath(rtt(2))), 100);
+    controller.onCongestion(lost(2000, 'near', packetsAt(10, 1900)));
+    controller.onCongestion(signal('persistent', 2000));
+    expect(segments(controller)).toBe(2);
+    controller.onAck(acked(2100, packetsAt(...Array(200).fill(2050))));
+    expect(segments(controller)).toBe(70);
   });
 });

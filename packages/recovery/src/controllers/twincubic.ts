@@ -19,6 +19,8 @@ import { CubicWindow, STANDARD } from './cubic-window.js';
 
 /** CoDel's target (RFC 8289): delay that lasts above this is a queue that is not draining. */
 const STANDING_QUEUE_MS = 5;
+/** On a link with jitter, delay counts as a queue only past this many mean deviations, as in RFC 9002 §6.2.1. */
+const JITTER_DEVIATIONS = 4;
 /** The near window stops growing once its cap is this many times the rate that is wanted. */
 const NEAR_HEADROOM = 2;
 
@@ -32,6 +34,7 @@ class TwinCubic implements CongestionController {
   #nearClock = -Infinity;
   /** Since when every near RTT sample has shown a queue. */
   #queueSince = Infinity;
+  #lastNearLoss: CongestionEvent | undefined;
 
   constructor(path: Path) {
     this.#path = path;
@@ -68,11 +71,15 @@ class TwinCubic implements CongestionController {
   onCongestion(event: CongestionEvent): void {
     const { nearRtt, rtt } = this.#path;
     if (nearRtt) this.#watchQueue(nearRtt, event.now);
+    // If near losses alone showed an outage, the end-to-end state has yet to set the threshold that ends slow start.
+    if (event.cause === 'persistent' && this.#lastNearLoss) this.#endToEnd.onCongestion(this.#lastNearLoss);
     // Behind a standing queue, a near loss is the near link overflowing, which other flows feel too.
     if (event.location !== 'near' || !nearRtt || event.now - this.#queueSince >= rtt.minRtt) {
+      this.#lastNearLoss = undefined;
       this.#endToEnd.onCongestion(event);
       return;
     }
+    this.#lastNearLoss = event;
     for (const { timeSent } of event.packets) {
       if (timeSent <= this.#nearRecoveryEnd) continue;
       this.#nearRecoveryEnd = timeSent + nearRtt.smoothedRtt;
@@ -84,8 +91,9 @@ class TwinCubic implements CongestionController {
     this.#endToEnd.onSpuriousLoss(packet);
   }
 
-  #watchQueue({ latestRtt, minRtt }: Rtt, now: number): void {
-    this.#queueSince = latestRtt - minRtt > STANDING_QUEUE_MS ? Math.min(this.#queueSince, now) : Infinity;
+  #watchQueue({ latestRtt, minRtt, rttVar }: Rtt, now: number): void {
+    const queued = latestRtt - minRtt > Math.max(STANDING_QUEUE_MS, JITTER_DEVIATIONS * rttVar);
+    this.#queueSince = queued ? Math.min(this.#queueSince, now) : Infinity;
   }
 }
 

@@ -1,0 +1,77 @@
+import { describe, expect, it } from 'vitest';
+import { MSS } from './testing/events.js';
+import { Sender } from './testing/sender.js';
+
+/** Sends all that may leave at `now`, and returns how many packets that was. */
+function drain(sender, now) {
+  let count = 0;
+  for (; sender.path.sendTime(MSS, now) <= now; count++) sender.send(now);
+  return count;
+}
+
+describe('the window', () => {
+  it('admits no datagram that does not fit whole', () => {
+    const sender = new Sender({ window: 4.9 * MSS });
+    expect([drain(sender, 0), sender.path.sendTime(MSS, 0)]).toEqual([4, Infinity]);
+  });
+
+  it('admits one datagram however small it is', () => {
+    expect(drain(new Sender({ window: -1 }), 0)).toBe(1);
+  });
+
+  it.each([
+    [{ window: Number.NaN }, /congestionWindow is NaN/],
+    [{ pacingRate: 0 }, /pacingRate is 0/],
+    [{ controller: () => ({}) }, /needs onAck\(\) and onCongestion\(\)/],
+  ])('names the fault of a broken controller: %o', (options, message) => {
+    expect(() => drain(new Sender(options), 0)).toThrow(message);
+  });
+});
+
+describe('pacing (RFC 9002 §7.7)', () => {
+  it('allows a burst of ten datagrams, then 1.25 windows in each round trip', () => {
+    const sender = new Sender({ window: 80 * MSS }).send(0).ack(100, [[0]]);
+    expect([drain(sender, 100), sender.path.sendTime(MSS, 100)]).toEqual([10, 101]);
+    expect([drain(sender, 101), drain(sender, 106)]).toEqual([1, 5]);
+  });
+
+  it('saves up no more than one burst while idle', () => {
+    const sender = new Sender({ window: Infinity, pacingRate: MSS });
+    expect([drain(sender, 0), drain(sender, 60_000)]).toEqual([10, 10]);
+  });
+
+  it('keeps a high rate with a timer that ticks every 2 ms', () => {
+    const sender = new Sender({ window: Infinity, pacingRate: 50 * MSS });
+    expect([0, 2, 4].map((now) => drain(sender, now))).toEqual([100, 100, 100]);
+  });
+
+  it('is ready at each deadline that it gives', () => {
+    const sender = new Sender({ window: Infinity, pacingRate: 777.7 });
+    let now = 1e7;
+    drain(sender, now);
+    for (let i = 0; i < 200; i++) {
+      now = sender.path.sendTime(MSS, now);
+      expect(drain(sender, now)).toBe(1);
+    }
+  });
+});
+
+describe('application-limited periods (RFC 9002 §7.8)', () => {
+  const appLimited = (sender, now, range) => sender.ack(now, [range]).ackEvents.at(-1).appLimited;
+
+  it('marks the packets sent since the window was last full', () => {
+    const sender = new Sender();
+    drain(sender, 0);
+    expect(appLimited(sender, 100, [0, 9])).toBe(false);
+    expect(appLimited(sender.send(200, 3), 300, [0, 12])).toBe(true);
+  });
+
+  it.each([
+    [16, false],
+    [100, true],
+  ])('when the pacer holds back the 11th packet of a window of %i, reports %s', (window, expected) => {
+    const sender = new Sender({ window: window * MSS });
+    expect(drain(sender, 0)).toBe(10);
+    expect(appLimited(sender, 100, [0, 9])).toBe(expected);
+  });
+});
