@@ -21,6 +21,11 @@ const COMMANDS: Record<string, CommandEntry> = {
     summary: 'compare congestion controllers on a modelled path',
     load: () => import('./commands/compare.js'),
   },
+  loops: {
+    summary: 'repair loss on one stretch of a path, with LOOPS over SRv6',
+    load: () => import('./commands/loops.js'),
+  },
+  inspect: { summary: 'explain a packet capture', load: () => import('./commands/inspect.js') },
   demo: { summary: 'what npm start runs', hidden: true, load: () => import('./commands/demo.js') },
 };
 

@@ -4,5 +4,7 @@ export { parseUrl } from './client/target.js';
 export { codeOf, describe } from './errors.js';
 export { fastPath } from './fast/index.js';
 export { runComparison } from './lab.js';
+export * from './loops/index.js';
 export * from './public.js';
+export * from './router/index.js';
 export { DEFAULT_LISTEN } from './server/serve.js';
