@@ -139,11 +139,13 @@ describe('migrate()', () => {
     const result = client.upload(source, url, { onProgress: ({ bytes }) => (acknowledged = bytes) });
     source.write(data.subarray(0, MIB));
     await until('the upload to start', () => acknowledged > 0);
+    await until('the sidekick to be found', () => direct || relay.stats().sessions > 0);
+    const { sessions } = relay.stats();
     expect(await client.migrate()).toBe(true);
-    source.end(data.subarray(MIB));
+    source.write(data.subarray(MIB, 1.5 * MIB));
+    await until('the sidekick to be found again', () => direct || relay.stats().sessions > sessions);
+    source.end(data.subarray(1.5 * MIB));
     expect([(await result).body.toString(), ports.size]).toEqual([sha256(data), 2]);
-    // The sidekick is found again on the new path.
-    expect(relay.stats().sessions).toBe(direct ? 0 : 2);
   });
 });
 

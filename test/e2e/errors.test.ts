@@ -1,14 +1,15 @@
+import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Deferred } from '../../packages/node/src/deferred.js';
 import { selfSignedIdentity } from '../../packages/node/src/server/self-signed.js';
 import { cleanUp } from '../support/cleanup.js';
-import { sidekick, startSidekick } from '../support/cli.js';
+import { CLI, sidekick, startSidekick } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
 import { ca, listen } from '../support/http3.js';
 import { closedPort, udpSocket } from '../support/ports.js';
-import { type Outcome, until } from '../support/program.js';
+import { type Outcome, Program, until } from '../support/program.js';
 
 const cwd = tempDir();
 const TRUST = ['--cacert', tempFile('ca.pem', ca, cwd)];
@@ -77,6 +78,7 @@ describe('a failure gets one line and its exit code', () => {
     ['upload file https://SERVER/ --cc vegas', 2, /no controller named vegas.*cubic/],
     ['upload file https://SERVER/ --via nowhere', 2, /write HOST:PORT/],
     ['upload file https://SERVER/ --cacert file', 2, /certificates to trust/],
+    ['upload file https://SERVER/ --output=', 2, /file to write is empty/],
     ['serve --dir . --listen 127.0.0.1:0 --max-size 10M', 2, /10MB or 10MiB/],
     ['compare --trials 1 --scenario nothing', 2, /nothing/],
     [`download https://${UNRESOLVABLE}/`, 6, /cannot resolve a+\.invalid/],
@@ -97,6 +99,18 @@ describe('a failure gets one line and its exit code', () => {
     ['upload file https://other.test/ --via SERVER TRUST', 60, /refused the certificate of other\.test.*localhost/],
   ])('sidekick %j exits with %i', async (line, exitCode, words) => {
     expectFailure(await run(line), exitCode, words);
+  });
+});
+
+describe.skipIf(process.platform !== 'linux')('an upload from a shell', () => {
+  it('refuses a folder as standard input, rather than send nothing', async () => {
+    const command = [process.execPath, CLI, 'upload', '-', `https://${places.SERVER}/201`, ...TRUST];
+    expectFailure(await new Program('sh', ['-c', 'exec "$@" < .', 'sh', ...command], { cwd }).finish(), 26, /folder/);
+  });
+
+  it('ends at an error status, though its pipe is still waiting for a writer', async () => {
+    execFileSync('mkfifo', [join(cwd, 'pipe')]);
+    expectFailure(await run('upload pipe https://SERVER/401 TRUST'), 22, /answered 401/);
   });
 });
 

@@ -1,11 +1,14 @@
+import { execFileSync } from 'node:child_process';
 import { truncateSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { afterEach, describe, expect, it } from 'vitest';
 import { Deferred } from '../../packages/node/src/deferred.js';
 import type { Progress } from '../../packages/node/src/index.js';
 import { cleanUp } from '../support/cleanup.js';
-import { MIB, randomFile } from '../support/files.js';
+import { MIB, randomFile, tempDir } from '../support/files.js';
 import { listen, openClient } from '../support/http3.js';
 
 afterEach(cleanUp);
@@ -56,6 +59,19 @@ describe('a request', () => {
     await openClient().upload(Buffer.alloc(MIB), url, { onProgress: (progress) => reports.push(progress) });
     expect(reports.at(-1)).toMatchObject({ bytes: MIB, total: MIB });
   });
+
+  it.skipIf(process.platform === 'win32')(
+    'waits for the writer of a named pipe, and sends all that it writes',
+    async () => {
+      const pipe = join(tempDir(), 'pipe');
+      execFileSync('mkfifo', [pipe]);
+      const { url } = await listen(async ({ body }) => {
+        const [, received] = await Promise.all([writeFile(pipe, Buffer.alloc(MIB)), text(body)]);
+        return { status: 200, body: `${received.length}` };
+      });
+      expect((await openClient().upload(pipe, url)).body.toString()).toBe(`${MIB}`);
+    },
+  );
 
   it('fails, at both ends, if its file shrinks', async () => {
     const { path } = randomFile(32 * MIB);

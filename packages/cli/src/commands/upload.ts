@@ -1,7 +1,8 @@
+import { fstatSync } from 'node:fs';
 import { basename } from 'node:path';
 import type { Command } from 'commander';
 import { type Client, fileBody, parseUrl, type TransferOptions, type TransferResult } from '../../../node/src/index.js';
-import { CliError, printable } from '../failure.js';
+import { CliError, EXIT, printable } from '../failure.js';
 import { progressDisplay } from '../progress.js';
 import { addTransferOptions, checkStatus, jsonLine, type TransferFlags, withClient } from '../transfer.js';
 
@@ -35,6 +36,10 @@ async function run(args: string[], flags: TransferFlags): Promise<void> {
   const url = parseUrl(args.at(-1) ?? '');
   if (files.length > 1) checkMany(files, url, flags);
   // A file that cannot be read is found before any is sent.
+  if (files.includes(STDIN) && fstatSync(0).isDirectory()) {
+    // Node would read it as empty.
+    throw new CliError('cannot read standard input: it is a folder', EXIT.unreadable);
+  }
   let total = 0;
   for (const file of files) total += (file === STDIN ? undefined : (await fileBody(file)).length) ?? Number.NaN;
   await withClient(flags, (client, options) => uploadAll(client, files, url, total, flags, options));

@@ -1,5 +1,6 @@
-import { constants, createReadStream } from 'node:fs';
+import { constants, createReadStream, openSync, type Stats } from 'node:fs';
 import { access, open, stat } from 'node:fs/promises';
+import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Chunks } from '../channel.js';
 import { describe, invalidArgument, TransferError } from '../errors.js';
@@ -47,10 +48,30 @@ export async function fileBody(path: string): Promise<Body> {
         chunks: (released) => blaming(path, readFileAsSeen(path, stats, released)),
       };
     }
-    return { length: undefined, replayable: false, chunks: () => blaming(path, createReadStream(path)) };
+    return streamedFile(path, stats);
   } catch (cause) {
     throw unreadable(path, cause);
   }
+}
+
+/** A pipe or a device, which can be read only once. */
+function streamedFile(path: string, stats: Stats): Body {
+  let stream: Readable | undefined;
+  async function* read(): AsyncGenerator<Uint8Array> {
+    // A file read that waits on a quiet pipe cannot be cancelled, and holds up even `process.exit`.
+    // Only Linux is known to let a pipe that has had no writer yet be polled.
+    stream =
+      stats.isFIFO() && process.platform === 'linux'
+        ? new Socket({ fd: openSync(path, constants.O_RDONLY | constants.O_NONBLOCK), writable: false })
+        : createReadStream(path);
+    yield* stream;
+  }
+  return {
+    length: undefined,
+    replayable: false,
+    chunks: () => blaming(path, read()),
+    release: () => stream?.destroy(),
+  };
 }
 
 /** Files such as those under /proc have contents, and a size of 0. */

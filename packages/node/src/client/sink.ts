@@ -22,6 +22,7 @@ export async function openSink(destination: Destination | undefined): Promise<Si
   if (typeof destination !== 'string' && typeof destination?.write !== 'function') {
     throw invalidArgument('the destination has to be a path or a Writable');
   }
+  if (destination === '') throw invalidArgument('the name of the file to write is empty');
   const name = typeof destination === 'string' ? destination : 'the destination';
   const blame = (cause: unknown): never => {
     throw new TransferError('ERR_WRITE', `cannot write ${name}: ${describe(cause)}`, { cause });
