@@ -56,6 +56,14 @@ test.each<[SimulateOptions, boolean]>([
   }
 });
 
+test('the page says what was run', () => {
+  const far = { discipline: 'red', changes: [{ atMs: 3000, bitsPerSecond: 2e6 }] } as const;
+  const page = renderReport(results({ variants: ['cubic', 'pacubic', 'pacubic+quack16'], far, seed: 4 }, bySeed));
+  expect(page).toContain('25 ms each way, 10 Mbit/s, 0% loss, 65 kB queue, RED; from 3 s, 2 Mbit/s');
+  expect(page).toContain('adaptive (pacubic); every 30 ms, threshold 10 (pacubic+quack16)');
+  expect(page).toContain('3 for each row, in virtual time, with seeds 4 to 6');
+});
+
 test('there is no image of a comparison without goodput', () => {
   expect(() => renderGoodputSvg(results({}, () => ({ failure: 'stalled' })))).toThrow('no goodput to plot');
 });

@@ -137,10 +137,13 @@ describe('a mistake', () => {
   });
 });
 
+const SCHEMA = 'schemas/scenario-1.schema.json';
 const json = (file: string) => JSON.parse(readFileSync(join(root, file), 'utf8'));
 
-test('the published schema is current (npm run build && node schemas/generate.js rewrites it)', () => {
-  expect(json('schemas/scenario-1.schema.json')).toEqual(z.toJSONSchema(scenarioSchema, { io: 'input' }));
+test('the published schema is current (to rewrite it, run this with UPDATE_SCHEMA=1, then npm run format)', () => {
+  const generated = z.toJSONSchema(scenarioSchema, { io: 'input' });
+  if (process.env.UPDATE_SCHEMA) writeFileSync(join(root, SCHEMA), JSON.stringify(generated, null, 2));
+  expect(json(SCHEMA)).toEqual(generated);
 });
 
 test.each(readdirSync(join(root, 'examples/scenarios')))(
@@ -148,6 +151,6 @@ test.each(readdirSync(join(root, 'examples/scenarios')))(
   async (name) => {
     const example = json(`examples/scenarios/${name}`);
     expect(await readScenarioFile(join(root, 'examples/scenarios', name))).toMatchObject({ name: example.name });
-    expect(z.fromJSONSchema(json('schemas/scenario-1.schema.json')).safeParse(example).error).toBeUndefined();
+    expect(z.fromJSONSchema(json(SCHEMA)).safeParse(example).error).toBeUndefined();
   },
 );

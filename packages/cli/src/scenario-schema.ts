@@ -1,4 +1,4 @@
-/** Version 1 of the scenario file. schemas/scenario-1.schema.json is generated from this by schemas/generate.js. */
+/** Version 1 of the scenario file. schemas/scenario-1.schema.json is generated from this by scenario-file.test.ts. */
 import * as z from 'zod';
 import {
   isScenarioName,

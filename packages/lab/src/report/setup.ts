@@ -1,6 +1,7 @@
 /** What was run: enough to read the figures, and to make them again. */
 import type { SidekickSettings } from '../../../sidekick/src/index.js';
 import { type LinkConditions, type LinkSpec, PLAIN_LINK } from '../network/link.js';
+import type { Plan } from '../plan.js';
 import type { Scenario } from '../scenario.js';
 import { brief, bytes, percent, rate } from './format.js';
 import { html, type Markup } from './markup.js';
@@ -52,6 +53,20 @@ function describeQuack({ interval, threshold, identifier, probe }: SidekickSetti
     .join(', ');
 }
 
+/** Which variants had a sidekick, and on what terms. */
+function describeSidekicks({ rows, scenario }: Plan): string {
+  const namesByTerms = new Map<string, Set<string>>();
+  for (const [{ variant, quack }] of rows) {
+    if (!variant.sidekick) continue;
+    // The paper's other constructions do not adapt, and the echoing ones answer every datagram.
+    const terms = variant.construction?.startsWith('strawman1')
+      ? 'every packet'
+      : describeQuack(variant.construction ? { ...scenario.paperQuack, ...quack } : quack);
+    namesByTerms.set(terms, (namesByTerms.get(terms) ?? new Set<string>()).add(variant.name));
+  }
+  return [...namesByTerms].map(([terms, names]) => `${terms} (${[...names].join(', ')})`).join('; ');
+}
+
 function describeWorkload({ workload, size, durationMs }: Scenario): string {
   const duration = `${brief(durationMs / 1000)} s`;
   if (workload === 'media') return `${duration} of audio, 240 bytes every 20 ms, repaired by NACKs`;
@@ -65,7 +80,6 @@ export function setup({ plan, comparison }: Results): Markup {
   const [trials = []] = rows;
   const seeds = trials.length > 1 ? `seeds ${trials[0]?.seed} to ${trials.at(-1)?.seed}` : `seed ${trials[0]?.seed}`;
   const where = comparison.mode === 'live' ? 'on loopback sockets, by the real clock' : 'in virtual time';
-  const assisted = [...new Set(rows.flatMap(([{ variant }]) => (variant.sidekick ? variant.name : [])))];
   const facts = [
     ['Workload', describeWorkload(scenario)],
     [
@@ -77,7 +91,7 @@ export function setup({ plan, comparison }: Results): Markup {
       'Bottleneck',
       new Set(comparison.rows.map((row) => row.bottleneck)).size > 1 && 'each in turn, by exchanging the two rates',
     ],
-    ['QuACKs', assisted.length > 0 && `${describeQuack(trials[0]?.quack ?? {})}; sent to ${assisted.join(', ')}`],
+    ['QuACKs', describeSidekicks(plan)],
     ['Trials', `${trials.length} for each row, ${where}, with ${seeds}`],
   ] as const;
   return html`<dl>${facts.map(([term, text]) => text && html`<dt>${term}</dt><dd>${text}</dd>`)}</dl>`;
