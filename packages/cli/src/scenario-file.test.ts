@@ -88,10 +88,10 @@ describe('a scenario file', () => {
 
 describe('a mistake', () => {
   test.each([
-    [{ version: undefined }, 'version is missing: give 1'],
+    [{ version: undefined }, 'version is missing: give the number 1'],
     [
       { version: 2, trials: 0 },
-      'version is 2: give 1, the only version of the format that this release reads (and 1 more)',
+      'version is 2: give the number 1, the only version of the format that this release reads (and 1 more)',
     ],
     [{ base: 'download' }, 'base is "download": choose from upload, '],
     [{ trails: 3 }, 'trails: there is no such field; choose from '],

@@ -145,7 +145,7 @@ const quackSettings = fields(
   }));
 
 export const scenarioSchema = fields(
-  { version: z.literal(1, 'give 1, the only version of the format that this release reads') },
+  { version: z.literal(1, 'give the number 1, the only version of the format that this release reads') },
   {
     $schema: z.string('give the path of the schema').describe('For editors. It is not read.'),
     name: z.string('give a name, in quotes').min(1, 'give a name').describe("The default is the file's name."),

@@ -101,7 +101,7 @@ export function goodputSection(scenario: Scenario, all: readonly Entry[]): Marku
   const hasSpread = curves.some(({ points }) => points.some(({ quartiles }) => quartiles));
   return section(
     'Goodput',
-    `The application’s bytes over the time that they took. ${hasSpread ? 'Medians, with the range from the first quartile to the third marked.' : ''}`,
+    `The application’s bytes over the time that they took. ${hasSpread ? 'Medians, with the interquartile range.' : ''}`,
     [figures, curves.some(({ series }) => series.published) && html`<p class="credit">${PAPER_CREDIT}</p>`],
   );
 }

@@ -45,16 +45,16 @@ function history(entry: Entry, peers: readonly Sample[]): Markup {
   const trace = (title: string, y: (sample: Sample) => number, options: Plot.PlotOptions): Markup =>
     chart(`${title} of ${series.name} over time`, {
       ...MARGINS,
-      marginTop: 34,
+      marginTop: 22,
       y: { ...leftAxis(title, peers.map(y)), ticks: 3 },
       marks: [Plot.line(samples, { x: seconds, y, stroke: series.color, strokeWidth: 1.5 })],
       ...options,
     });
   return panel(html`${swatch(series)}${series.name}`, [
     losses,
-    trace('Window (kB)', windowKb, { height: 160, marginBottom: 8, x: { domain, axis: null } }),
+    trace('Window (kB)', windowKb, { height: 148, marginBottom: 8, x: { domain, axis: null } }),
     trace('Smoothed RTT (ms)', rttMs, {
-      height: 160,
+      height: 148,
       marginBottom: 42,
       x: { ...bottomAxis('Time (s)'), domain, ticks: 6 },
     }),

@@ -36,7 +36,7 @@ const GOODPUT: readonly (readonly [number, ...(number | null)[]])[] = [
 ];
 
 export const PAPER_CREDIT =
-  'Figures marked “paper” are medians of the logs published by Yuan et al., “Sidekick: In-Network Assistance for Secure End-to-End Transport Protocols”, NSDI 2024 (their figure 6; github.com/ygina/sidekick). They ran their own stack on an emulated network, with a quACK every 30 ms and a threshold of 10. Their QUIC and TCP use CUBIC, and their QUIC + sidekick uses PACUBIC.';
+  'Figures marked “paper” are medians of the logs published by Yuan et al., “Sidekick: In-Network Assistance for Secure End-to-End Transport Protocols”, NSDI 2024 (their figure 6; github.com/ygina/sidekick), less trials that timed out. They ran their own stack on an emulated network, with a quACK every 30 ms and a threshold of 10. Their QUIC and TCP use CUBIC, and their QUIC + sidekick uses PACUBIC.';
 
 /** The authors' goodput between two near losses. There is none unless `scenario` has their links and their size. */
 export function paperGoodput(

@@ -34,7 +34,7 @@ export function sharesSection(all: readonly Entry[]): Markup | undefined {
   if (entries.length === 0) return undefined;
   return section(
     'Shares of the bottleneck',
-    'Each variant runs beside a CUBIC flow that is spared the near link’s random loss. The coloured part of a bar is the variant’s, the pale part is that flow’s, and the dashed line is an even split.',
+    'Each variant runs beside a CUBIC flow that is spared the near link’s random loss. The coloured part of a bar is the variant’s, the grey part is that flow’s, and the dashed line is an even split.',
     groupBy(entries, (entry) => conditionOf(entry, entries)).map(
       ([title, group]) =>
         html`<h3>${title}</h3>${panels([shares(group), bars('Mean queueing delay (ms)', barsOf(group, 'queueDelayMs'), fixed(1))])}`,

@@ -1,10 +1,13 @@
 import { WIDTH } from './chart.js';
 import { html } from './markup.js';
+import { COLORS } from './series.js';
 
 export const STYLE = html`<style>
 :root { color-scheme: light dark; --page: #ffffff; --ink: #1f2328; --muted: #59636e; --rule: #d1d9e0; --tint: #f6f8fa }
 @media screen and (prefers-color-scheme: dark) {
   :root { --page: #0d1117; --ink: #e6edf3; --muted: #a3adb8; --rule: #3d444d; --tint: #171d25 }
+  [fill="${COLORS.blue}"] { fill: #2b8fe0 }
+  [stroke="${COLORS.blue}"] { stroke: #2b8fe0 }
 }
 body { max-width: ${WIDTH.page}px; margin: 0 auto; padding: 32px 16px 64px; background: var(--page); color: var(--ink);
   font: 15px/1.5 system-ui, sans-serif; overflow-wrap: anywhere }
@@ -21,6 +24,7 @@ pre { padding: 10px 12px; border-radius: 6px; background: var(--tint); font-size
 svg { display: block; max-width: 100%; height: auto; overflow: visible }
 figcaption, .legend li { display: flex; align-items: center; gap: 6px }
 figcaption svg, .legend svg { flex: none }
+figure > svg + svg { margin-top: 12px }
 figure { break-inside: avoid }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 18px; margin: 12px 0; padding: 0; font-size: 13px }
 .panels { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)); gap: 12px 40px }
@@ -29,7 +33,7 @@ figure { break-inside: avoid }
 details { margin: 6px 0 }
 details[open] { margin-bottom: 20px }
 summary { padding: 6px 12px; border-radius: 6px; background: var(--tint); font-weight: 600; cursor: pointer }
-.failures { padding: 8px 12px 8px 28px; border-left: 4px solid #d55e00; background: var(--tint) }
+.failures { padding: 8px 12px 8px 28px; border-left: 4px solid ${COLORS.vermilion}; background: var(--tint) }
 .scroll { overflow-x: auto }
 table { width: 100%; border-spacing: 0; font-size: 13px; font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: 5px 8px; border-bottom: 1px solid var(--rule); text-align: right; vertical-align: top }
