@@ -6,5 +6,6 @@ export { fastPath } from './fast/index.js';
 export { runComparison } from './lab.js';
 export * from './loops/index.js';
 export * from './public.js';
+export * from './resume/index.js';
 export * from './router/index.js';
 export { DEFAULT_LISTEN } from './server/serve.js';

@@ -22,3 +22,4 @@ export {
 } from './lab.js';
 export { type ProxyOptions, type ProxyServer, proxy } from './relay.js';
 export { type FileServer, type ServeOptions, serve } from './server/serve.js';
+export * from './webtransport/public.js';

@@ -23,6 +23,7 @@ const RANGES = new Map<string, [min: number, max: number]>([
 export function resolveLink(name: string, options: LinkOptions = {}, base = PLAIN_LINK): LinkSpec {
   const { changes, ...start } = { ...base, ...defined(options) };
   check(name, start);
+  if (!Array.isArray(changes)) throw new LabError(`${name}: changes must be a list`);
   const ordered = changes.map(defined).toSorted((a, b) => a.atMs - b.atMs);
   let conditions = start;
   for (const { atMs, ...change } of ordered) {
@@ -45,7 +46,9 @@ function check(name: string, conditions: LinkConditions): void {
     if (min === undefined || max === undefined || (typeof value === 'number' && value >= min && value <= max)) continue;
     throw new LabError(`${name}: ${field} must be a number from ${min} to ${max}, not ${JSON.stringify(value)}`);
   }
-  const { discipline, loss, burst } = conditions;
+  const { discipline, loss, burst, ecn, mtu } = conditions;
+  if (typeof ecn !== 'boolean') throw new LabError(`${name}: ecn must be true or false`);
+  if (!Number.isInteger(mtu)) throw new LabError(`${name}: mtu must be a whole number of bytes`);
   if (discipline !== 'drop-tail' && discipline !== 'red')
     throw new LabError(`${name}: discipline must be drop-tail or red`);
   // Bursts are at least one packet apart, which bounds how much they can lose.
