@@ -41,18 +41,21 @@ describe('twincubic', () => {
   });
 
   it.each([
-    ['a queue that has stood for a round trip is congestion', [10, 10, 10], 1, 8400],
-    ['a queue that drained in between is not', [10, 2, 10], 1, 12_000],
-    ['a small queue is not', [6, 6, 6], 0, 12_000],
-    ['delay that jitter explains is not', [10, 14, 10], 3, 12_000],
-  ])('a near loss behind %s', (_, samples, rttVar, window) => {
+    ['a queue that has stood for a round trip is congestion', [10, 10, 10], 8400],
+    ['a queue that is still filling is congestion', [2, 4, 6, 8, 10, 12], 8400],
+    ['a queue that drained in between is not', [10, 10, 10, 6, 10], 12_000],
+    ['a small queue is not', [6, 6, 6], 12_000],
+    ['as much delay from jitter is not', [2, 14, 4, 12, 9, 15], 12_000],
+  ])('a near loss behind %s', (_, samples, window) => {
     const path = newPath(rtt(2));
     const controller = twincubic(path);
-    for (const [i, sample] of samples.entries()) {
-      path.nearRtt = rtt(sample, 2, rttVar);
-      controller.onQuack(acked(20 + 30 * i, packetsAt(30 * i)));
+    let now = 0;
+    for (const sample of samples) {
+      now += 30;
+      path.nearRtt = rtt(sample, 2);
+      controller.onQuack(acked(now, packetsAt(now - sample)));
     }
-    controller.onCongestion(lost(80, 'near', packetsAt(65)));
+    controller.onCongestion(lost(now, 'near', packetsAt(now - 15)));
     expect(controller.congestionWindow).toBe(window);
   });
 

@@ -11,16 +11,12 @@ import {
   type CongestionEvent,
   minimumWindow,
   type Path,
-  type Rtt,
   type SentPacket,
 } from '../controller.js';
 import { Cubic } from './cubic.js';
 import { CubicWindow, STANDARD } from './cubic-window.js';
+import { NearQueue } from './near-queue.js';
 
-/** CoDel's target (RFC 8289): delay that lasts above this is a queue that is not draining. */
-const STANDING_QUEUE_MS = 5;
-/** On a link with jitter, delay counts as a queue only past this many mean deviations, as in RFC 9002 §6.2.1. */
-const JITTER_DEVIATIONS = 4;
 /** The near window stops growing once its cap is this many times the rate that is wanted. */
 const NEAR_HEADROOM = 2;
 
@@ -28,12 +24,11 @@ class TwinCubic implements CongestionController {
   readonly #path: Path;
   readonly #endToEnd: Cubic;
   readonly #near: CubicWindow;
+  readonly #queue = new NearQueue();
   /** Near losses of packets sent up to this time belong to the last reduction. */
   #nearRecoveryEnd = -Infinity;
   /** How far, in sending time, the near state has heard. QuACKs come in batches, so this is its clock. */
   #nearClock = -Infinity;
-  /** Since when every near RTT sample has shown a queue. */
-  #queueSince = Infinity;
   #lastNearLoss: CongestionEvent | undefined;
 
   constructor(path: Path) {
@@ -58,7 +53,7 @@ class TwinCubic implements CongestionController {
   onQuack({ now, packets, timeSent }: AckEvent): void {
     const { nearRtt } = this.#path;
     if (!nearRtt) return;
-    this.#watchQueue(nearRtt, now);
+    this.#queue.onRtt(nearRtt, now);
     const elapsed = timeSent - Math.max(this.#nearClock, (packets[0]?.timeSent ?? timeSent) - nearRtt.smoothedRtt);
     this.#nearClock = timeSent;
     for (const packet of packets) {
@@ -70,11 +65,11 @@ class TwinCubic implements CongestionController {
 
   onCongestion(event: CongestionEvent): void {
     const { nearRtt, rtt } = this.#path;
-    if (nearRtt) this.#watchQueue(nearRtt, event.now);
+    if (nearRtt) this.#queue.onRtt(nearRtt, event.now);
     // If near losses alone showed an outage, the end-to-end state has yet to set the threshold that ends slow start.
     if (event.cause === 'persistent' && this.#lastNearLoss) this.#endToEnd.onCongestion(this.#lastNearLoss);
     // Behind a standing queue, a near loss is the near link overflowing, which other flows feel too.
-    if (event.location !== 'near' || !nearRtt || event.now - this.#queueSince >= rtt.minRtt) {
+    if (event.location !== 'near' || !nearRtt || this.#queue.hasStoodFor(rtt.minRtt, event.now)) {
       this.#lastNearLoss = undefined;
       this.#endToEnd.onCongestion(event);
       return;
@@ -89,11 +84,6 @@ class TwinCubic implements CongestionController {
 
   onSpuriousLoss(packet: SentPacket): void {
     this.#endToEnd.onSpuriousLoss(packet);
-  }
-
-  #watchQueue({ latestRtt, minRtt, rttVar }: Rtt, now: number): void {
-    const queued = latestRtt - minRtt > Math.max(STANDING_QUEUE_MS, JITTER_DEVIATIONS * rttVar);
-    this.#queueSince = queued ? Math.min(this.#queueSince, now) : Infinity;
   }
 }
 

@@ -1,7 +1,7 @@
 /** Paths and events made by hand, for driving a controller without loss recovery. */
 export const MSS = 1200;
 
-export const rtt = (value, minRtt = value, rttVar = 0) => ({ latestRtt: value, smoothedRtt: value, rttVar, minRtt });
+export const rtt = (value, minRtt = value) => ({ latestRtt: value, smoothedRtt: value, rttVar: 0, minRtt });
 
 export const newPath = (nearRtt?, wholeRtt = 50) => ({
   maxDatagramSize: MSS,
