@@ -1,0 +1,54 @@
+// A congestion controller of your own: Reno, but a loss before the sidekick proxy costs it only a little.
+//
+//   sidekick upload FILE URL --cc ./examples/controller.js     uses it
+//   node examples/controller.js                                compares it with CUBIC in virtual time
+import { existsSync, realpathSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+/** @type {import('sidekick-quic/recovery').ControllerFactory} */
+export default function nearReno(path) {
+  let window = 10 * path.maxDatagramSize;
+  let threshold = Infinity;
+  // Losses of packets sent before the last halving belong to it.
+  let halvedAt = -Infinity;
+  const atLeastTwoDatagrams = (bytes) => Math.max(bytes, 2 * path.maxDatagramSize);
+
+  return {
+    get congestionWindow() {
+      return window;
+    },
+
+    onAck({ bytes, timeSent, appLimited }) {
+      if (appLimited || timeSent <= halvedAt) return;
+      window += window < threshold ? bytes : (path.maxDatagramSize * bytes) / window;
+    },
+
+    onCongestion({ now, cause, location, packets, timeSent }) {
+      if (cause === 'persistent') {
+        window = atLeastTwoDatagrams(0);
+      } else if (location === 'near') {
+        // Half of what was lost. A near link that overflows deserves more: twincubic shows how to tell.
+        for (const { size } of packets) window = atLeastTwoDatagrams(window - size / 2);
+        if (threshold < Infinity) threshold = Math.min(threshold, window);
+      } else if (timeSent > halvedAt) {
+        halvedAt = now;
+        window = atLeastTwoDatagrams(window / 2);
+        threshold = window;
+      }
+    },
+  };
+}
+
+const [, program = ''] = process.argv;
+if (existsSync(program) && realpathSync(program) === fileURLToPath(import.meta.url)) {
+  const { simulate } = await import('sidekick-quic/lab');
+  const { rows } = simulate({
+    variants: ['cubic', { name: 'near-reno', controller: nearReno }],
+    nearLoss: [0, 0.01],
+    size: 2 * 2 ** 20,
+    trials: 1,
+  });
+  for (const { variant, nearLoss, goodputMbps } of rows) {
+    console.log(`${variant.padEnd(10)} ${100 * nearLoss}% near loss  ${goodputMbps.toFixed(2)} Mbit/s`);
+  }
+}
