@@ -102,7 +102,7 @@ test.each(cases)('network %s, proxy %s: the bytes arrive and nothing stays in fl
     versions: dice.pick([1, 2], [2, 1]),
     controller: dice.pick(...Object.values(CONTROLLERS)),
     sidekick: {
-      advanceWindow: dice.chance(0.2),
+      ackReduction: dice.chance(0.2),
       ...dice.pick({}, {}, { interval: { ms: 30 } }, { interval: { packets: 2 } }),
     },
   });

@@ -4,6 +4,11 @@ import type { ControlQueue } from './control-queue.js';
 import { checkRange } from './options.js';
 import type { SentFrame } from './sent-frame.js';
 
+/** About 110 ACKs for 10 MiB at 10 Mbit/s. Loss on the near link is left for quACKs to report. */
+export const FEW_ACKS: AckFrequency = { threshold: 1024, maxAckDelayMs: 80, reorderingThreshold: 0 };
+/** What a peer does unasked (RFC 9000 §13.2). */
+export const USUAL_ACKS: AckFrequency = { threshold: 1, maxAckDelayMs: 25, reorderingThreshold: 1 };
+
 /** Asks the peer to acknowledge less often, and keeps the probe timeout in step with what it may do. */
 export class AckFrequencyRequests {
   readonly #control: ControlQueue;

@@ -1,7 +1,8 @@
 import { Recovery } from '../../recovery/src/index.js';
 import { isSidekickMessage } from '../../sidekick/src/index.js';
-import { AckFrequencyRequests } from './ack-frequency.js';
+import { AckFrequencyRequests, FEW_ACKS, USUAL_ACKS } from './ack-frequency.js';
 import { type Arrival, isIpv4, type Route } from './address.js';
+import { BulkWriter } from './bulk-writer.js';
 import { applicationEnding, failureEnding } from './close-reason.js';
 import type { AckFrequency, Connection, ConnectionEvent, ConnectionStats } from './connection.js';
 import { ControlQueue } from './control-queue.js';
@@ -77,6 +78,7 @@ export class Coordinator implements Connection {
   readonly #transmitter: Transmitter;
   readonly #receiver: Receiver;
   readonly #tracer: Tracer | undefined;
+  #reducingAcks = false;
 
   constructor(setup: Setup, now: number) {
     const { role, config } = setup;
@@ -101,7 +103,7 @@ export class Coordinator implements Connection {
     this.#outbox = new Outbox(spaces, control, datagrams, streams);
     this.#delivery = new Delivery(this.#outbox, mtu, () => this.#sidekick?.onFalseReport());
     this.#delivery.tracer = tracer;
-    const quacksAdvanceWindow = setup.sidekick?.advanceWindow ?? false;
+    const quacksAdvanceWindow = setup.sidekick?.ackReduction ?? false;
     const recovery: Recovery<SentFrame[]> = new Recovery(
       { role, controller: config.controller, random: fraction, ecn: config.ecn, quacksAdvanceWindow },
       this.#delivery,
@@ -148,6 +150,7 @@ export class Coordinator implements Connection {
       mtu,
       writer,
       filler,
+      bulk: new BulkWriter({ keys, spaces, recovery, outbox: this.#outbox, filler, writer }),
       sidekick: this.#sidekick?.sender,
     });
     this.#receiver = new Receiver({ ...common, role, localIds, remoteIds, lifetime, frames, tracer });
@@ -192,7 +195,7 @@ export class Coordinator implements Connection {
     }
     try {
       this.#receiver.handleDatagram(asBuffer(datagram), arrival, now);
-      this.#sidekick?.settle(now);
+      this.#settle(now);
     } catch (error) {
       this.#fail(error);
     }
@@ -202,7 +205,7 @@ export class Coordinator implements Connection {
     if (this.state !== 'open') return;
     try {
       this.#sidekick?.sender.handleMessage(datagram, now);
-      this.#sidekick?.settle(now);
+      this.#settle(now);
     } catch (error) {
       this.#fail(error);
     }
@@ -214,7 +217,7 @@ export class Coordinator implements Connection {
     try {
       this.#paths.handleTimeout(now);
       this.#sidekick?.sender.handleTimeout(now);
-      this.#sidekick?.settle(now);
+      this.#settle(now);
       this.#recovery.handleTimeout(this.#transmitter.canSend, now);
     } catch (error) {
       this.#fail(error);
@@ -237,7 +240,6 @@ export class Coordinator implements Connection {
         const message = this.#writer.packetsSent > 0 ? this.#sidekick?.pollTransmit(buffer, route, now) : undefined;
         return message ?? this.#transmitter.poll(buffer, now);
       } catch (error) {
-        this.#transmitter.reset();
         this.#fail(error);
       }
     }
@@ -317,6 +319,14 @@ export class Coordinator implements Connection {
     };
   }
 
+  #settle(now: number): void {
+    if (!this.#sidekick) return;
+    this.#sidekick.settle(now);
+    const { active } = this.#sidekick.sender;
+    if (!this.#setup.sidekick?.ackReduction || active === this.#reducingAcks) return;
+    if (this.requestAckFrequency(active ? FEW_ACKS : USUAL_ACKS)) this.#reducingAcks = active;
+  }
+
   #fail(error: unknown): void {
     this.#lifetime.close(failureEnding(error));
   }
@@ -353,7 +363,7 @@ export class Coordinator implements Connection {
         this.#paths.active.validated = true;
       },
       onFlightIgnored: (space) => {
-        for (const packet of this.#recovery.discard(space)) this.#outbox.resend(space, packet.payload);
+        for (const packet of this.#recovery.discard(space)) this.#outbox.resend(space, packet);
       },
       onComplete: (parameters, now) => {
         this.#lifetime.onHandshakeComplete(parameters.maxIdleTimeout);

@@ -21,12 +21,12 @@ export class Delivery implements RecoveryListener<SentFrame[]> {
   }
 
   onAcked(space: Space, packet: Packet): void {
-    this.#outbox.onAcked(space, packet.payload);
+    this.#outbox.onAcked(space, packet);
     this.#mtu.onAcked(packet);
   }
 
   onLost(space: Space, packet: Packet, now: number): void {
-    this.#outbox.resend(space, packet.payload, packet.location);
+    this.#outbox.resend(space, packet, packet.location);
     this.#mtu.onLost(packet, now);
     this.tracer?.onLost(space, packet, now);
   }

@@ -1,3 +1,4 @@
+export { FEW_ACKS } from './ack-frequency.js';
 export { CE, ECT0, hostFromBytes, hostToBytes, sameAddress } from './address.js';
 export { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from './crypto/provider.js';
 export * from './public.js';

@@ -15,7 +15,7 @@ test('keys are updated after 2^22 packets, and without an ACK the connection end
   const phases = new KeyPhases(keys, keys);
   let sent = 0;
   const sendUntil = (total: number): void => {
-    while (sent < total) phases.onPacketSent(sent++);
+    while (sent < total) phases.onPacketsSent(sent++, 1);
     phases.updateIfDue(0);
   };
   sendUntil(1);

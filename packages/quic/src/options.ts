@@ -61,10 +61,10 @@ export interface Session {
 
 export interface SidekickOptions extends SidekickSettings {
   /**
-   * Counts a packet as delivered, for the congestion window alone, once it reaches the proxy.
-   * Sound only where the proxy lies beyond the bottleneck.
+   * While a proxy helps, asks the peer for few ACKs, and counts a packet as delivered, for the congestion
+   * window alone, once it reaches the proxy. Sound only where the proxy lies beyond the bottleneck.
    */
-  advanceWindow?: boolean;
+  ackReduction?: boolean | undefined;
   /** @internal Takes the place of the protocol's own sender, so that the lab can compare other designs with it. */
   sender?: Sender | undefined;
 }

@@ -1,9 +1,10 @@
-import type { LossLocation, Space } from '../../recovery/src/index.js';
+import type { LossLocation, Space, TrackedPacket } from '../../recovery/src/index.js';
 import type { ControlQueue } from './control-queue.js';
 import type { Datagrams } from './datagrams.js';
 import type { PacketBuilder } from './packet-builder.js';
 import type { PacketSpaces } from './packet-space.js';
 import type { SentFrame } from './sent-frame.js';
+import type { SendHalf } from './streams/send-half.js';
 import type { StreamSet } from './streams/stream-set.js';
 
 /** Everything that waits to be sent and elicits an ACK: in what order it goes, and who hears what became of it. */
@@ -38,9 +39,18 @@ export class Outbox {
     this.#streams.scheduler.fill(packet);
   }
 
-  onAcked(space: Space, frames: readonly SentFrame[]): void {
-    for (const frame of frames) {
+  /** The stream whose turn it is, if nothing else waits. */
+  nextBulkStream(): SendHalf | undefined {
+    const others = this.#control.pending || this.#datagrams.pending || this.#spaces.application.crypto.pending;
+    return others ? undefined : this.#streams.scheduler.next;
+  }
+
+  onAcked(space: Space, { payload, packetNumber }: TrackedPacket<SentFrame[]>): void {
+    for (const frame of payload) {
       switch (frame.type) {
+        case 'stream-run':
+          frame.half.onAcked(offsetInRun(frame, packetNumber), frame.length, false);
+          break;
         case 'stream':
           frame.half.onAcked(frame.offset, frame.length, frame.fin);
           break;
@@ -61,10 +71,17 @@ export class Outbox {
     }
   }
 
-  /** Queues again what is still wanted of `frames`. */
-  resend(space: Space, frames: readonly SentFrame[], location: LossLocation = 'unknown'): void {
-    for (const frame of frames) {
+  /** Queues again what is still wanted of a packet. */
+  resend(
+    space: Space,
+    { payload, packetNumber }: TrackedPacket<SentFrame[]>,
+    location: LossLocation = 'unknown',
+  ): void {
+    for (const frame of payload) {
       switch (frame.type) {
+        case 'stream-run':
+          frame.half.onLost(offsetInRun(frame, packetNumber), frame.length, false);
+          break;
         case 'stream':
           frame.half.onLost(frame.offset, frame.length, frame.fin);
           break;
@@ -84,4 +101,8 @@ export class Outbox {
       }
     }
   }
+}
+
+function offsetInRun(run: Extract<SentFrame, { type: 'stream-run' }>, packetNumber: number): number {
+  return run.offset + (packetNumber - run.firstPacketNumber) * run.length;
 }

@@ -115,6 +115,11 @@ export class PacketBuilder extends Writer {
     this.keys.seal(this.buffer, this.start, this.payloadStart, this.offset, this.packetNumber);
   }
 
+  /** For a packet that is not protected with the rest of a run. */
+  protectHeader(): void {
+    this.keys.protectHeaders(this.buffer, [this.start, this.packetNumberOffset], 1);
+  }
+
   #writePacketNumber(length: number): void {
     this.packetNumberOffset = this.offset;
     for (let shift = 8 * (length - 1); shift >= 0; shift -= 8) this.uint8(this.packetNumber >>> shift);

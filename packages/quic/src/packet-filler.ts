@@ -41,11 +41,24 @@ export class PacketFiller {
     return this.#spaces[space].acks.deadline <= now ? 'ack' : undefined;
   }
 
-  /** Whether the congestion window and the pacer let `size` bytes go now. */
-  windowAllows(size: number, now: number): boolean {
-    const time = this.#recovery.congestion.sendTime(size, now);
+  /** Whether no ACK, probe or PING is owed, so that 1-RTT packets may hold stream data alone. */
+  owesOnlyData(): boolean {
+    const owed = this.#spaces.application.acks.deadline < Infinity || this.#recovery.probes.application > 0;
+    return !owed && this.#unacknowledged('application') < MAX_UNACKNOWLEDGED / 2;
+  }
+
+  /** Whether the congestion window and the pacer let `count` datagrams of `size` go now. */
+  windowAllows(size: number, now: number, count = 1): boolean {
+    const time = this.#recovery.congestion.sendTime(size, now, count);
     if (time > now) this.pacingDeadline = Math.min(this.pacingDeadline, time);
     return time <= now;
+  }
+
+  /** How many of `wanted` datagrams go now. With `mayGather`, none do until they are worth a system call. */
+  burstAllowed(size: number, wanted: number, mayGather: boolean, now: number): number {
+    const { congestion } = this.#recovery;
+    const least = mayGather ? Math.min(wanted, congestion.quantum(size)) : 1;
+    return this.windowAllows(size, now, least) ? Math.min(wanted, congestion.allowance(size)) : 0;
   }
 
   fill(space: Space, packet: PacketBuilder, due: 'data' | 'ack', now: number): void {
@@ -81,7 +94,7 @@ export class PacketFiller {
     let count = 0;
     for (const packet of this.#recovery.outstanding(space)) {
       if (packet.kind !== 'data') continue;
-      this.#outbox.resend(space, packet.payload);
+      this.#outbox.resend(space, packet);
       if (++count === PROBE_REPEATS[space]) return;
     }
   }

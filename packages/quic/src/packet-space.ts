@@ -32,6 +32,10 @@ export class PacketSpace {
     this.#nextSkip = space === 'application' ? this.#pickSkip() : Infinity;
   }
 
+  get numbersBeforeSkip(): number {
+    return this.#nextSkip - this.nextPacketNumber;
+  }
+
   /** Uses up `nextPacketNumber`. RFC 9000 §21.4: a peer that acknowledges blindly will hit a skipped one. */
   advance(): void {
     if (++this.nextPacketNumber < this.#nextSkip) return;

@@ -71,11 +71,24 @@ export class PacketWriter {
     this.tracer?.onPacket('sent', packet, now);
     packet.seal();
     this.#spaces[space].advance();
-    if (level === 'application') this.#keys.phases?.onPacketSent(packetNumber);
+    if (level === 'application') this.#keys.phases?.onPacketsSent(packetNumber, 1);
     this.packetsSent++;
     this.bytesSent += size;
     if (this.#lifetime.state !== 'open') return;
     this.#recovery.onPacketSent(space, packetNumber, kind, size, ecn, packet.frames, now);
     if (kind === 'data') this.#lifetime.onAckElicitingSent(now);
+  }
+
+  /** Counts as sent the next `count` 1-RTT packets, which `BulkWriter` has sealed. */
+  finishBulk(count: number, size: number, ecn: boolean, frames: SentFrame[], now: number): void {
+    const space = this.#spaces.application;
+    this.#keys.phases?.onPacketsSent(space.nextPacketNumber, count);
+    for (let i = 0; i < count; i++) {
+      this.#recovery.onPacketSent('application', space.nextPacketNumber, 'data', size, ecn, frames, now);
+      space.advance();
+    }
+    this.packetsSent += count;
+    this.bytesSent += count * size;
+    this.#lifetime.onAckElicitingSent(now);
   }
 }

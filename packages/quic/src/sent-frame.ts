@@ -10,6 +10,14 @@ export type SentFrame =
       readonly length: number;
       readonly fin: boolean;
     }
+  /** Shared by consecutive packets, each of which carries the next `length` bytes. */
+  | {
+      readonly type: 'stream-run';
+      readonly half: SendHalf;
+      readonly firstPacketNumber: number;
+      readonly offset: number;
+      readonly length: number;
+    }
   | { readonly type: 'crypto'; readonly offset: number; readonly length: number }
   | { readonly type: 'ack'; readonly largest: number }
   | { readonly type: 'datagram'; readonly data: Uint8Array }

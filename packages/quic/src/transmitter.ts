@@ -1,6 +1,7 @@
 import type { Recovery } from '../../recovery/src/index.js';
 import type { Sender } from '../../sidekick/src/index.js';
 import type { EncryptionLevel, Random } from '../../tls/src/index.js';
+import type { BulkWriter } from './bulk-writer.js';
 import type { KeyRing } from './crypto/key-ring.js';
 import { MAX_BATCH } from './crypto/packet-keys.js';
 import { TRANSPORT_ERRORS } from './errors.js';
@@ -12,6 +13,7 @@ import type { PacketWriter } from './packet-writer.js';
 import type { MtuDiscovery } from './paths/mtu.js';
 import type { Path } from './paths/path.js';
 import type { Paths } from './paths/paths.js';
+import { Run } from './run.js';
 import type { SentFrame } from './sent-frame.js';
 import type { Transmit } from './transmit.js';
 import { EMPTY } from './wire/bytes.js';
@@ -35,16 +37,14 @@ export interface TransmitterParts {
   readonly mtu: MtuDiscovery;
   readonly writer: PacketWriter;
   readonly filler: PacketFiller;
+  readonly bulk: BulkWriter;
   readonly sidekick: Sender | undefined;
 }
 
 /** Packs packets into datagrams, and datagrams into runs of one size. */
 export class Transmitter {
   readonly #parts: TransmitterParts;
-  /** The 1-RTT packets of this run. Their headers are protected together at its end. */
-  #unprotected: PacketBuilder[] = [];
-  /** For each datagram of this run, the number that a sidekick report should name it by. */
-  #tags: number[] = [];
+  readonly #run = new Run();
 
   constructor(parts: TransmitterParts) {
     this.#parts = parts;
@@ -73,7 +73,7 @@ export class Transmitter {
     if (handshake.state === 'confirmed') keys.phases?.updateIfDue(now);
     const probe = handshake.state === 'started' ? undefined : this.#pathProbe(buffer, now);
     if (probe || !this.canSend) return probe;
-    return this.#mtuProbe(buffer, now) ?? this.#run(buffer, now);
+    return this.#mtuProbe(buffer, now) ?? this.#writeRun(buffer, now);
   }
 
   /** RFC 9000 §10.2.3: at every level that the peer might be reading. */
@@ -89,33 +89,36 @@ export class Transmitter {
       packet.pad();
       packets.push(packet);
     }
-    const length = this.#finishDatagram(packets, 0, path, false, now);
-    return this.#finishRun(buffer, path, length, length, false, now);
+    return this.#alone(packets, buffer, path, now);
   }
 
   get #levels(): readonly EncryptionLevel[] {
     return this.#parts.handshake.state === 'confirmed' ? ONE_RTT : ALL_LEVELS;
   }
 
-  #run(buffer: Buffer, now: number): Transmit | undefined {
+  #writeRun(buffer: Buffer, now: number): Transmit | undefined {
     const { recovery, mtu, paths, handshake } = this.#parts;
     const path = paths.active;
+    const confirmed = handshake.state === 'confirmed';
     // Probes keep to the minimum, so that they get through a path that has shrunk.
     const cautious = !path.validated || recovery.probes.application > 0;
     const size = cautious ? MIN_DATAGRAM_SIZE : Math.min(mtu.current, buffer.length);
-    const ecn = recovery.ecn.marking && handshake.state === 'confirmed';
-    const end = Math.min(buffer.length, MAX_BATCH * size, path.sendBudget);
-    let length = 0;
-    while (length + size <= end && length % size === 0 && (!ecn || recovery.ecn.marking)) {
-      const next = this.#writeDatagram(buffer, length, size, ecn, now);
-      if (next === length) break;
-      length = next;
+    const run = this.#run.begin(buffer, recovery.ecn.marking && confirmed);
+    const most = Math.min(MAX_BATCH, Math.floor(Math.min(buffer.length, path.sendBudget) / size));
+    // While ECN is being tested, marking may stop after any packet.
+    const bulk = confirmed && (!run.ecn || recovery.ecn.capable) ? this.#parts.bulk : undefined;
+    const id = paths.destinationId(path);
+    while (id && run.datagrams < most && run.length % size === 0 && (!run.ecn || recovery.ecn.marking)) {
+      const before = run.datagrams;
+      if (!bulk?.write(run, id, size, most - before, now)) this.#writeDatagram(size, now);
+      if (run.datagrams === before) break;
     }
-    return this.#finishRun(buffer, path, length, size, ecn, now);
+    return this.#finishRun(path, size, now);
   }
 
-  /** Returns where the datagram ends, which is `start` if nothing is due. */
-  #writeDatagram(buffer: Buffer, start: number, size: number, ecn: boolean, now: number): number {
+  /** Adds a datagram to the run, if anything is due. */
+  #writeDatagram(size: number, now: number): void {
+    const { buffer, length: start } = this.#run;
     const { keys, filler, paths } = this.#parts;
     const packets: PacketBuilder[] = [];
     let offset = start;
@@ -130,7 +133,7 @@ export class Transmitter {
       packets.push(packet);
       offset = packet.end;
     }
-    return this.#finishDatagram(packets, start, paths.active, ecn, now);
+    this.#finishDatagram(packets, now);
   }
 
   #pathProbe(buffer: Buffer, now: number): Transmit | undefined {
@@ -141,7 +144,7 @@ export class Transmitter {
     for (const frame of frames) packet.add(frame);
     packet.pad(padded ? MIN_DATAGRAM_SIZE : 0);
     packet.kind = 'untimed';
-    return this.#alone(packet, path, now);
+    return this.#alone([packet], buffer, path, now);
   }
 
   #mtuProbe(buffer: Buffer, now: number): Transmit | undefined {
@@ -158,12 +161,14 @@ export class Transmitter {
     packet.pad(size);
     packet.kind = 'mtu-probe';
     mtu.onProbeSent();
-    return this.#alone(packet, paths.active, now);
+    return this.#alone([packet], buffer, paths.active, now);
   }
 
-  #alone(packet: PacketBuilder, path: Path, now: number): Transmit | undefined {
-    const length = this.#finishDatagram([packet], 0, path, false, now);
-    return this.#finishRun(packet.buffer, path, length, length, false, now);
+  /** One datagram, as a run of its own. */
+  #alone(packets: readonly PacketBuilder[], buffer: Buffer, path: Path, now: number): Transmit | undefined {
+    this.#run.begin(buffer, false);
+    this.#finishDatagram(packets, now);
+    return this.#finishRun(path, this.#run.length, now);
   }
 
   #begin(level: EncryptionLevel, path: Path, buffer: Buffer, start: number, end: number): PacketBuilder | undefined {
@@ -171,50 +176,35 @@ export class Transmitter {
     return id && this.#parts.writer.begin(level, id, buffer, start, end);
   }
 
-  #finishDatagram(packets: readonly PacketBuilder[], start: number, path: Path, ecn: boolean, now: number): number {
+  #finishDatagram(packets: readonly PacketBuilder[], now: number): void {
     const { role, writer, handshake } = this.#parts;
+    const run = this.#run;
     const first = packets[0];
     const last = packets.at(-1);
-    if (!first || !last) return start;
+    if (!first || !last) return;
     // RFC 9000 §14.1.
-    if (first.level === 'initial' && (role === 'client' || first.kind === 'data')) last.pad(start + MIN_DATAGRAM_SIZE);
+    if (first.level === 'initial' && (role === 'client' || first.kind === 'data'))
+      last.pad(first.start + MIN_DATAGRAM_SIZE);
     for (const packet of packets) {
-      writer.finish(packet, ecn, now);
-      if (packet.level === 'application') this.#unprotected.push(packet);
-      else packet.keys.protectHeaders(packet.buffer, [packet]);
+      writer.finish(packet, run.ecn, now);
+      if (packet.level === 'application') run.addShortHeader(packet.start, packet.packetNumberOffset);
+      else packet.protectHeader();
       if (packet.level === 'handshake') handshake.onHandshakePacketSent();
     }
-    this.#tags.push(spaceOf(last.level) === 'application' ? last.packetNumber : -1);
-    path.bytesSent += last.end - start;
-    return last.end;
+    run.endDatagram(last.end, spaceOf(last.level) === 'application' ? last.packetNumber : -1);
   }
 
-  #finishRun(
-    buffer: Buffer,
-    path: Path,
-    length: number,
-    segmentSize: number,
-    ecn: boolean,
-    now: number,
-  ): Transmit | undefined {
+  #finishRun(path: Path, segmentSize: number, now: number): Transmit | undefined {
+    const { sidekick, paths, keys } = this.#parts;
+    const { buffer, length, ecn, datagrams, tags } = this.#run;
     if (length === 0) return undefined;
-    this.#unprotected[0]?.keys.protectHeaders(buffer, this.#unprotected);
-    const { sidekick, paths } = this.#parts;
+    this.#run.protect(keys.writeKeys('application'));
+    path.bytesSent += length;
     if (sidekick && path === paths.active) {
-      let start = 0;
-      for (const tag of this.#tags) {
-        sidekick.onDatagramSent(buffer, start, Math.min(start + segmentSize, length), tag, now);
-        start += segmentSize;
+      for (let i = 0, start = 0; i < datagrams; i++, start += segmentSize) {
+        sidekick.onDatagramSent(buffer, start, Math.min(start + segmentSize, length), tags[i] ?? -1, now);
       }
     }
-    this.#unprotected = [];
-    this.#tags = [];
     return { socket: 'base', remote: path.route.remote, local: path.route.local, length, segmentSize, ecn };
-  }
-
-  /** Forgets a run that an error cut short. */
-  reset(): void {
-    this.#unprotected = [];
-    this.#tags = [];
   }
 }

@@ -12,6 +12,7 @@ import { RttEstimator } from './rtt.js';
 
 /** RFC 9002 §7.7. */
 export const PACING_GAIN = 1.25;
+const QUANTUM_MS = 1;
 
 /** A controller gave a window or a rate that cannot be used. */
 export class ControllerError extends Error {
@@ -61,15 +62,29 @@ export class Congestion implements Path {
   }
 
   /**
-   * When a sender that has `size` bytes waiting may send them: `now`, a later time that the pacer
+   * When a sender that has `count` datagrams of `size` waiting may send them: `now`, a later time that the pacer
    * sets, or Infinity until the window opens.
    */
-  sendTime(size: number, now: number): number {
+  sendTime(size: number, now: number, count = 1): number {
     const window = this.congestionWindow;
-    const time = this.bytesInFlight + size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now);
+    const time =
+      this.bytesInFlight + count * size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now, count);
     // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
     if (time === Infinity || (time > now && this.bytesInFlight >= window / 2)) this.#windowLimitedAt = now;
     return time;
+  }
+
+  /**
+   * How many datagrams a sender with plenty waiting should gather before it sends. A system call costs far more
+   * than a packet, so a fast flow sends a millisecond's worth at once, though never much of its window.
+   */
+  quantum(size: number): number {
+    return Math.max(1, Math.floor(Math.min(this.pacingRate * QUANTUM_MS, this.congestionWindow / 3) / size));
+  }
+
+  /** How many datagrams may go at the `now` that `sendTime` has just returned. */
+  allowance(size: number): number {
+    return Math.floor(Math.min(this.congestionWindow - this.bytesInFlight, this.#pacer.tokens) / size);
   }
 
   onAppLimited(): void {

@@ -10,12 +10,17 @@ export class Pacer {
   #tokens = Infinity;
   #updated = 0;
 
-  /** When a datagram of `size` may leave at `rate`: `now`, or later. */
-  readyAt(size: number, rate: number, now: number): number {
+  /** The bytes that could leave at the last `readyAt`, less those sent since. */
+  get tokens(): number {
+    return this.#tokens + EPSILON_BYTES;
+  }
+
+  /** When `count` datagrams of `size` may leave at `rate`: `now`, or later. */
+  readyAt(size: number, rate: number, now: number, count = 1): number {
     const capacity = Math.max(BURST_DATAGRAMS * size, rate * BURST_MS);
     this.#tokens = Math.min(capacity, this.#tokens + rate * Math.max(0, now - this.#updated));
     this.#updated = now;
-    const missing = size - this.#tokens;
+    const missing = count * size - this.#tokens;
     return missing <= EPSILON_BYTES ? now : now + missing / rate;
   }
 

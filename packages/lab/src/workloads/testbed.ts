@@ -1,4 +1,4 @@
-import type { Connection, CryptoProvider, QlogSink } from '../../../quic/src/index.js';
+import { type Connection, type CryptoProvider, FEW_ACKS, type QlogSink } from '../../../quic/src/index.js';
 import { cubic } from '../../../recovery/src/index.js';
 import { resolveSettings, type Sender } from '../../../sidekick/src/index.js';
 import { deployConstruction } from '../constructions/constructions.js';
@@ -11,9 +11,6 @@ import { Sampler } from '../sampler.js';
 import type { Sample, Trial } from '../trial.js';
 import type { Variant } from '../variant.js';
 import { Splice } from './split.js';
-
-/** About 110 ACKs for 10 MiB at 10 Mbit/s. Loss on the near link is left for quACKs to report. */
-const FEW_ACKS = { threshold: 1024, maxAckDelayMs: 80, reorderingThreshold: 0 };
 
 /** What the caller of a trial can lend it. None of it changes the result. */
 export interface Facilities {
@@ -84,7 +81,7 @@ export class Testbed {
         return splice.side(0)(driver);
       }).address;
     }
-    const advanceWindow = variant.sidekick && this.#trial.scenario.workload === 'ack-reduction';
+    const ackReduction = variant.sidekick && this.#trial.scenario.workload === 'ack-reduction';
     const client = new Client(
       network,
       { place: 'client', spared: bystander },
@@ -93,9 +90,9 @@ export class Testbed {
         remote,
         controller: variant.controller,
         qlog: bystander ? undefined : this.#facilities.qlog,
-        sidekick: variant.sidekick ? { ...this.#trial.quack, advanceWindow, sender: this.#sender } : undefined,
+        sidekick: variant.sidekick ? { ...this.#trial.quack, ackReduction, sender: this.#sender } : undefined,
       },
-      variant.fewAcks || advanceWindow ? askingForFewAcks(application) : application,
+      variant.fewAcks ? askingForFewAcks(application) : application,
     );
     if (this.#trial.detailed && !bystander) this.#sample(client.driver.connection);
     return client;

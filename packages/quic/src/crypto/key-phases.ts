@@ -51,8 +51,9 @@ export class KeyPhases {
     }
   }
 
-  onPacketSent(packetNumber: number): void {
-    if (this.#sent++ === 0) this.#firstSent = packetNumber;
+  onPacketsSent(firstNumber: number, count: number): void {
+    if (this.#sent === 0) this.#firstSent = firstNumber;
+    this.#sent += count;
   }
 
   onAck(largestAcked: number, probeTimeout: number, now: number): void {

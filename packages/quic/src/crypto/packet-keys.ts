@@ -13,11 +13,6 @@ export const MAX_BATCH = 64;
 
 const samples = Buffer.alloc(MAX_BATCH * SAMPLE_LENGTH);
 
-export interface HeaderPosition {
-  readonly start: number;
-  readonly packetNumberOffset: number;
-}
-
 export interface UnprotectedHeader {
   readonly packetNumber: number;
   readonly payloadStart: number;
@@ -76,16 +71,17 @@ export class PacketKeys {
     return this.#aead.open(this.#nonceFor(packetNumber), buffer, start, payloadStart, end - TAG_LENGTH);
   }
 
-  /** Masks the headers of sealed packets, with one call into the cipher for all of them. */
-  protectHeaders(buffer: Buffer, packets: readonly HeaderPosition[]): void {
-    let at = 0;
-    for (const { packetNumberOffset } of packets) at = copySample(buffer, packetNumberOffset, at);
-    const masks = this.#header.masks(samples, packets.length);
-    at = 0;
-    for (const { start, packetNumberOffset } of packets) {
-      maskPacketNumber(buffer, packetNumberOffset, encodedLength(buffer, start), masks, at);
-      maskFirstByte(buffer, start, masks[at] ?? 0);
-      at += SAMPLE_LENGTH;
+  /**
+   * Masks the headers of `count` sealed packets, with one call into the cipher for all of them.
+   * `positions` holds, for each in turn, where it starts and where its packet number does.
+   */
+  protectHeaders(buffer: Buffer, positions: ArrayLike<number>, count: number): void {
+    for (let i = 0; i < count; i++) copySample(buffer, positions[2 * i + 1] ?? 0, i * SAMPLE_LENGTH);
+    const masks = this.#header.masks(samples, count);
+    for (let i = 0; i < count; i++) {
+      const start = positions[2 * i] ?? 0;
+      maskPacketNumber(buffer, positions[2 * i + 1] ?? 0, encodedLength(buffer, start), masks, i * SAMPLE_LENGTH);
+      maskFirstByte(buffer, start, masks[i * SAMPLE_LENGTH] ?? 0);
     }
   }
 
@@ -113,10 +109,9 @@ export class PacketKeys {
   }
 }
 
-function copySample(buffer: Buffer, packetNumberOffset: number, at: number): number {
+function copySample(buffer: Buffer, packetNumberOffset: number, at: number): void {
   const from = packetNumberOffset + SAMPLE_DISTANCE;
   for (let i = 0; i < SAMPLE_LENGTH; i++) samples[at + i] = buffer[from + i] ?? 0;
-  return at + SAMPLE_LENGTH;
 }
 
 function encodedLength(buffer: Buffer, start: number): number {

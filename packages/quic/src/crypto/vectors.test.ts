@@ -18,7 +18,7 @@ const CHACHA = CIPHER_SUITES.TLS_CHACHA20_POLY1305_SHA256;
 
 function finish(packet: PacketBuilder): string {
   packet.seal();
-  packet.keys.protectHeaders(packet.buffer, [packet]);
+  packet.protectHeader();
   return packet.buffer.toString('hex', 0, packet.end);
 }
 

@@ -49,7 +49,7 @@ export function refusal({ version, sourceId, destinationId }: LongHeader, code: 
   packet.writeLongHeader('initial', sourceId, { version, sourceId: destinationId, token: EMPTY }, 1);
   packet.add(closeFrame(false, TRANSPORT_ERRORS[code], ''));
   packet.seal();
-  keys.protectHeaders(buffer, [packet]);
+  packet.protectHeader();
   return buffer.subarray(0, packet.end);
 }
 

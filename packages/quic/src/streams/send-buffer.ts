@@ -15,7 +15,8 @@ export class SendBuffer {
   /** The offset of the first byte not acknowledged. */
   acked = 0;
   readonly #chunks = new Queue<Chunk>();
-  readonly #acked = new RangeSet();
+  /** Acknowledged beyond a gap. */
+  readonly #ackedAhead = new RangeSet();
   readonly #lost = new RangeSet();
   /** The index of the chunk that the last copy ended in, where the next one most likely starts. */
   #cursor = 0;
@@ -56,9 +57,15 @@ export class SendBuffer {
   }
 
   onAcked(offset: number, length: number): void {
-    this.#acked.add(offset, offset + length);
-    if (this.hasLost) this.#lost.remove(offset, offset + length);
-    this.acked = this.#acked.firstMissingFrom(0);
+    const end = offset + length;
+    if (this.hasLost) this.#lost.remove(offset, end);
+    if (offset > this.acked) this.#ackedAhead.add(offset, end);
+    if (offset > this.acked || end <= this.acked) return;
+    this.acked = end;
+    if (this.#ackedAhead.first) {
+      this.acked = this.#ackedAhead.firstMissingFrom(end);
+      this.#ackedAhead.remove(0, this.acked);
+    }
     for (let chunk = this.#chunks.at(0); chunk && chunk.offset + chunk.data.length <= this.acked; ) {
       this.#chunks.shift();
       this.#cursor = Math.max(0, this.#cursor - 1);
@@ -67,7 +74,7 @@ export class SendBuffer {
   }
 
   onLost(offset: number, length: number): void {
-    this.#lost.addExcept(offset, offset + length, this.#acked);
+    this.#lost.addExcept(Math.max(offset, this.acked), offset + length, this.#ackedAhead);
   }
 
   /** Lets go of every byte. Nothing may be taken afterwards. */

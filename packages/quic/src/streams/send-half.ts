@@ -42,6 +42,17 @@ export class SendHalf {
     return this.#buffer.acked;
   }
 
+  get bytesSent(): number {
+    return this.#buffer.sent;
+  }
+
+  /** How many new bytes `takeBulk` may take. The last one written is left for a frame that can carry the end. */
+  get bulkBytes(): number {
+    const buffer = this.#buffer;
+    if (!this.#sending || buffer.hasLost) return 0;
+    return Math.min(buffer.length - buffer.sent - 1, this.#credit.available, this.#scheduler.available);
+  }
+
   get closed(): boolean {
     return this.#state === 'closed';
   }
@@ -121,6 +132,13 @@ export class SendHalf {
     if (fin && this.#fin === 'unsent') this.#fin = 'sent';
     if (fresh) this.#onNewBytesSent(length);
     return true;
+  }
+
+  /** Copies out new bytes, which uses up this stream's turn. */
+  takeBulk(length: number, target: Buffer, targetOffset: number): void {
+    this.#buffer.take(length, target, targetOffset);
+    this.#onNewBytesSent(length);
+    this.#scheduler.endTurn(this);
   }
 
   onAcked(offset: number, length: number, fin: boolean): void {

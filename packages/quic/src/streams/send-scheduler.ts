@@ -7,7 +7,7 @@ import type { SendHalf } from './send-half.js';
 /** New data waits while this much has been sent and cannot be let go yet, whatever the peer allows. */
 const MAX_RETAINED_BYTES = 32 * 2 ** 20;
 
-/** Shares packets and the connection's flow control among the streams: in turn, a frame each. */
+/** Shares packets and the connection's flow control among the streams: in turn, a frame or a run each. */
 export class SendScheduler {
   readonly #control: ControlQueue;
   readonly #credit = new Credit();
@@ -22,6 +22,10 @@ export class SendScheduler {
 
   get pending(): boolean {
     return this.#ready.length > 0;
+  }
+
+  get next(): SendHalf | undefined {
+    return this.#ready.at(0);
   }
 
   /** How many new bytes the connection may send. */
@@ -50,10 +54,15 @@ export class SendScheduler {
   fill(packet: PacketBuilder): void {
     for (let half = this.#ready.at(0); half; half = this.#ready.at(0)) {
       if (half.canSend(this.available) && !half.writeFrame(packet, this.available)) return;
-      this.#ready.shift();
-      half.scheduled = false;
-      this.wake(half);
+      this.endTurn(half);
     }
+  }
+
+  /** Sends `next` to the back of the queue. */
+  endTurn(half: SendHalf): void {
+    this.#ready.shift();
+    half.scheduled = false;
+    this.wake(half);
   }
 
   onNewBytesSent(bytes: number): void {

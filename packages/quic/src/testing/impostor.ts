@@ -40,7 +40,7 @@ export function parseFrames(payload: Buffer): Frame[] {
 function sealed(packet: PacketBuilder, payload: Uint8Array, padTo = 0): Buffer {
   packet.bytes(payload).pad(padTo);
   packet.seal();
-  packet.keys.protectHeaders(packet.buffer, [packet]);
+  packet.protectHeader();
   return packet.buffer.subarray(0, packet.end);
 }
 
