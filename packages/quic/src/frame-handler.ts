@@ -115,7 +115,7 @@ export class FrameHandler {
     const space = spaceOf(level);
     spaces[space].checkAck(frame);
     const { ackDelayExponent } = handshake.peerParameters ?? DEFAULT_PARAMETERS;
-    recovery.onAck(space, frame, (frame.ackDelay * 2 ** ackDelayExponent) / 1000, now);
+    recovery.onAck(space, frame, (frame.ackDelay * (1 << ackDelayExponent)) / 1000, now);
     if (space === 'application') keys.phases?.onAck(recovery.largestAcked(space), recovery.probeTimeout, now);
   }
 }

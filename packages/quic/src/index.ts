@@ -4,5 +4,6 @@ export { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from '
 export * from './public.js';
 export type { QlogSink } from './qlog/tracer.js';
 export { Queue } from './queue.js';
+export { recycle } from './streams/assembler.js';
 export type { StreamTransport } from './streams/stream.js';
 export { readVarint, varintLength, varintLengthFromPrefix, writeVarint } from './wire/varint.js';

@@ -106,8 +106,9 @@ export class Receiver {
     let probing = true;
     while (reader.remaining > 0 && lifetime.state === 'open') {
       const frame = parseFrame(reader);
-      ackEliciting ||= frame.type !== 'ack' && frame.type !== 'padding';
-      probing &&= isProbing(frame);
+      const { type } = frame;
+      ackEliciting ||= type !== 'ack' && type !== 'padding';
+      probing &&= isProbing(type);
       this.#parts.frames.handle(frame, header.type, path, now);
     }
     if (!probing && unprotected.packetNumber > acks.largestReceived) paths.onNewestPacket(path, now);
@@ -163,6 +164,6 @@ export class Receiver {
 }
 
 /** RFC 9000 §9.1. */
-function isProbing({ type }: Frame): boolean {
+function isProbing(type: Frame['type']): boolean {
   return type === 'path_challenge' || type === 'path_response' || type === 'new_connection_id' || type === 'padding';
 }

@@ -67,7 +67,8 @@ export class Recovery<Payload> {
   };
   readonly #placement = new LossPlacement<Payload>();
   #reordering = new Reordering();
-  #ptoCount = 0;
+  /** 2 to the power of pto_count. */
+  #backoff = 1;
   #confirmed = false;
   #peerValidatedUs: boolean;
   #hasHandshakeKeys = false;
@@ -112,7 +113,7 @@ export class Recovery<Payload> {
   onNewPath(): void {
     this.congestion = new Congestion(this.#options.controller, this.#options.random);
     this.#reordering = new Reordering();
-    this.#ptoCount = 0;
+    this.#backoff = 1;
     this.ecn.onNewPath();
   }
 
@@ -165,7 +166,7 @@ export class Recovery<Payload> {
     congestion.onAcked(delivered, now);
 
     if (space === 'handshake') this.#peerValidatedUs = true;
-    if (this.#peerValidatedUs) this.#ptoCount = 0;
+    if (this.#peerValidatedUs) this.#backoff = 1;
     this.#lastActivity = now;
   }
 
@@ -212,7 +213,7 @@ export class Recovery<Payload> {
     for (const packet of packets) packet.leaveFlight();
     this.#sent[space] = new SentPackets();
     this.probes[space] = 0;
-    this.#ptoCount = 0;
+    this.#backoff = 1;
     return packets;
   }
 
@@ -236,7 +237,7 @@ export class Recovery<Payload> {
       if (expired.includes(space)) this.probes[space] = this.awaitsAck(space) ? 2 : 1;
       else if (this.awaitsAck(space) && this.#probeTime(space) < Infinity) this.probes[space] = 1;
     }
-    this.#ptoCount++;
+    this.#backoff *= 2;
     this.#lastActivity = now;
   }
 
@@ -245,7 +246,7 @@ export class Recovery<Payload> {
     let from = sent.timeOfLastAckEliciting;
     if (space === 'application') {
       if (!this.#confirmed || sent.ackElicitingOutstanding === 0) return Infinity;
-      return from + this.probeTimeout * 2 ** this.#ptoCount;
+      return from + this.probeTimeout * this.#backoff;
     }
     if (sent.ackElicitingOutstanding === 0) {
       // §6.2.2.1: the server may be stuck at its anti-amplification limit.
@@ -253,7 +254,7 @@ export class Recovery<Payload> {
       if (space !== (this.#hasHandshakeKeys ? 'handshake' : 'initial')) return Infinity;
       from = this.#lastActivity;
     }
-    return from + this.congestion.rtt.probeTimeout * 2 ** this.#ptoCount;
+    return from + this.congestion.rtt.probeTimeout * this.#backoff;
   }
 
   #detectLost(space: Space, now: number): void {

@@ -94,7 +94,9 @@ export class PacketKeys {
     maskFirstByte(buffer, start, mask[0] ?? 0);
     const length = encodedLength(buffer, start);
     maskPacketNumber(buffer, packetNumberOffset, length, mask, 0);
-    const packetNumber = decodePacketNumber(buffer.readUIntBE(packetNumberOffset, length), length, largestReceived);
+    let truncated = 0;
+    for (let i = 0; i < length; i++) truncated = 256 * truncated + (buffer[packetNumberOffset + i] ?? 0);
+    const packetNumber = decodePacketNumber(truncated, length, largestReceived);
     return { packetNumber, payloadStart: packetNumberOffset + length };
   }
 

@@ -2,7 +2,7 @@ import type { Random } from '../../../tls/src/index.js';
 import type { ControlQueue } from '../control-queue.js';
 import { TransportError } from '../errors.js';
 import { RESET_TOKEN_LENGTH } from '../wire/frames.js';
-import { LOCAL_ID_LENGTH } from '../wire/header.js';
+import { hasLocalId, LOCAL_ID_LENGTH } from '../wire/header.js';
 
 /** How many of our ids the peer holds at once, if its limit allows as many. */
 const ACTIVE_IDS = 4;
@@ -43,11 +43,7 @@ export class LocalIds {
 
   /** The id that starts at `offset`, if it is one of ours. */
   find(datagram: Buffer, offset: number): LocalId | undefined {
-    for (const entry of this.#active) {
-      let i = 0;
-      while (i < LOCAL_ID_LENGTH && entry.id[i] === datagram[offset + i]) i++;
-      if (i === LOCAL_ID_LENGTH) return entry;
-    }
+    for (const entry of this.#active) if (hasLocalId(datagram, offset, entry.id)) return entry;
     return undefined;
   }
 

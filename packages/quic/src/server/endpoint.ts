@@ -11,7 +11,14 @@ import { Queue } from '../queue.js';
 import type { Transmit } from '../transmit.js';
 import { asBuffer } from '../wire/bytes.js';
 import { RESET_TOKEN_LENGTH } from '../wire/frames.js';
-import { destinationIdOf, LOCAL_ID_LENGTH, type LongHeader, MIN_DATAGRAM_SIZE, parseHeader } from '../wire/header.js';
+import {
+  destinationIdOf,
+  hasLocalId,
+  LOCAL_ID_LENGTH,
+  type LongHeader,
+  MIN_DATAGRAM_SIZE,
+  parseHeader,
+} from '../wire/header.js';
 import { refusal, retry, statelessReset, versionNegotiation } from './replies.js';
 import { Tokens } from './tokens.js';
 
@@ -40,6 +47,8 @@ export class Endpoint {
   readonly #replies = new Queue<{ data: Buffer; route: Route }>();
   readonly #halfOpen = new Set<object>();
   #connections = 0;
+  /** The last id looked up, as datagrams come in runs. It is dropped whenever a route is. */
+  #recent: { id: Buffer; connection: Connection } | undefined;
 
   /** @throws RangeError for an option out of range. */
   constructor(options: EndpointOptions) {
@@ -62,8 +71,14 @@ export class Endpoint {
     const datagram = asBuffer(bytes);
     const header = parseHeader(datagram, 0);
     if (!header || header.type === 'retry' || header.type === 'version-negotiation') return undefined;
+    if (header.type === 'application' && this.#recent && hasLocalId(datagram, 1, this.#recent.id)) {
+      const { connection } = this.#recent;
+      connection.handleDatagram(datagram, arrival, now);
+      return connection;
+    }
     const id = destinationIdOf(datagram, header);
     let connection = header.type === 'unknown-version' ? undefined : this.#find(id);
+    if (connection && header.type === 'application') this.#recent = { id: Buffer.from(id), connection };
     if (header.type === 'application')
       connection ??= this.#find(this.#resetToken(datagram.subarray(-RESET_TOKEN_LENGTH)));
     if (connection) {
@@ -140,9 +155,11 @@ export class Endpoint {
     const remove = (id: Buffer): void => {
       ids.delete(id.toString('latin1'));
       this.#routes.delete(id.toString('latin1'));
+      this.#recent = undefined;
     };
     const onGone = (): void => {
       for (const id of ids) this.#routes.delete(id);
+      this.#recent = undefined;
       this.#halfOpen.delete(target);
       this.#connections--;
     };

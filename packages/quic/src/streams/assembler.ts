@@ -4,6 +4,28 @@ import { RangeSet } from '../range-set.js';
 const SMALL_PAGE = 4096;
 const LARGE_PAGE = 65_536;
 
+/** Spare pages, shared by all connections. */
+const MAX_SPARE_PAGES = 64;
+
+const largePages = new WeakMap<ArrayBufferLike, Buffer>();
+const sparePages: Buffer[] = [];
+
+/**
+ * Says that the reader of a stream is done with `chunk` and all before it, so that their memory may be used again.
+ * That is never needed. It spares a fast receiver a full garbage collection every few megabytes.
+ */
+export function recycle(chunk: Uint8Array): void {
+  const page = chunk.byteOffset + chunk.length === LARGE_PAGE ? largePages.get(chunk.buffer) : undefined;
+  if (page && sparePages.length < MAX_SPARE_PAGES && largePages.delete(chunk.buffer)) sparePages.push(page);
+}
+
+function newPage(size: number): Buffer {
+  if (size !== LARGE_PAGE) return Buffer.allocUnsafeSlow(size);
+  const page = sparePages.pop() ?? Buffer.allocUnsafeSlow(size);
+  largePages.set(page.buffer, page);
+  return page;
+}
+
 function pageSize(offset: number): number {
   return offset < LARGE_PAGE ? SMALL_PAGE : LARGE_PAGE;
 }
@@ -34,7 +56,7 @@ export class Assembler {
       const pageStart = at - (at % size);
       let page = this.#pages.get(pageStart);
       if (!page) {
-        page = Buffer.allocUnsafeSlow(size);
+        page = newPage(size);
         this.#pages.set(pageStart, page);
       }
       const count = Math.min(end, pageStart + size) - at;
@@ -44,7 +66,7 @@ export class Assembler {
     this.#received.add(offset, end);
   }
 
-  /** The next bytes in order, up to the end of their page. They are never written to again. */
+  /** The next bytes in order, up to the end of their page. They are never written to again, unless they are recycled. */
   read(): Buffer | undefined {
     const start = this.readOffset;
     const size = pageSize(start);

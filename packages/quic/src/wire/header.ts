@@ -100,6 +100,12 @@ export function destinationIdOf(datagram: Buffer, header: Header): Buffer {
     : header.destinationId;
 }
 
+/** Whether one of our connection ids lies at `offset`. */
+export function hasLocalId(datagram: Buffer, offset: number, id: Buffer): boolean {
+  for (let i = 0; i < LOCAL_ID_LENGTH; i++) if (id[i] !== datagram[offset + i]) return false;
+  return true;
+}
+
 /** Writes a long header up to the end of the Source Connection ID. */
 export function writeLongHeader(
   writer: Writer,
@@ -129,8 +135,8 @@ export function packetNumberLength(packetNumber: number, largestAcked: number): 
 /** RFC 9000 §A.3: the number nearest to the next one expected that ends in `truncated`. */
 export function decodePacketNumber(truncated: number, length: number, largestReceived: number): number {
   const expected = largestReceived + 1;
-  const window = 256 ** length;
-  const candidate = expected - (expected % window) + truncated;
+  const window = 256 * (1 << (8 * length - 8));
+  const candidate = Math.floor(expected / window) * window + truncated;
   if (candidate <= expected - window / 2) return candidate + window;
   return candidate > expected + window / 2 && candidate >= window ? candidate - window : candidate;
 }

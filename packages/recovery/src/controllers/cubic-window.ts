@@ -101,6 +101,6 @@ export class CubicWindow {
   }
 
   #curve({ c, k, wMax }: Stage, t: number): number {
-    return c * (t - k) ** 3 * this.#path.maxDatagramSize + wMax;
+    return c * (t - k) * (t - k) * (t - k) * this.#path.maxDatagramSize + wMax;
   }
 }
