@@ -19,6 +19,7 @@ let systemTrust: TrustStore | undefined;
 /** `ClientOptions`, checked. */
 export class Settings {
   readonly via: HostPort | undefined;
+  readonly http3Only: boolean;
   readonly controllerName: string;
   readonly customController: boolean;
   readonly #common: Omit<ConnectOptions, 'serverName' | 'remote' | 'verifyCertificate'>;
@@ -28,6 +29,8 @@ export class Settings {
   constructor(options: ClientOptions) {
     const { cc = DEFAULT_CONTROLLER, via, ca } = options;
     this.via = via === undefined ? undefined : parseDestination(via);
+    // A relay carries only UDP, and going round it is not what was asked for.
+    this.http3Only = options.http3Only === true || via !== undefined;
     const controller = controllerOf(cc);
     const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
     this.controllerName = builtIn ?? (controller.name || 'custom');

@@ -10,6 +10,9 @@ export type Source = string | Uint8Array | AsyncIterable<Uint8Array | string>;
 /** A file's path, or a stream. A stream is ended once the body is whole, unless it is standard output or error. */
 export type Destination = string | Writable;
 
+/** By its ALPN name. */
+export type Protocol = 'h3' | 'h2' | 'http/1.1';
+
 /** How connections are made. */
 export interface ClientOptions {
   /** The congestion controller. The default is `twincubic`, which is CUBIC where there is no proxy. */
@@ -18,6 +21,8 @@ export interface ClientOptions {
   sidekick?: 'auto' | 'off' | SidekickOptions | undefined;
   /** The `HOST:PORT` of a relay to send through. The certificate is still checked against the URL. */
   via?: string | undefined;
+  /** Fails where HTTP/3 cannot be had, instead of falling back to HTTP/2 or HTTP/1.1. `via` implies it. */
+  http3Only?: boolean | undefined;
   /** The certificates to trust, in place of Node's roots and NODE_EXTRA_CA_CERTS. */
   ca?: Credential | readonly Credential[] | undefined;
   /** Accepts any certificate, and so any impostor. */
@@ -83,14 +88,15 @@ export interface TransferSummary {
   /** From the first handshake packet, or the request if a connection was open, to the response. */
   readonly seconds: number;
   readonly goodputMbps: number;
-  readonly protocol: 'h3';
-  readonly quicVersion: QuicVersion;
+  readonly protocol: Protocol;
+  /** Null over TCP. */
+  readonly quicVersion: QuicVersion | null;
   /** Whether the connection resumed an earlier TLS session. */
   readonly resumed: boolean;
   /** Whether the server took the request as 0-RTT data. */
   readonly earlyData: boolean;
-  /** The controller's name. */
-  readonly cc: string;
+  /** The controller's name. Null over TCP, where the system's runs. */
+  readonly cc: string | null;
   /** The counts are the connection's, over the time of this transfer. */
   readonly sidekick: {
     /** Whether a proxy was helping at the end. */
