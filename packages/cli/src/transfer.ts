@@ -19,6 +19,7 @@ type Header = [name: string, value: string];
 export interface TransferFlags {
   cc: string;
   sidekick: 'auto' | 'off';
+  ackReduction?: boolean;
   via?: string;
   quicVersion?: QuicVersion;
   json?: boolean;
@@ -52,6 +53,7 @@ export function addTransferOptions(command: Command, method: string): Command {
     .addOption(
       new Option('--sidekick <MODE>', 'look for a sidekick proxy on the path').choices(['auto', 'off']).default('auto'),
     )
+    .option('--ack-reduction', 'with a sidekick that lies past the bottleneck, run on its quACKs and ask for few ACKs')
     .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
     .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
     .option('--http3-only', 'use no other version of HTTP, as is always the case')
@@ -67,7 +69,8 @@ export async function withClient(
   flags: TransferFlags,
   work: (client: Client, options: TransferOptions) => Promise<void>,
 ): Promise<void> {
-  const { sidekick, via, quicVersion, insecure, qlog, maxTime } = flags;
+  const sidekick = flags.ackReduction && flags.sidekick === 'auto' ? { ackReduction: true } : flags.sidekick;
+  const { via, quicVersion, insecure, qlog, maxTime } = flags;
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
   const client = new Client({
     cc: (await loadController(flags.cc)).factory,

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { recycle } from '../../quic/src/index.js';
+import type { Batch } from './batches.js';
 
 /** Each read is a trip to another thread, so they are large, once a file has proved to be wanted. */
 const FIRST_CHUNK_BYTES = 256 * 1024;
@@ -40,8 +42,14 @@ export async function* readFileAsSeen(
   }
 }
 
-export async function writeAll(file: FileHandle, chunk: Uint8Array): Promise<void> {
-  for (let offset = 0; offset < chunk.length; ) offset += (await file.write(chunk, offset)).bytesWritten;
+/** Writes the next part of a body. The chunks' memory may be used again afterwards, so read them first. */
+export async function writeAll(file: FileHandle, batch: Batch): Promise<void> {
+  let { bytesWritten: skip } = await file.writev(batch);
+  for (const chunk of batch) {
+    for (let at = skip; at < chunk.length; ) at += (await file.write(chunk, at)).bytesWritten;
+    skip = Math.max(0, skip - chunk.length);
+    recycle(chunk);
+  }
 }
 
 export function isPartialName(name: string): boolean {
@@ -64,8 +72,8 @@ export class PartialFile {
     return new PartialFile(path, await open(path, 'wx', mode & 0o777));
   }
 
-  write(chunk: Uint8Array): Promise<void> {
-    return writeAll(this.#file, chunk);
+  write(batch: Batch): Promise<void> {
+    return writeAll(this.#file, batch);
   }
 
   async commit(path: string): Promise<void> {

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { batchesOf } from '../batches.js';
 import { TransferError } from '../errors.js';
 import type { Call } from './call.js';
 import { aborted } from './failures.js';
@@ -31,11 +32,11 @@ async function pour(call: Call, body: Readable, sink: Sink, signal: AbortSignal 
   const onAbort = (): void => signal && interrupt(aborted(signal));
   signal?.addEventListener('abort', onAbort);
   try {
-    for await (const chunk of body.iterator({ destroyOnReturn: false })) {
+    for await (const batch of batchesOf(body)) {
       if (signal?.aborted) throw aborted(signal);
       await new Promise((resolve, reject) => {
         interrupt = reject;
-        sink.write(chunk).then(resolve, reject);
+        sink.write(batch).then(resolve, reject);
       });
     }
     return { body: Buffer.alloc(0), bodyTruncated: false };

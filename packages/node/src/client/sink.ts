@@ -2,6 +2,7 @@ import { open, realpath, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
+import type { Batch } from '../batches.js';
 import { codeOf, describe, invalidArgument, TransferError } from '../errors.js';
 import { PartialFile, writeAll } from '../files.js';
 import type { Destination } from './types.js';
@@ -11,7 +12,7 @@ const DESCRIPTOR_PATH = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
 
 /** Where a response's body goes. `write` and `commit` fail with `ERR_WRITE`. */
 export interface Sink {
-  write(chunk: Uint8Array): Promise<void>;
+  write(batch: Batch): Promise<void>;
   /** The body is whole. */
   commit(): Promise<void>;
   /** Always called last. */
@@ -29,7 +30,7 @@ export async function openSink(destination: Destination | undefined): Promise<Si
   };
   const sink = typeof destination === 'string' ? await fileSink(destination).catch(blame) : streamSink(destination);
   return {
-    write: (chunk) => sink.write(chunk).catch(blame),
+    write: (batch) => sink.write(batch).catch(blame),
     commit: () => sink.commit().catch(blame),
     discard: () => sink.discard().catch(() => {}),
   };
@@ -41,12 +42,12 @@ async function fileSink(path: string): Promise<Sink> {
   if (existing && (!existing.isFile() || DESCRIPTOR_PATH.test(path))) {
     // A device or a pipe is written to, never replaced.
     const file = await open(path, 'a');
-    return { write: (chunk) => writeAll(file, chunk), commit: () => file.close(), discard: () => file.close() };
+    return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
   }
   const target = existing ? await realpath(path) : path;
   const partial = await PartialFile.create(dirname(target), existing?.mode);
   return {
-    write: (chunk) => partial.write(chunk),
+    write: (batch) => partial.write(batch),
     commit: () => partial.commit(target),
     discard: () => partial.discard(),
   };
@@ -57,10 +58,11 @@ function streamSink(stream: Writable): Sink {
   const ignore = (): void => {};
   stream.on('error', ignore);
   return {
-    write: (chunk) =>
+    write: (batch) =>
       new Promise((resolve, reject) => {
         const onClose = (): void => reject(stream.errored ?? new Error('it was closed'));
-        stream.once('close', onClose).write(chunk, (error) => {
+        for (const chunk of batch.slice(0, -1)) stream.write(chunk);
+        stream.once('close', onClose).write(batch.at(-1), (error) => {
           stream.off('close', onClose);
           if (error) reject(stream.errored ?? error);
           else resolve();

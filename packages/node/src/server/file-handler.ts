@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { extname } from 'node:path';
+import { type Batch, batchesOf, lengthOf } from '../batches.js';
 import { codeOf, TransferError } from '../errors.js';
 import { contentLengthOf } from '../headers.js';
 import { type FileStore, namesOf } from './file-store.js';
@@ -82,13 +83,13 @@ async function write(request: IncomingRequest, store: FileStore, { maxSize, writ
   return { status: replaced ? 200 : 201, headers: { 'content-type': 'application/json' }, body };
 }
 
-async function* bodyWithin(request: IncomingRequest, maxSize: number): AsyncGenerator<Uint8Array> {
+async function* bodyWithin(request: IncomingRequest, maxSize: number): AsyncGenerator<Batch> {
   if (String(request.headers.expect).toLowerCase() === '100-continue') request.inform(100);
   let size = 0;
-  for await (const chunk of request.body) {
-    size += chunk.length;
+  for await (const batch of batchesOf(request.body)) {
+    size += lengthOf(batch);
     if (size > maxSize) throw tooLarge(maxSize);
-    yield chunk;
+    yield batch;
   }
 }
 

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { lstat, mkdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
+import { type Batch, lengthOf } from '../batches.js';
 import { codeOf } from '../errors.js';
 import { isPartialName, PartialFile, readFileAsSeen } from '../files.js';
 import { Refusal } from './refusal.js';
@@ -66,8 +67,8 @@ export class FileStore {
     return { size: stats.size, modified: stats.mtime, chunks: (released) => readFileAsSeen(path, stats, released) };
   }
 
-  /** The file gets its name, and missing folders are made, only once `chunks` has ended. */
-  async store(names: readonly string[], chunks: AsyncIterable<Uint8Array>): Promise<StoredFile> {
+  /** The file gets its name, and missing folders are made, only once `body` has ended. */
+  async store(names: readonly string[], body: AsyncIterable<Batch>): Promise<StoredFile> {
     if (names.includes('')) throw new Refusal(400, 'the path needs the name of a file');
     const { folder, path } = await this.#place(names);
     const existing = await lstat(path).catch(() => undefined);
@@ -76,10 +77,10 @@ export class FileStore {
     try {
       const hash = createHash('sha256');
       let size = 0;
-      for await (const chunk of chunks) {
-        hash.update(chunk);
-        size += chunk.length;
-        await partial.write(chunk);
+      for await (const batch of body) {
+        for (const chunk of batch) hash.update(chunk);
+        size += lengthOf(batch);
+        await partial.write(batch);
       }
       // An upload takes time, in which the folders may have changed.
       const target = (await this.#place(names)).path;
