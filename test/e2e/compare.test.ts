@@ -1,0 +1,142 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, it } from 'vitest';
+import { simulate } from '../../packages/lab/src/public.js';
+import { cleanUp, onCleanUp } from '../support/cleanup.js';
+import { jsonOf, ROOT, sidekick, startServe, startSidekick } from '../support/cli.js';
+import { randomFile, sha256, tempDir, tempFile } from '../support/files.js';
+
+afterAll(cleanUp);
+
+const SMALL = ['compare', '--size', '200kB'];
+
+describe('compare', () => {
+  it('gives on its workers the very numbers that one thread gives with plain ciphers', async () => {
+    const flags = ['--cc', 'cubic,twincubic', '--near-loss', '0%,4%', '--trials', '2', '--seed', '7', '--json'];
+    const expected = simulate({
+      variants: ['cubic', 'twincubic'],
+      nearLoss: [0, 0.04],
+      size: 200_000,
+      trials: 2,
+      seed: 7,
+    });
+    expect(jsonOf(await sidekick([...SMALL, ...flags]))).toEqual(expected);
+    expect(expected).toMatchObject({ scenario: 'upload', mode: 'virtual', rows: { length: 4 } });
+  });
+
+  it("keeps a user's controller and the built-in ones in the order given", async () => {
+    const own = join(ROOT, 'examples/controller.js');
+    const mixed = jsonOf(await sidekick([...SMALL, '--cc', `bbr,${own},newreno`, '--json'])).rows;
+    expect(mixed.map(({ variant }) => variant)).toEqual(['bbr', 'controller', 'newreno']);
+    expect([mixed[0], mixed[2]]).toEqual(simulate({ variants: ['bbr', 'newreno'], size: 200_000 }).rows);
+  });
+
+  it('prints a table, and writes the report and one trace a trial', async () => {
+    const dir = tempDir();
+    const flags = ['--cc', 'cubic,pacubic', '--trials', '1', '--report', 'my report.html', '--qlog', 'traces'];
+    const { code, stdout } = await sidekick([...SMALL, ...flags], { cwd: dir });
+    expect(code).toBe(0);
+    expect(stdout.toString()).toMatch(
+      /^variant +near loss +Mbit\/s +vs cubic.*\ncubic +1% +\d\.\d\d +1\.00x.*\npacubic/m,
+    );
+    expect(readFileSync(join(dir, 'my report.html'), 'utf8')).toContain(
+      'sidekick compare --size 200kB --cc cubic,pacubic',
+    );
+    expect(readdirSync(join(dir, 'traces'))).toEqual(['cubic-loss1%-seed1.sqlog', 'pacubic-loss1%-seed1.sqlog']);
+  });
+
+  it('on sockets, gives a sidekick only to the variant that takes one', async () => {
+    const { mode, rows } = jsonOf(
+      await sidekick([...SMALL, '--live', '--cc', 'cubic,twincubic', '--near-loss', '8%', '--json']),
+    );
+    expect(mode).toBe('live');
+    expect(rows.map(({ nearLosses }) => nearLosses > 0)).toEqual([false, true]);
+    // The far link carries 10 Mbit/s.
+    for (const { goodputMbps } of rows) expect(goodputMbps).toBeLessThan(10);
+  });
+
+  it('fails, after the table, when a trial does', async () => {
+    const { code, stdout, stderr } = await sidekick([
+      ...SMALL,
+      '--cc',
+      'cubic',
+      '--near-loss',
+      '0%,100%',
+      '--trials',
+      '1',
+    ]);
+    expect(stdout.toString()).toMatch(/cubic +0% +\d.*\ncubic +100% +-/);
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/^sidekick: cubic at 100% near loss failed 1 of 1 trials: .+\n$/),
+    ]);
+  });
+
+  it.each([
+    [['--cc', 'vegas'], 2, /no variant "vegas"; choose from/],
+    [['--scenario', 'moon'], 2, /no scenario named moon/],
+    [['--near-loss', '0.01'], 2, /0.01% or 1%/],
+    [['--live', '--scenario', 'media'], 2, /only uploads run live/],
+    [['--live', '--cc', 'split'], 2, /split exists only in virtual time/],
+    [['--report', 'missing/report.html'], 23, /cannot write the report/],
+  ])('refuses %j in one line', async (flags, exitCode, message) => {
+    const { code, stdout, stderr } = await sidekick([...SMALL, ...flags], { cwd: tempDir() });
+    expect([code, stdout.length, stderr.split('\n').length]).toEqual([exitCode, 0, 2]);
+    expect(stderr).toMatch(message);
+  });
+});
+
+describe('the demonstration', () => {
+  it("uploads the user's file with each controller, from where npm was run", async () => {
+    const dir = tempDir();
+    const content = Buffer.alloc(100_000, 'sidekick');
+    tempFile('my file', content, dir);
+    const { code, stdout } = await sidekick(['demo', 'my file'], {
+      env: { npm_lifecycle_event: 'start', INIT_CWD: dir },
+    });
+    expect(code).toBe(0);
+    expect(stdout.toString()).toMatch(/\ncubic .*\npacubic .*\ntwincubic /);
+    expect(stdout.toString()).toContain(`my file arrived whole in 3 of 3 uploads.\nSHA-256 ${sha256(content)}`);
+  });
+
+  it('says so when the file is missing', async () => {
+    expect(await sidekick(['demo', 'nothing'], { cwd: tempDir() })).toMatchObject({
+      code: 26,
+      stderr: expect.stringMatching(/cannot read .*nothing/),
+    });
+  });
+});
+
+describe('link', () => {
+  async function startLink(port, ...flags) {
+    const program = startSidekick(['link', '--listen', '127.0.0.1:0', '--to', `127.0.0.1:${port}`, ...flags]);
+    const [, address] = await program.printed(/Linking UDP (\S+) to/);
+    return { program, address };
+  }
+
+  it('holds an upload to its rate, and delivers it whole through loss', async () => {
+    const server = await startServe();
+    const { address } = await startLink(server.port, '--delay', '5ms', '--loss', '2%', '--rate', '4mbit');
+    const file = randomFile(300_000);
+    const result = jsonOf(
+      await sidekick(['upload', file.path, server.url, ...server.trust, '--via', address, '--json']),
+    );
+    expect(result.goodputMbps).toBeLessThan(4);
+    expect(sha256(readFileSync(join(server.dir, file.name)))).toBe(file.sha256);
+  });
+
+  it('delays each direction', async () => {
+    const [echo, client] = [createSocket('udp4'), createSocket('udp4')];
+    onCleanUp(() => [echo.close(), client.close()]);
+    echo.on('message', (data, from) => echo.send(data, from.port, from.address));
+    await once(echo.bind(0, '127.0.0.1'), 'listening');
+    const { program, address } = await startLink(echo.address().port, '--delay', '100ms');
+    const sentAt = performance.now();
+    client.send('ping', Number(address.split(':')[1]), '127.0.0.1');
+    expect(String((await once(client, 'message'))[0])).toBe('ping');
+    expect(performance.now() - sentAt).toBeGreaterThan(198);
+    expect((await program.stop()).stderr).toContain('Packets up: 1, down: 1');
+  });
+});
