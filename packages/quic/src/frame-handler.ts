@@ -91,7 +91,7 @@ export class FrameHandler {
         path.onChallenge(frame.data);
         return;
       case 'path_response':
-        parts.paths.onResponse(frame.data, now);
+        parts.paths.onResponse(frame.data, path, now);
         return;
       case 'connection_close':
         parts.lifetime.drain(peerCloseError(frame), now);

@@ -68,10 +68,13 @@ export class Paths {
     previous.startValidation(this.#listener.probeTimeout(), now);
   }
 
-  onResponse(data: Buffer, now: number): void {
+  onResponse(data: Buffer, arrivedOn: Path, now: number): void {
     const path = [this.active, ...this.#others].find((candidate) => candidate.onResponse(data, now));
     if (path === this.active && this.#role === 'server') this.#releaseFallback();
     if (!path || path === this.active || this.#role === 'server') return;
+    // An answer from the old address shows that the probe went there too, as it does from a connected socket.
+    // After a move, all that the server sent would be dropped as coming from a stranger.
+    if (arrivedOn !== path) return;
     const previous = this.active;
     this.#activate(path, now);
     this.#drop(previous);
