@@ -112,6 +112,7 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
 
     masks(samples: Buffer, count: number): Uint8Array {
       const length = count * SAMPLE_LENGTH;
+      if (samples.length < length) throw new RangeError(`${samples.length} bytes are fewer than ${count} samples`);
       const output = scratch.at(MASKS, length);
       for (let i = 0; i < length; i++) scratch.bytes[SAMPLES + i] = samples[i] ?? 0;
       check(update(this.#context, output, outLength, scratch.at(SAMPLES, length), length));
