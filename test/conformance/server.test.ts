@@ -145,7 +145,7 @@ describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gt
     expect(log).not.toContain('0RTT');
   });
 
-  it('zerortt: 40 requests are answered from 0-RTT data, before the handshake completes', async () => {
+  it('zerortt: the server takes 40 requests as 0-RTT data, and none is sent again', async () => {
     const early = await start({ earlyData: true, dir: server.dir });
     const args = await earnTicket(early.url, small);
     const log = await get((await Wire.to(early, { delayMs: 50 })).url, [small], ...args, '--nstreams=40');
