@@ -82,7 +82,7 @@ describe('a failure gets one line and its exit code', () => {
     ['serve --dir . --listen 127.0.0.1:0 --max-size 10M', 2, /10MB or 10MiB/],
     ['compare --trials 1 --scenario nothing', 2, /nothing/],
     [`download https://${UNRESOLVABLE}/`, 6, /cannot resolve a+\.invalid/],
-    ['upload file https://CLOSED/', 7, /connection refused; check that an HTTP\/3 server listens/],
+    ['upload file https://CLOSED/', 7, /connection refused; check that a server listens/],
     ['upload file https://SERVER/ --via CLOSED', 7, /through 127\.0\.0\.1:\d+: connection refused/],
     ['download https://SERVER/cut TRUST', 18, /cut short/],
     ['download https://SERVER/404?secret TRUST', 22, /\/404 answered 404 Not Found/],

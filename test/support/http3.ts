@@ -17,8 +17,9 @@ const identity = selfSignedIdentity();
 /** Trusts every server that `listen` starts. */
 export const ca = chainToPem(identity);
 
+/** It keeps to HTTP/3 unless told otherwise, so that no test passes by falling back. */
 export function openClient(options: ClientOptions = {}): Client {
-  const client = new Client({ ca, ...options });
+  const client = new Client({ ca, http3Only: true, ...options });
   onCleanUp(() => client.close());
   return client;
 }

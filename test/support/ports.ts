@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
-import { createServer, isIPv6 } from 'node:net';
+import { type AddressInfo, connect, createServer, isIPv6 } from 'node:net';
 import { onCleanUp } from './cleanup.js';
 
 export const LOOPBACK = '127.0.0.1';
@@ -25,10 +25,20 @@ export async function udpSocket(host = LOOPBACK, port = 0): Promise<Socket> {
   return socket;
 }
 
-/** A UDP port that refuses datagrams, and that nobody else can take: its socket is connected to itself. */
+/** A port that refuses both UDP and TCP, and that nobody else can take: its sockets are connected already. */
 export async function closedPort(): Promise<number> {
-  const socket = await udpSocket();
-  const { port } = socket.address();
+  const port = await freePort();
+  const socket = await udpSocket(LOOPBACK, port);
+  const peer = createServer((accepted) => accepted.on('error', () => {})).listen(0, LOOPBACK);
+  await once(peer, 'listening');
+  const holder = connect({
+    host: LOOPBACK,
+    port: (peer.address() as AddressInfo).port,
+    localAddress: LOOPBACK,
+    localPort: port,
+  });
+  await once(holder, 'connect');
+  onCleanUp(() => [holder.resetAndDestroy(), peer.close()]);
   socket.connect(port, LOOPBACK);
   await once(socket, 'connect');
   return port;

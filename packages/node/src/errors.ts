@@ -4,7 +4,7 @@ export type TransferErrorCode =
   /** A URL, option or header that cannot be used. */
   | 'ERR_INVALID_ARGUMENT'
   | 'ERR_NAME_NOT_RESOLVED'
-  /** Nothing answers there, or what does speaks no HTTP/3. */
+  /** Nothing answers there, by any protocol that may be used. */
   | 'ERR_NO_CONNECTION'
   /** We refused the server's certificate. */
   | 'ERR_CERTIFICATE'

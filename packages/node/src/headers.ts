@@ -17,6 +17,11 @@ export function toFields(headers: OutgoingHeaders = {}): Field[] {
   return entries.flatMap(([name, values]) => [values ?? []].flat().map((value): Field => [name, String(value)]));
 }
 
+/** From names and values in turn, as Node and undici list them. */
+export function pairsOf(flat: readonly string[]): Field[] {
+  return flat.flatMap((name, i): Field[] => (i % 2 === 0 ? [[name.toLowerCase(), flat[i + 1] ?? '']] : []));
+}
+
 export function fromFields(fields: readonly Field[]): IncomingHeaders {
   // With no prototype, a peer's "constructor" or "__proto__" is a name like any other.
   const headers: IncomingHeaders = Object.create(null);

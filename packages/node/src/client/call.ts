@@ -21,11 +21,18 @@ const MAX_ATTEMPTS = 4;
 
 export type ExchangeEvent = Extract<ClientEvent, { exchange: Exchange }>;
 
+/** What a call is told of its exchange, by any protocol. */
+export type CallEvent =
+  | { type: 'informational'; status: number; headers: readonly Field[] }
+  | { type: 'response'; status: number; headers: readonly Field[] }
+  | { type: 'readable' | 'writable' | 'finished' | 'send-stopped' };
+
 /** One sending of the request. */
 interface Attempt {
   readonly exchange: Exchange;
   readonly channel: Channel;
   readonly meter: Meter;
+  readonly carrier: Carrier;
   readonly wake: () => void;
 }
 
@@ -76,6 +83,14 @@ export class Call {
     return this.#attempt?.channel.sending ?? false;
   }
 
+  get hasBody(): boolean {
+    return this.#body !== undefined && this.#body.length !== 0;
+  }
+
+  get hasTrailers(): boolean {
+    return this.#options.trailers !== undefined;
+  }
+
   /** RFC 8470 §2: whether it would do no harm if an attacker replayed it. */
   get safeToReplay(): boolean {
     return isSafeMethod(this.head.method) && !this.#body;
@@ -87,7 +102,7 @@ export class Call {
       onDiscarded: () => this.#succeed(),
       onHalfClosed: () => this.#advance(),
     });
-    const attempt = { exchange, channel, meter: new Meter(carrier, this.#requestedAt), wake };
+    const attempt = { exchange, channel, carrier, meter: new Meter(carrier, this.#requestedAt), wake };
     this.#attempt = attempt;
     this.#attempts++;
     const { trailers } = this.#options;
@@ -95,7 +110,7 @@ export class Call {
     const onError = (error: unknown): void => {
       if (this.#attempt === attempt) this.fail(callerError(error));
     };
-    if (this.#body && this.#body.length !== 0) {
+    if (this.#body && this.hasBody) {
       channel
         .send(
           this.#body.chunks(() => exchange.bodyBytesAcked),
@@ -112,15 +127,16 @@ export class Call {
     }
   }
 
-  handleEvent(event: Exclude<ExchangeEvent, { type: 'failed' }>): void {
+  handleEvent(event: CallEvent): void {
     if (!this.#attempt || this.#done) return;
-    const { exchange, channel } = this.#attempt;
+    const { exchange, channel, carrier } = this.#attempt;
     if (event.type === 'informational') {
       this.#callBack(() =>
         this.#options.onInformational?.({ status: event.status, headers: fromFields(event.headers) }),
       );
     } else if (event.type === 'response') {
       this.#answer = {
+        protocol: carrier.describe().protocol,
         status: event.status,
         headers: fromFields(event.headers),
         body: channel.incoming,

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { type Body, bodyOf, fileBody } from './body.js';
 import { Call } from './call.js';
 import { clientClosed } from './failures.js';
-import { Origin } from './origin.js';
+import { Origins } from './origins.js';
 import { resultOf } from './result.js';
 import { Settings } from './settings.js';
 import { openSink } from './sink.js';
@@ -18,22 +18,19 @@ import type {
   UploadOptions,
 } from './types.js';
 
-/** Past this many origins, those with no connection are forgotten, and their session tickets with them. */
-const MAX_REMEMBERED_ORIGINS = 256;
-
 /**
  * An HTTP/3 client. It keeps one connection for each origin, on which requests run side by side, and queues
  * those that the server has no stream for yet. Idle connections do not keep the process alive.
+ * Where HTTP/3 cannot be had it uses HTTP/2 or HTTP/1.1, and decides that before it reads any of a body.
  *
  * Every failure is a `TransferError`. A response is not a failure, whatever its status.
  */
 export class Client {
-  readonly #settings: Settings;
-  readonly #origins = new Map<string, Origin>();
+  readonly #origins: Origins;
   #closed = false;
 
   constructor(options: ClientOptions = {}) {
-    this.#settings = new Settings(options);
+    this.#origins = new Origins(new Settings(options));
   }
 
   /** Sends `source` with PUT. A URL that ends in `/` gets a file's name. */
@@ -61,15 +58,14 @@ export class Client {
    * Moves every connection to a new socket, without disturbing its requests. That happens by itself when the
    * local address changes. It resolves to false if there was none, or a server did not allow it.
    */
-  async migrate(): Promise<boolean> {
-    const moved = await Promise.all([...this.#origins.values()].flatMap((origin) => origin.migrate() ?? []));
-    return moved.length > 0 && moved.every(Boolean);
+  migrate(): Promise<boolean> {
+    return this.#origins.migrate();
   }
 
   /** Closes every connection at once. Requests that are still open fail with `ERR_ABORTED`. */
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all([...this.#origins.values()].map((origin) => origin.close()));
+    await this.#origins.close();
   }
 
   async #transfer(
@@ -90,19 +86,8 @@ export class Client {
   #call(url: URL, method: string, body: Body | undefined, options: RequestOptions): Call {
     if (this.#closed) throw clientClosed();
     const call = new Call(requestHead(url, options.method ?? method, options.headers, body?.length), body, options);
-    this.#originOf(url).submit(call);
+    this.#origins.submit(url, call);
     return call;
-  }
-
-  #originOf(url: URL): Origin {
-    const known = this.#origins.get(url.origin);
-    if (known) return known;
-    for (const [key, { unused }] of this.#origins) {
-      if (unused && this.#origins.size >= MAX_REMEMBERED_ORIGINS) this.#origins.delete(key);
-    }
-    const origin = new Origin(url, this.#settings);
-    this.#origins.set(url.origin, origin);
-    return origin;
   }
 }
 

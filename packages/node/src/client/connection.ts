@@ -5,6 +5,7 @@ import { Driver } from '../driver.js';
 import { TransferError } from '../errors.js';
 import { type Call, callerError, type ExchangeEvent } from './call.js';
 import { type Attempt, connectionFailure, unreachable } from './failures.js';
+import type { Carrier } from './meter.js';
 import type { Settings } from './settings.js';
 import { ClientSockets } from './sockets.js';
 
@@ -13,6 +14,8 @@ export interface ConnectionPlan {
   readonly serverName: string;
   /** For messages. */
   readonly peer: string;
+  /** The alternative service that `remote` belongs to, if it is not the origin's own (RFC 7838 §5). */
+  readonly altUsed?: string | undefined;
   readonly settings: Settings;
   readonly session: Session | undefined;
   /** Shared by the connections of one race, and set by the first to send. */
@@ -61,6 +64,11 @@ export class ClientConnection {
     return this.#calls.size > 0;
   }
 
+  /** Whether the server has answered at all. */
+  get heard(): boolean {
+    return (this.#quic?.stats().packetsReceived ?? 0) > 0;
+  }
+
   get session(): Session | undefined {
     return this.#quic?.session;
   }
@@ -77,7 +85,9 @@ export class ClientConnection {
     if (!this.#connected && !call.safeToReplay) return false;
     let exchange: Exchange | undefined;
     try {
-      exchange = this.#http3.request(call.head);
+      const { head } = call;
+      const { altUsed } = this.#plan;
+      exchange = this.#http3.request(altUsed ? { ...head, headers: [...head.headers, ['alt-used', altUsed]] } : head);
     } catch (error) {
       call.fail(callerError(error));
       return true;
@@ -87,11 +97,16 @@ export class ClientConnection {
     this.#calls.set(exchange, call);
     const { race, settings } = this.#plan;
     race.startedAt ??= performance.now();
-    const carrier = {
-      quic,
+    const carrier: Carrier = {
       dialedAt: race.startedAt,
-      controllerName: settings.controllerName,
       early: !this.#connected,
+      stats: () => quic.stats(),
+      describe: () => ({
+        protocol: 'h3',
+        quicVersion: quic.version,
+        resumed: quic.resumed,
+        cc: settings.controllerName,
+      }),
     };
     call.start(exchange, carrier, this.#wake);
     return true;
@@ -107,6 +122,12 @@ export class ClientConnection {
 
   migrate(): Promise<boolean> {
     return this.#sockets.migrate('always');
+  }
+
+  /** Takes no more requests, and closes once those that it has are done. */
+  drain(): void {
+    this.#retire(new TransferError('ERR_INTERRUPTED', `${this.#plan.peer} no longer serves this origin`));
+    this.#wake();
   }
 
   /** Requests that are still on it fail with `error`, unless they went as 0-RTT data and can be sent again. */

@@ -1,14 +1,14 @@
-import type { Connection, ConnectionStats } from '../../../quic/src/index.js';
+import type { ConnectionStats } from '../../../quic/src/index.js';
 import type { Progress, TransferSummary } from './types.js';
 
 /** What a request is told of the connection that carries it. */
 export interface Carrier {
-  readonly quic: Connection;
   /** When the first handshake packet left, for this address or one that it raced. */
   readonly dialedAt: number;
-  readonly controllerName: string;
   /** Whether the handshake has yet to complete. */
   readonly early: boolean;
+  stats(): ConnectionStats;
+  describe(): Pick<TransferSummary, 'protocol' | 'quicVersion' | 'resumed' | 'cc'>;
 }
 
 /** Times one request, and takes its share of its connection's counts. */
@@ -23,7 +23,7 @@ export class Meter {
     this.#carrier = carrier;
     this.#startedAt = Math.max(requestedAt, carrier.dialedAt);
     this.#earlyData = carrier.early;
-    this.#before = requestedAt > carrier.dialedAt ? carrier.quic.stats().sidekick : { quacks: 0, nearLosses: 0 };
+    this.#before = requestedAt > carrier.dialedAt ? carrier.stats().sidekick : { quacks: 0, nearLosses: 0 };
   }
 
   /** Only the first call counts. */
@@ -33,28 +33,24 @@ export class Meter {
 
   progress(bytes: number, total: number | undefined): Progress {
     const { at, stats } = this.#reading();
-    return { bytes, total, seconds: (at - this.#startedAt) / 1000, stats };
+    return { bytes, total, seconds: (at - this.#startedAt) / 1000, protocol: this.#carrier.describe().protocol, stats };
   }
 
   summary(bytes: number, complete: boolean): TransferSummary {
     const { seconds, stats } = this.progress(bytes, undefined);
     const { active, quacks, nearLosses } = stats.sidekick;
-    const { quic, controllerName } = this.#carrier;
     return {
       bytes,
       complete,
       seconds,
       goodputMbps: (bytes * 8) / seconds / 1e6,
-      protocol: 'h3',
-      quicVersion: quic.version,
-      resumed: quic.resumed,
+      ...this.#carrier.describe(),
       earlyData: this.#earlyData,
-      cc: controllerName,
       sidekick: { active, quacks: quacks - this.#before.quacks, nearLosses: nearLosses - this.#before.nearLosses },
     };
   }
 
   #reading(): { at: number; stats: ConnectionStats } {
-    return this.#end ?? { at: performance.now(), stats: this.#carrier.quic.stats() };
+    return this.#end ?? { at: performance.now(), stats: this.#carrier.stats() };
   }
 }

@@ -4,9 +4,9 @@ import { TransferError } from '../errors.js';
 import type { ClientConnection } from './connection.js';
 
 /** RFC 8305 §5. */
-const ATTEMPT_DELAY_MS = 250;
+export const ATTEMPT_DELAY_MS = 250;
 /** Of a name's addresses, the most that are tried. */
-const MAX_ADDRESSES = 8;
+export const MAX_ADDRESSES = 8;
 
 export interface RaceListener {
   connect(remote: Address): ClientConnection;
@@ -22,6 +22,7 @@ export class Race {
   #addresses: Address[] = [];
   #timer: NodeJS.Timeout | undefined;
   #error: TransferError | undefined;
+  #repeats = 0;
   #over = false;
 
   /** `favourite` goes first if the host still has it. */
@@ -35,6 +36,21 @@ export class Race {
       },
       (error) => this.#over || listener.onLost(error),
     );
+  }
+
+  /** Whether a server has answered any runner. */
+  get heard(): boolean {
+    return [...this.runners].some((runner) => runner.heard);
+  }
+
+  /** Starts one more runner: to an address not yet tried, or else to each of the silent ones in turn. */
+  tryAgain(): void {
+    const silent = [...this.runners][this.#repeats]?.remote;
+    if (silent && this.#addresses.length === 0) {
+      this.#addresses.push(silent);
+      this.#repeats++;
+    }
+    this.#startNext();
   }
 
   onFailed(runner: ClientConnection, error: TransferError): void {

@@ -50,11 +50,13 @@ export class Settings {
   }
 
   connectOptions(serverName: string): Omit<ConnectOptions, 'remote'> {
-    const verifyCertificate = (chain: Uint8Array[]): void => {
-      if (this.#insecure) return;
-      verifyCertificateChain(chain, { trust: this.#trust ?? loadSystemTrust(), host: serverName, time: Date.now() });
-    };
-    return { ...this.#common, serverName, verifyCertificate };
+    return { ...this.#common, serverName, verifyCertificate: (chain) => this.verifyCertificate(chain, serverName) };
+  }
+
+  /** @throws CertificateError */
+  verifyCertificate(chain: Uint8Array[], host: string): void {
+    if (this.#insecure) return;
+    verifyCertificateChain(chain, { trust: this.#trust ?? loadSystemTrust(), host, time: Date.now() });
   }
 
   /** Slow the first time, so it is done while the first packet is on its way. */

@@ -66,11 +66,13 @@ export interface Progress {
   /** Undefined while the length is unknown. */
   readonly total: number | undefined;
   readonly seconds: number;
-  /** Of the whole connection. */
+  readonly protocol: Protocol;
+  /** Of the whole connection. Over TCP the path's figures are NaN, and no sidekick is active. */
   readonly stats: ConnectionStats;
 }
 
 export interface StreamedResponse {
+  readonly protocol: Protocol;
   readonly status: number;
   readonly headers: IncomingHeaders;
   /** Read it to its end, or destroy it to cancel the request. It fails with a `TransferError` if it is cut short. */
@@ -81,7 +83,7 @@ export interface StreamedResponse {
 
 /** The measurements of a transfer. */
 export interface TransferSummary {
-  /** Uploaded and acknowledged, or downloaded. */
+  /** Uploaded and acknowledged, or downloaded. Over TCP, what the system has taken counts as acknowledged. */
   readonly bytes: number;
   /** False if the server answered without taking the whole of the request's body. */
   readonly complete: boolean;

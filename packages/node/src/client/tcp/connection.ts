@@ -1,0 +1,159 @@
+import type { Socket } from 'node:net';
+import type { ConnectionStats } from '../../../../quic/src/index.js';
+import { Deferred } from '../../deferred.js';
+import { describe, invalidArgument, type TransferError } from '../../errors.js';
+import type { Call } from '../call.js';
+import { clientClosed } from '../failures.js';
+import type { Carrier } from '../meter.js';
+import { TcpExchange, type Wire } from './exchange.js';
+import { tcpFailure } from './failures.js';
+
+/** The system keeps TCP's figures to itself, and no sidekick helps it. */
+const UNMEASURED: ConnectionStats = {
+  smoothedRtt: NaN,
+  minRtt: NaN,
+  congestionWindow: NaN,
+  bytesInFlight: NaN,
+  maxDatagramSize: NaN,
+  packetsSent: NaN,
+  bytesSent: NaN,
+  packetsReceived: NaN,
+  packetsLost: NaN,
+  keyUpdates: NaN,
+  ecn: false,
+  sidekick: { active: false, quacks: 0, nearLosses: 0, farLosses: 0, nearRtt: undefined },
+};
+
+/** What differs between HTTP/2 and HTTP/1.1. */
+export interface Session {
+  readonly protocol: 'h2' | 'http/1.1';
+  /** Whether it takes new requests, now or later. */
+  readonly open: boolean;
+  /** How many it may have at once. */
+  readonly capacity: number;
+  /** It is closed when unused for this long, before the server is likely to close it under a request. */
+  readonly maxIdleMs: number;
+  /** Sends the head, and tells `exchange` what becomes of the request. */
+  request(call: Call, exchange: TcpExchange): Wire;
+  /** `listener` is called when `open` or `capacity` may have changed. */
+  watch(listener: () => void): void;
+  /** Says goodbye, if the protocol has a way to. */
+  close(): void;
+}
+
+export interface TcpListener {
+  /** It may take a request that it could not take before, or will take no more. */
+  onChange(): void;
+  /** The server did nothing with this request, which may go elsewhere. */
+  onUnprocessed(call: Call): void;
+}
+
+interface Parts {
+  readonly socket: Socket;
+  readonly session: Session;
+  /** For messages. */
+  readonly peer: string;
+  readonly rttMs: number;
+}
+
+/** One HTTP/2 or HTTP/1.1 connection, and the requests that are on it. */
+export class TcpConnection {
+  /** How long TCP's handshake took. */
+  readonly rttMs: number;
+  readonly #parts: Parts;
+  readonly #listener: TcpListener;
+  readonly #calls = new Set<Call>();
+  readonly #gone = new Deferred<void>();
+  readonly #carrier: Carrier;
+  #idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(parts: Parts, listener: TcpListener) {
+    this.rttMs = parts.rttMs;
+    this.#parts = parts;
+    this.#listener = listener;
+    this.#carrier = {
+      dialedAt: -Infinity,
+      early: false,
+      stats: () => UNMEASURED,
+      describe: () => ({ protocol: this.protocol, quicVersion: null, resumed: false, cc: null }),
+    };
+    parts.session.watch(() => listener.onChange());
+    parts.socket.once('close', () => {
+      clearTimeout(this.#idleTimer);
+      this.#gone.resolve();
+      listener.onChange();
+    });
+    this.#hold();
+  }
+
+  get protocol(): Session['protocol'] {
+    return this.#parts.session.protocol;
+  }
+
+  get open(): boolean {
+    return this.#parts.session.open && !this.#parts.socket.destroyed;
+  }
+
+  get busy(): boolean {
+    return this.#calls.size > 0;
+  }
+
+  /** Whether its requests are over, and Node has only to tidy up after them. */
+  get nearlyFree(): boolean {
+    return this.busy && [...this.#calls].every((call) => call.done);
+  }
+
+  /** Resolves once its socket is closed. */
+  get gone(): Promise<void> {
+    return this.#gone.promise;
+  }
+
+  /** False if the request has to wait. */
+  take(call: Call): boolean {
+    const { session, peer } = this.#parts;
+    if (this.#calls.size >= session.capacity) return false;
+    let exchange: TcpExchange;
+    try {
+      exchange = new TcpExchange(call.head, (created) => session.request(call, created), {
+        onEvent: (event) => call.handleEvent(event),
+        onFailed: (cause, unprocessed) => {
+          const error = tcpFailure(cause, peer, true);
+          if (!unprocessed) call.interrupt(error);
+          else if (call.rewind(error)) this.#listener.onUnprocessed(call);
+        },
+        onClosed: () => {
+          this.#calls.delete(call);
+          this.#hold();
+          this.#listener.onChange();
+        },
+      });
+    } catch (cause) {
+      call.fail(invalidArgument(`cannot send the request over ${session.protocol}: ${describe(cause)}`, cause));
+      return true;
+    }
+    this.#calls.add(call);
+    this.#hold();
+    call.start(exchange, this.#carrier, () => {});
+    return true;
+  }
+
+  /** Requests that are still on it fail with `error`. */
+  close(error: TransferError): void {
+    for (const call of this.#calls) call.interrupt(error);
+    this.#parts.session.close();
+    this.#parts.socket.destroy();
+  }
+
+  /** Only requests keep the process alive. */
+  #hold(): void {
+    const { socket, session } = this.#parts;
+    clearTimeout(this.#idleTimer);
+    if (socket.destroyed) return;
+    if (this.busy) {
+      socket.ref();
+    } else {
+      socket.unref();
+      this.#idleTimer = setTimeout(() => this.close(clientClosed()), session.maxIdleMs).unref();
+    }
+  }
+}

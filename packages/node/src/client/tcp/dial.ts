@@ -1,0 +1,114 @@
+import { once } from 'node:events';
+import { connect, isIP, type Socket } from 'node:net';
+import { type DetailedPeerCertificate, connect as startTls, type TLSSocket } from 'node:tls';
+import type { Address } from '../../../../quic/src/index.js';
+import { formatAddress, resolveAll } from '../../address.js';
+import { Deferred } from '../../deferred.js';
+import { chainToPem } from '../../server/self-signed.js';
+import { ATTEMPT_DELAY_MS, MAX_ADDRESSES } from '../race.js';
+import { TcpConnection, type TcpListener } from './connection.js';
+import { tcpFailure } from './failures.js';
+import { http1Session } from './http1.js';
+import { http2Session } from './http2.js';
+import type { TcpPlan } from './pool.js';
+
+/** As for a QUIC handshake. */
+const CONNECT_TIMEOUT_MS = 10_000;
+/** After this much silence the system starts to probe, and so finds a server that has vanished. */
+const KEEP_ALIVE_MS = 20_000;
+
+/** Connects, checks the certificate, and starts the protocol that the server chose. It rejects with a `TransferError`. */
+export async function connectTcp(plan: TcpPlan, listener: TcpListener, cancel: AbortSignal): Promise<TcpConnection> {
+  const peer = formatAddress(plan.server);
+  const stopped = new Deferred<never>();
+  const stop = (): void => stopped.reject(new Error(`no answer within ${CONNECT_TIMEOUT_MS / 1000} s`));
+  const unlessStopped = <T>(step: Promise<T>): Promise<T> => Promise.race([stopped.promise, step]);
+  const timer = setTimeout(stop, CONNECT_TIMEOUT_MS);
+  cancel.addEventListener('abort', stop);
+  let socket: Socket | undefined;
+  try {
+    cancel.throwIfAborted();
+    const addresses = await unlessStopped(resolveAll(plan.server));
+    const reached = await firstToAccept(addresses.slice(0, MAX_ADDRESSES), stopped.promise);
+    socket = reached.socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
+    const tls = plan.secure ? secure(socket, plan) : undefined;
+    if (tls) {
+      socket = tls;
+      await unlessStopped(once(tls, 'secureConnect'));
+      plan.settings.verifyCertificate(chainOf(tls), plan.server.host);
+    }
+    const session = tls?.alpnProtocol === 'h2' ? await unlessStopped(http2Session(tls)) : http1Session(socket);
+    if (!session.open) throw new Error('it closed the connection');
+    return new TcpConnection({ socket, session, peer, rttMs: reached.rttMs }, listener);
+  } catch (error) {
+    socket?.destroy();
+    throw tcpFailure(error, peer, false);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** RFC 8305. Node's own `autoSelectFamily` drops an attempt as it starts the next, and so fails on a long path. */
+async function firstToAccept(
+  addresses: Address[],
+  stopped: Promise<never>,
+): Promise<{ socket: Socket; rttMs: number }> {
+  const winner = new Deferred<{ socket: Socket; rttMs: number }>();
+  const runners = new Set<Socket>();
+  let timer: NodeJS.Timeout | undefined;
+  let firstError: Error | undefined;
+  const startNext = (): void => {
+    clearTimeout(timer);
+    const address = addresses.shift();
+    if (!address) {
+      if (runners.size === 0) winner.reject(firstError);
+      return;
+    }
+    const startedAt = performance.now();
+    const socket = connect(address);
+    runners.add(socket);
+    socket.once('connect', () => winner.resolve({ socket, rttMs: performance.now() - startedAt }));
+    socket.on('error', (error) => {
+      firstError ??= error;
+      if (runners.delete(socket)) startNext();
+    });
+    timer = setTimeout(startNext, ATTEMPT_DELAY_MS);
+  };
+  startNext();
+  try {
+    const won = await Promise.race([stopped, winner.promise]);
+    runners.delete(won.socket);
+    return won;
+  } finally {
+    clearTimeout(timer);
+    for (const loser of runners) loser.destroy();
+    runners.clear();
+  }
+}
+
+function secure(socket: Socket, { server: { host }, settings }: TcpPlan): TLSSocket {
+  const { identity, keylog } = settings.connectOptions(host);
+  const tls = startTls({
+    socket,
+    // RFC 6066 §3: an address is not a name, and a name has no final dot.
+    servername: isIP(host) ? undefined : host.replace(/\.$/, ''),
+    ALPNProtocols: ['h2', 'http/1.1'],
+    // The chain is checked by the verifier that QUIC uses, so that both trust exactly the same servers.
+    rejectUnauthorized: false,
+    ca: [],
+    cert: identity && chainToPem(identity),
+    key: identity?.privateKey.export({ type: 'pkcs8', format: 'pem' }),
+  });
+  if (keylog) tls.on('keylog', (line) => keylog(line.toString().trimEnd()));
+  // Node leaves a socket open after a fatal alert, and an HTTP/2 session then waits for ever to report it.
+  return tls.on('error', () => tls.destroy());
+}
+
+/** Leaf first. */
+function chainOf(socket: TLSSocket): Uint8Array[] {
+  const chain = new Set<DetailedPeerCertificate>();
+  for (let next = socket.getPeerCertificate(true); next?.raw && !chain.has(next); next = next.issuerCertificate) {
+    chain.add(next);
+  }
+  return [...chain].map(({ raw }) => raw);
+}

@@ -1,0 +1,104 @@
+import type { HostPort } from '../../address.js';
+import type { TransferError } from '../../errors.js';
+import type { Call } from '../call.js';
+import type { Settings } from '../settings.js';
+import type { TcpConnection, TcpListener } from './connection.js';
+
+/** HTTP/1.1 needs a connection for each open request. Further requests wait. */
+const MAX_CONNECTIONS = 32;
+
+export interface TcpPlan {
+  readonly server: HostPort;
+  /** False for an http:// URL. */
+  readonly secure: boolean;
+  readonly settings: Settings;
+}
+
+export interface PoolListener extends TcpListener {
+  /** A connection that `serve` wanted could not be made, and there is no other to wait for. */
+  onLost(error: TransferError): void;
+}
+
+/** An origin's TCP connections: one for HTTP/2, or several for HTTP/1.1. */
+export class TcpPool {
+  readonly #plan: TcpPlan;
+  readonly #listener: PoolListener;
+  readonly #connections = new Set<TcpConnection>();
+  readonly #dials = new Set<AbortController>();
+  /** Lowered while the server takes no more. */
+  #limit = MAX_CONNECTIONS;
+
+  constructor(plan: TcpPlan, listener: PoolListener) {
+    this.#plan = plan;
+    this.#listener = listener;
+  }
+
+  get unused(): boolean {
+    return this.#connections.size === 0 && this.#dials.size === 0;
+  }
+
+  /** An open connection, made now if there is none. It rejects with a `TransferError`. */
+  async ready(): Promise<TcpConnection> {
+    return this.#open[0] ?? this.#dial(new AbortController());
+  }
+
+  /** Takes from `waiting` what there is room for, and makes room for the rest. True if it took any. */
+  serve(waiting: Set<Call>): boolean {
+    const before = waiting.size;
+    for (const call of waiting) {
+      if (!this.#open.some((connection) => connection.take(call))) break;
+      waiting.delete(call);
+    }
+    const open = this.#open;
+    if (open.length === 0) this.#limit = MAX_CONNECTIONS;
+    const limit = open[0]?.protocol === 'http/1.1' ? this.#limit : 1;
+    const unserved = waiting.size - open.filter((connection) => connection.nearlyFree).length;
+    while (this.#dials.size < Math.min(unserved, limit - open.length)) this.#grow();
+    return waiting.size < before;
+  }
+
+  stopDialing(): void {
+    for (const dial of this.#dials) dial.abort();
+    this.#dials.clear();
+  }
+
+  closeIdle(error: TransferError): void {
+    for (const connection of this.#connections) if (!connection.busy) connection.close(error);
+  }
+
+  async close(error: TransferError): Promise<void> {
+    this.stopDialing();
+    for (const connection of this.#connections) connection.close(error);
+    await Promise.all([...this.#connections].map((connection) => connection.gone));
+  }
+
+  get #open(): TcpConnection[] {
+    return [...this.#connections].filter((connection) => connection.open);
+  }
+
+  #grow(): void {
+    const dial = new AbortController();
+    this.#dial(dial).then(
+      () => this.#listener.onChange(),
+      (error) => {
+        if (dial.signal.aborted) return;
+        this.#limit = this.#open.length;
+        if (this.#limit === 0 && this.#dials.size === 0) this.#listener.onLost(error);
+      },
+    );
+  }
+
+  async #dial(dial: AbortController): Promise<TcpConnection> {
+    this.#dials.add(dial);
+    try {
+      // Node's TLS and HTTP take longer to load than a short upload over HTTP/3 takes to run.
+      const { connectTcp } = await import('./dial.js');
+      const connection = await connectTcp(this.#plan, this.#listener, dial.signal);
+      this.#connections.add(connection);
+      void connection.gone.then(() => this.#connections.delete(connection));
+      return connection;
+    } finally {
+      this.#dials.delete(dial);
+    }
+  }
+}

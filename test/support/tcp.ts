@@ -1,0 +1,71 @@
+/** Servers that speak HTTP/2 or HTTP/1.1, on a port whose UDP side the test also owns. */
+import type { Socket as UdpSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { createServer as createPlainServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createSecureServer, type SecureServerOptions } from 'node:http2';
+import { createServer } from 'node:https';
+import type { Socket } from 'node:net';
+import type { TestCertificate } from './certificates.js';
+import { onCleanUp } from './cleanup.js';
+import { sha256 } from './files.js';
+import { freePort, LOOPBACK, udpSocket } from './ports.js';
+
+export type TcpHandler = (request: IncomingMessage, response: ServerResponse) => unknown;
+
+export interface TcpServer {
+  /** It ends in `/`. */
+  url: string;
+  port: number;
+  /** Every TCP connection that it has accepted. */
+  sockets: Socket[];
+  /** Stops listening, and drops its connections. */
+  close(): void;
+}
+
+/** Answers with the body's `{ size, sha256 }`. */
+export const hashBody: TcpHandler = (request, response) => {
+  const chunks: Buffer[] = [];
+  request.on('data', (chunk) => chunks.push(chunk));
+  request.on('end', () => {
+    const body = Buffer.concat(chunks);
+    response.end(JSON.stringify({ size: body.length, sha256: sha256(body) }));
+  });
+};
+
+/** With no certificate it is plain HTTP/1.1. */
+export async function listenTcp(
+  protocol: 'h2' | 'http/1.1',
+  certificate: TestCertificate | undefined,
+  handler: TcpHandler,
+  { port, ...options }: SecureServerOptions & { port?: number } = {},
+): Promise<TcpServer> {
+  const tls = { cert: certificate?.cert, key: certificate?.key, ...options };
+  const secure = () => (protocol === 'h2' ? createSecureServer(tls) : createServer(tls));
+  const server = certificate ? secure() : createPlainServer();
+  const sockets: Socket[] = [];
+  server.on('request', handler).on('connection', (socket: Socket) => sockets.push(socket));
+  port ??= await freePort();
+  await once(server.listen(port, LOOPBACK), 'listening');
+  const close = (): void => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  };
+  onCleanUp(close);
+  return { url: `${certificate ? 'https' : 'http'}://${LOOPBACK}:${port}/`, port, sockets, close };
+}
+
+/** Holds UDP `port`, and passes on to `upstream` the datagrams of every client that `admits`, by order of arrival. */
+export async function udpGate(
+  port: number,
+  upstream = 0,
+  admits: (client: number) => boolean = () => false,
+): Promise<{ clients: () => number }> {
+  const front = await udpSocket(LOOPBACK, port);
+  const backs = new Map<number, Promise<UdpSocket> | undefined>();
+  front.on('message', async (datagram, client) => {
+    const open = async () => (await udpSocket()).on('message', (reply) => front.send(reply, client.port, LOOPBACK));
+    if (!backs.has(client.port)) backs.set(client.port, admits(backs.size) ? open() : undefined);
+    (await backs.get(client.port))?.send(datagram, upstream, LOOPBACK);
+  });
+  return { clients: () => backs.size };
+}
