@@ -13,6 +13,7 @@ const MAX_HEADER_BYTES = 64 * 1024;
 /** HTTP/1.1 on a socket that is already connected, one request at a time. */
 export function http1Session(socket: Socket): Session {
   const agent = Object.assign(new Agent({ keepAlive: true, maxSockets: 1 }), { createConnection: () => socket });
+  let requests = 0;
   return {
     protocol: 'http/1.1',
     get open() {
@@ -20,13 +21,20 @@ export function http1Session(socket: Socket): Session {
     },
     capacity: 1,
     maxIdleMs: MAX_IDLE_MS,
-    request: (call, exchange) => send(agent, socket, call, exchange),
+    request: (call, exchange) => send({ agent, socket, reused: requests++ > 0 }, call, exchange),
     watch: () => {},
     close: () => {},
   };
 }
 
-function send(agent: Agent, socket: Socket, { head, hasBody, hasTrailers }: Call, exchange: TcpExchange): Wire {
+interface Line {
+  readonly agent: Agent;
+  readonly socket: Socket;
+  /** Whether it has carried a request before. */
+  readonly reused: boolean;
+}
+
+function send({ agent, socket, reused }: Line, { head, hasBody, hasTrailers }: Call, exchange: TcpExchange): Wire {
   const headers = fromFields([['host', head.authority], ...validateHeaders(head.headers)]);
   // RFC 9112 §7.1.2: only a chunked body can have trailers.
   if (hasTrailers) delete headers['content-length'];
@@ -34,13 +42,18 @@ function send(agent: Agent, socket: Socket, { head, hasBody, hasTrailers }: Call
   const outgoing = request({ agent, method: head.method, path: head.path, headers, maxHeaderSize: MAX_HEADER_BYTES });
   if (hasBody) outgoing.flushHeaders();
 
-  const bytesBefore = socket.bytesRead;
+  let heard = false;
+  const onData = (): void => {
+    heard = true;
+  };
+  outgoing.once('socket', () => socket.once('data', onData));
   let response: IncomingMessage | undefined;
   let cause: unknown;
   const report = (): void => {
+    socket.off('data', onData);
     // RFC 9112 §9.3.1: a server may close an idle connection just as it is used. Only an idempotent request may go again.
     const idempotent = isSafeMethod(head.method) || head.method === 'PUT' || head.method === 'DELETE';
-    const unprocessed = idempotent && outgoing.reusedSocket && socket.bytesRead === bytesBefore;
+    const unprocessed = idempotent && reused && !heard;
     // The agent takes its socket back just after the request closes.
     setImmediate(() => exchange.onClosed(cause, unprocessed));
   };
