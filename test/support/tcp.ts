@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import { createServer as createPlainServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createSecureServer, type SecureServerOptions } from 'node:http2';
 import { createServer } from 'node:https';
-import type { Socket } from 'node:net';
+import { connect, createServer as createTcpServer, type Socket } from 'node:net';
+import { pipeline } from 'node:stream';
 import type { TestCertificate } from './certificates.js';
 import { onCleanUp } from './cleanup.js';
 import { sha256 } from './files.js';
@@ -68,4 +69,15 @@ export async function udpGate(
     (await backs.get(client.port))?.send(datagram, upstream, LOOPBACK);
   });
   return { clients: () => backs.size };
+}
+
+/** A port that passes TCP on to `upstream`, and refuses UDP. */
+export async function tcpRelay(upstream: number): Promise<number> {
+  const port = await freePort();
+  const server = createTcpServer({ allowHalfOpen: true }, (socket) => {
+    pipeline(socket, connect({ port: upstream, host: LOOPBACK, allowHalfOpen: true }), socket, () => {});
+  });
+  await once(server.listen(port, LOOPBACK), 'listening');
+  onCleanUp(() => server.close());
+  return port;
 }

@@ -3,6 +3,7 @@ export type {
   ClientOptions,
   Destination,
   Progress,
+  Protocol,
   RequestOptions,
   Source,
   StreamedResponse,
@@ -11,6 +12,9 @@ export type {
   UploadOptions,
 } from './client/types.js';
 export { TransferError, type TransferErrorCode } from './errors.js';
+export { createDispatcher } from './fetch/dispatcher.js';
+export { fetch } from './fetch/fetch.js';
+export type { DispatcherOptions, FetchInit, Http3Dispatcher, RequestObservers } from './fetch/types.js';
 export type { IncomingHeaders, OutgoingHeaders } from './headers.js';
 export {
   type CompareOptions,

@@ -1,0 +1,152 @@
+import type { Readable } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { Call } from '../client/call.js';
+import type { Progress, StreamedResponse } from '../client/types.js';
+import { TransferError } from '../errors.js';
+import { adapt, type Controller, type Handler } from './handler.js';
+import type { Outgoing } from './request.js';
+import type { RequestObservers } from './types.js';
+
+export interface Timeouts {
+  readonly headersTimeout: number;
+  readonly bodyTimeout: number;
+}
+
+/** Hands one call's response to an undici handler, which ends or fails exactly once. */
+export class Delivery implements Controller {
+  rawHeaders: Buffer[] | null = null;
+  rawTrailers: Buffer[] | null = null;
+  aborted = false;
+  paused = false;
+  reason: Error | null = null;
+  readonly #handler: Handler;
+  #call: Call | undefined;
+  #body: Readable | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #bytes = 0;
+  #over = false;
+  #onOver: (() => void) | undefined;
+
+  constructor(handler: Dispatcher.DispatchHandler) {
+    this.#handler = adapt(handler, this);
+  }
+
+  /** Makes the call and gives it to `submit`. It resolves once both bodies are done with, however that ends. */
+  async run(
+    { origin, head, body }: Outgoing,
+    timeouts: Timeouts,
+    observers: readonly RequestObservers[],
+    submit: (call: Call) => void,
+  ): Promise<void> {
+    const line = { method: head.method, url: origin.origin + head.path };
+    const over = new Promise<void>((resolve) => {
+      this.#onOver = resolve;
+    });
+    const call = new Call(head, body, {
+      onInformational: ({ status, headers }) => this.#tell(() => this.#handler.head(status, headers)),
+      onProgress: (progress) => {
+        this.#onProgress(progress);
+        for (const { onProgress } of observers) onProgress?.({ ...line, ...progress });
+      },
+    });
+    this.#call = call;
+    this.#limit(timeouts.headersTimeout, `${origin.host} sent no response`);
+    this.#tell(() => this.#handler.start());
+    submit(call);
+    try {
+      const response = await call.response;
+      this.#limit(timeouts.bodyTimeout, `${origin.host} sent no more of the response`);
+      this.#tell(() => this.#deliver(response));
+      const summary = await call.summary;
+      for (const { onComplete } of observers) {
+        // The request is over, so what this throws can only be uncaught, as from any listener.
+        if (onComplete) queueMicrotask(() => onComplete({ ...line, status: response.status, ...summary }));
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+    await over;
+  }
+
+  pause(): void {
+    this.paused = true;
+    this.#body?.pause();
+  }
+
+  resume(): void {
+    if (!this.paused) return;
+    this.paused = false;
+    this.#timer?.refresh();
+    this.#body?.resume();
+  }
+
+  /** For what was done on purpose. undici's interceptors retry no request that says `aborted`. */
+  abort(reason: unknown): void {
+    if (!this.#over) {
+      this.aborted = true;
+      this.reason = asError(reason);
+    }
+    this.#fail(reason);
+  }
+
+  #fail(cause: unknown): void {
+    this.#call?.fail(new TransferError('ERR_ABORTED', 'the request was aborted', { cause }));
+    if (this.#over) return;
+    this.#finish();
+    this.#body?.destroy();
+    this.#handler.fail(asError(cause));
+  }
+
+  #deliver(response: StreamedResponse): void {
+    const { status, headers, body } = response;
+    this.#body = body;
+    body.on('error', (error) => this.#fail(error));
+    body.on('data', (chunk) => {
+      this.#timer?.refresh();
+      this.#tell(() => this.#handler.data(chunk));
+    });
+    body.on('end', () => {
+      this.#tell(() => {
+        this.#handler.end(response.trailers);
+        this.#finish();
+      });
+    });
+    this.#handler.head(status, headers);
+    if (this.paused) body.pause();
+  }
+
+  /** An upload that is moving has not timed out. */
+  #onProgress({ bytes }: Progress): void {
+    if (bytes > this.#bytes) this.#timer?.refresh();
+    this.#bytes = bytes;
+  }
+
+  #limit(ms: number, what: string): void {
+    clearTimeout(this.#timer);
+    const expire = (): void => {
+      if (!this.paused) this.#fail(new TransferError('ERR_TIMEOUT', `${what} for ${ms / 1000} s`));
+    };
+    this.#timer = ms > 0 && !this.#over ? setTimeout(expire, ms).unref() : undefined;
+  }
+
+  /** What a handler throws ends its request. */
+  #tell(act: () => void): void {
+    try {
+      if (!this.#over) act();
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #finish(): void {
+    this.#over = true;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#onOver?.();
+  }
+}
+
+/** An AbortSignal's reason can be anything, and has to come back as it was. */
+function asError(reason: unknown): Error {
+  return reason as Error;
+}
