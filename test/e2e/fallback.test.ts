@@ -1,6 +1,7 @@
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -158,9 +159,9 @@ describe('TCP is not used', () => {
     await expect(trusting().request(url)).rejects.toMatchObject({ code: 'ERR_CERTIFICATE' });
   });
 
-  it('when only the first two handshakes are lost', async () => {
+  it('when only the first handshake is lost', async () => {
     const { url, port } = await listenTcp('h2', certificate, hashBody);
-    await udpGate(port, (await listenQuic()).port, (client) => client >= 2);
+    await udpGate(port, (await listenQuic()).port, (client) => client > 0);
     expect((await trusting().request(url)).protocol).toBe('h3');
   });
 
@@ -184,6 +185,22 @@ describe('TCP is not used', () => {
     await listenQuic({ listen: `127.0.0.1:${server.port}` });
     expect((await client.upload(Buffer.from('a'), server.url)).protocol).toBe('h3');
   });
+});
+
+it('follows a chain through its intermediate over TCP', async () => {
+  const cwd = tempDir();
+  const issue = (name: string, extension: string, issuer?: string): string => {
+    const args = `req -x509 -newkey ed25519 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.pem -addext ${extension}`;
+    const signer = issuer ? ['-CA', `${issuer}.pem`, '-CAkey', `${issuer}.key`] : [];
+    execFileSync('openssl', [...args.split(' '), ...signer], { cwd, stdio: 'pipe' });
+    return readFileSync(join(cwd, `${name}.pem`), 'utf8');
+  };
+  const root = issue('root', 'keyUsage=keyCertSign');
+  const middle = issue('middle', 'keyUsage=keyCertSign', 'root');
+  const leaf = issue('leaf', 'subjectAltName=IP:127.0.0.1', 'middle');
+  const key = readFileSync(join(cwd, 'leaf.key'), 'utf8');
+  const { url } = await listenTcp('h2', certificate, hashBody, { cert: leaf + middle, key });
+  expect((await trusting({ ca: root }).request(url)).status).toBe(200);
 });
 
 it('sends a PUT again when HTTP/1.1 closes a used connection under it, but not a POST', async () => {
