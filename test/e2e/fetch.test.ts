@@ -361,9 +361,7 @@ describe('a program that uses the package', () => {
       const { stdout } = await new Program(process.execPath, [...tsc, '--listFiles'], { cwd }).finish();
       const lines = stdout.toString().split('\n');
       expect(lines).toContain(join(ROOT, 'dist/node/src/fetch/types.d.ts'));
-      expect(
-        lines.filter((line) => /^(?:error|(?:main|\S*(?:src\/fetch|src\/client|undici))\S*: error)/.test(line)),
-      ).toEqual([]);
+      expect(lines.filter((line) => /\berror TS/.test(line))).toEqual([]);
     },
   );
 });

@@ -134,6 +134,7 @@ const quackSettings = fields(
     identifier: z
       .union([z.literal('hash'), whole(0, 65_535)], 'give "hash", or an offset from 0 to 65535')
       .describe('The offset of the four bytes that name a datagram, or "hash".'),
+    reordering: whole(1, 255).describe('How many later datagrams have to arrive before a missing one is lost.'),
     probe: flag.describe('Whether to ask the proxy about a datagram whose fate is overdue.'),
   },
 )

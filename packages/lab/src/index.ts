@@ -10,5 +10,5 @@ export { isScenarioName, SCENARIOS, type Scenario, type Workload } from './scena
 export type { Detail, Sample, Trial, TrialResult } from './trial.js';
 export type { Facilities } from './workloads/testbed.js';
 
-/** The plotting libraries are large, so they load only when a report is asked for. */
+/** @internal The plotting libraries are large, so they load only when a report is asked for. */
 export const loadReport = () => import('./report/index.js');

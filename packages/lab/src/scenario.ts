@@ -53,7 +53,8 @@ export const SCENARIOS: Readonly<Record<Workload, Scenario>> = {
     workload: 'media',
     near: { ...WIFI, loss: 0.036 },
     durationMs: 300_000,
-    paperQuack: { interval: { packets: 2 }, threshold: 8 },
+    // §5.2: the media client allows for no reordering.
+    paperQuack: { interval: { packets: 2 }, threshold: 8, reordering: 1 },
     variants: ['cubic', 'twincubic'],
   },
   // Table 5, row 3: the proxy is next to the receiver.

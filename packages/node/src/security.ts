@@ -25,7 +25,7 @@ export function identityOf({
   }
 }
 
-/** What HTTP/3 on a real machine gives to QUIC, in either role. */
+/** @internal What HTTP/3 on a real machine gives to QUIC, in either role. */
 export function hostOptions(): Pick<TransportOptions, 'alpn' | 'random' | 'wallClock' | 'keylog' | 'crypto'> {
   const keylogFile = process.env.SSLKEYLOGFILE;
   return {

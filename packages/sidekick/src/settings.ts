@@ -19,21 +19,26 @@ export interface SidekickSettings {
   threshold?: number;
   /** Default offset 21: the first that lies past a type byte and the longest QUIC connection id. */
   identifier?: IdentifierChoice;
+  /** How many later datagrams have to arrive before a missing one is lost: 1 to 255. The default is 3. */
+  reordering?: number;
   /**
    * Whether to ask the proxy about a datagram whose fate is overdue, and to call it lost by time
-   * rather than wait for three later ones. On by default, unless the interval is fixed.
+   * rather than wait for later ones. On by default, unless the interval is fixed.
    */
   probe?: boolean;
 }
 
 /** What a proxy is configured with. */
-export type Settings = Required<Omit<SidekickSettings, 'probe'>>;
+export type Settings = Required<Omit<SidekickSettings, 'probe' | 'reordering'>>;
 
 export interface SenderSettings extends Settings {
   adaptive: boolean;
   probe: boolean;
+  reordering: number;
 }
 
+/** Paper §4.3.1: a datagram is lost once three later ones have been received. */
+export const DEFAULT_REORDERING = 3;
 export const MIN_INTERVAL_MS = 1;
 export const MAX_INTERVAL_MS = 1000;
 export const MAX_INTERVAL_PACKETS = 0xffff;
@@ -47,11 +52,12 @@ const MAX_OFFSET = 0xffff;
 export function resolveSettings(settings: SidekickSettings): SenderSettings {
   const adaptive = settings.interval === undefined;
   const { interval = { packets: 1 }, threshold = adaptive ? 32 : 10, identifier = { offset: 21 } } = settings;
-  const { probe = adaptive } = settings;
+  const { probe = adaptive, reordering = DEFAULT_REORDERING } = settings;
   if (typeof probe !== 'boolean') throw invalid('probe', 'true or false', probe);
   return {
     adaptive,
     probe,
+    reordering: checkInteger('reordering', reordering, 1, 255),
     interval: checkInterval(interval),
     threshold: checkInteger('threshold', threshold, 1, MAX_THRESHOLD),
     identifier: checkIdentifier(identifier),

@@ -1,8 +1,6 @@
 import { Quack } from '../quack.js';
+import { DEFAULT_REORDERING } from '../settings.js';
 import { SentLog } from './sent-log.js';
-
-/** Paper §4.3.1: a datagram is lost once three later ones have been received. */
-const REORDERING_THRESHOLD = 3;
 
 /** How many given-up datagrams are remembered, in case they turn up after all. */
 const MAX_STRAGGLERS = 16;
@@ -54,6 +52,7 @@ export interface Findings {
 /** Turns one epoch's quACKs into the fates of its datagrams. */
 export class LossDetector {
   readonly #log = new SentLog();
+  readonly #reordering: number;
   /** The last quACK taken in: exactly what the proxy had received at the cut. */
   #baseline: Quack;
   #holes: Hole[] = [];
@@ -66,7 +65,8 @@ export class LossDetector {
   /** Since the proxy last received something. */
   #tailLosses = 0;
 
-  constructor(threshold: number, highestTag: number) {
+  constructor(threshold: number, highestTag: number, reordering = DEFAULT_REORDERING) {
+    this.#reordering = reordering;
     this.#baseline = new Quack(threshold);
     this.#cutTag = highestTag;
   }
@@ -245,7 +245,7 @@ export class LossDetector {
     this.#holes = [];
     for (const hole of holes) {
       hole.overtakers += arrived;
-      if (hole.overtakers < REORDERING_THRESHOLD) this.#holes.push(hole);
+      if (hole.overtakers < this.#reordering) this.#holes.push(hole);
       else this.#declareLost(hole, findings);
     }
   }
@@ -263,7 +263,7 @@ export class LossDetector {
     for (let position = log.start; position < end; position++) {
       this.#cutTag = Math.max(this.#cutTag, log.tag(position));
       // Those just before the last value may yet arrive, and would spoil the next quACK too.
-      if (end - position <= REORDERING_THRESHOLD) {
+      if (end - position <= this.#reordering) {
         this.#stragglers.push({ identifier: log.identifier(position), reportedLost: false });
       }
     }

@@ -186,7 +186,7 @@ export class SenderSession {
     if (!this.#isEpochConfirmed) {
       // Each attempt is a new epoch, as we cannot know which of them the proxy's sums start from.
       this.#epoch = (this.#epoch + 1) & 0xffff;
-      this.#detector = new LossDetector(this.#settings.threshold, highestTag);
+      this.#detector = new LossDetector(this.#settings.threshold, highestTag, this.#settings.reordering);
       this.#outstandingSince = Infinity;
     }
     // The padding pays for the answer, so that it comes even when the proxy holds no quota for us.
