@@ -1,4 +1,8 @@
-const BAR_WIDTH = 20;
+/** The bar gives way to the text where the terminal is narrow. */
+const MAX_BAR_WIDTH = 20;
+const MIN_BAR_WIDTH = 5;
+/** Kept for the text, so that the bar's width stays the same as the text's changes. */
+const TEXT_WIDTH = 64;
 
 /** One line on standard error that is drawn over and over. */
 export interface ProgressBar {
@@ -14,14 +18,17 @@ export async function progressBar(): Promise<ProgressBar | undefined> {
   const { SingleBar, Format } = (await import('cli-progress')).default;
   const bar = new SingleBar({
     stream: process.stderr,
-    barsize: BAR_WIDTH,
     barCompleteChar: '█',
     barIncompleteChar: '░',
     clearOnComplete: true,
     // Truncates the line, and leaves the terminal's modes as they are in case we are killed.
     linewrap: true,
-    format: (options, { progress }, { sized, text }) =>
-      sized ? `${Format.BarFormat(progress, options)} ${text}` : text,
+    format: (options, { progress }, { sized, text }) => {
+      const barsize = Math.min(MAX_BAR_WIDTH, (process.stderr.columns || 80) - TEXT_WIDTH);
+      return sized && barsize >= MIN_BAR_WIDTH
+        ? `${Format.BarFormat(progress, { ...options, barsize })} ${text}`
+        : text;
+    },
   });
   return {
     show(fraction, text) {

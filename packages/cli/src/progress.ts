@@ -1,4 +1,4 @@
-import type { Progress } from '../../node/src/index.js';
+import type { Advance } from '../../node/src/index.js';
 import { progressBar } from './progress-bar.js';
 import { formatSize } from './quantities.js';
 
@@ -8,43 +8,61 @@ const RATE_WINDOW_MS = 3000;
 /** One line of progress for any number of transfers. */
 export interface ProgressDisplay {
   /** The `onProgress` of one more transfer. */
-  track(): ((progress: Progress) => void) | undefined;
+  track(): ((advance: Advance) => void) | undefined;
   /** Clears the line, so that something else can be printed. The next update draws it again. */
   clear(): void;
+  /** Clears it for good. */
+  close(): void;
 }
 
 /** It shows nothing unless standard error is a terminal. `total` is that of all the transfers, if known. */
 export async function progressDisplay(wanted: boolean, total?: number): Promise<ProgressDisplay> {
   const bar = wanted ? await progressBar() : undefined;
-  if (!bar) return { track: () => undefined, clear: () => {} };
+  if (!bar) return { track: () => undefined, clear: () => {}, close: () => {} };
   const rate = new RateMeter();
-  let bytes = 0;
+  let closed = false;
+  // What an earlier run has done counts as done, but not towards the rate.
+  let done = 0;
+  let moved = 0;
   return {
     track: () => {
-      let counted = 0;
-      return (progress) => {
-        bytes += progress.bytes - counted;
-        counted = progress.bytes;
-        const size = total ?? progress.total;
-        const text = progressText(bytes, size, rate.update(bytes, performance.now()), progress.stats.sidekick);
-        bar.show(size === undefined ? undefined : bytes / (size || 1), text);
+      let last = { offset: 0, bytes: 0 };
+      return (advance) => {
+        const { offset, bytes } = advance;
+        done += offset + bytes - last.offset - last.bytes;
+        moved += offset === last.offset && bytes >= last.bytes ? bytes - last.bytes : bytes;
+        last = { offset, bytes };
+        const size = total ?? advance.total;
+        const text = progressText(done, size, rate.update(moved, performance.now()), advance);
+        if (!closed) bar.show(size === undefined ? undefined : done / (size || 1), text);
       };
     },
     clear: bar.clear,
+    close: () => {
+      closed = true;
+      bar.clear();
+    },
   };
 }
 
-export function progressText(
+function progressText(
   bytes: number,
   total: number | undefined,
   bytesPerSecond: number,
-  sidekick: { active: boolean },
+  { protocol, stats }: Advance,
 ): string {
   const parts = [total === undefined ? formatSize(bytes) : `${formatSize(bytes)} of ${formatSize(total)}`];
-  if (bytesPerSecond > 0) parts.push(`${((bytesPerSecond * 8) / 1e6).toFixed(1)} Mbit/s`);
+  if (bytesPerSecond > 0) parts.push(formatRate(bytesPerSecond * 8));
   if (bytesPerSecond > 0 && total !== undefined) parts.push(`${formatTime((total - bytes) / bytesPerSecond)} left`);
-  if (sidekick.active) parts.push('sidekick on');
+  if (protocol === 'h3') parts.push(stats.sidekick.active ? 'sidekick on' : 'no sidekick');
+  else parts.push('over TCP');
   return parts.join(', ');
+}
+
+function formatRate(bitsPerSecond: number): string {
+  return bitsPerSecond < 1e6
+    ? `${Math.ceil(bitsPerSecond / 1e3)} kbit/s`
+    : `${(bitsPerSecond / 1e6).toFixed(1)} Mbit/s`;
 }
 
 function formatTime(seconds: number): string {

@@ -46,6 +46,14 @@ export function parseRate(text: string): number {
   return value * scale(prefix.toLowerCase(), binary) * (inBits ? 1 : 8);
 }
 
+/** Bytes a second, from a rate with its unit, or as curl has it: `500`, `200K` and `3m` are bytes, in powers of 1024. */
+export function parseByteRate(text: string): number {
+  const { value, unit } = split(text, 'a rate, such as 200K, 1.25MB/s or 10mbit');
+  const rate = /^[kmgt]?$/i.test(unit) ? value * scale(unit.toLowerCase(), 'i') : parseRate(text) / 8;
+  if (rate < 1) throw notA('a rate of at least one byte a second');
+  return rate;
+}
+
 /** Milliseconds, from `25ms`, `1.5 s` or `2min`. */
 export function parseDuration(text: string): number {
   const expected = 'a duration, such as 25ms, 1.5s or 2min';

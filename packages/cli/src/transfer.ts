@@ -1,12 +1,13 @@
 /** What `upload` and `download` share: their options, the client that those describe, and how a result is told. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { Client, fastPath, TransferError, type TransferOptions, type TransferResult } from '../../node/src/index.js';
+import { Courier, type Delivery, fastPath, TransferError } from '../../node/src/index.js';
 import type { QuicVersion } from '../../quic/src/index.js';
 import { DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion, readOptionFile } from './arguments.js';
 import { CONTROLLER_NAMES, loadController } from './controller.js';
-import { CliError, EXIT, reportFailure } from './failure.js';
-import { parseSeconds } from './quantities.js';
+import { CliError, EXIT, printable, reportFailure } from './failure.js';
+import type { ProgressDisplay } from './progress.js';
+import { integerFrom, parseByteRate, parseSeconds } from './quantities.js';
 import { interruption } from './signals.js';
 
 /** The longest delay that Node's timers take. */
@@ -22,9 +23,15 @@ export interface TransferFlags {
   ackReduction?: boolean;
   via?: string;
   quicVersion?: QuicVersion;
+  http3Only?: boolean;
   json?: boolean;
   request?: string;
   header?: Header[];
+  user?: string;
+  location?: boolean;
+  retry?: number;
+  retryDelay?: number;
+  limitRate?: number;
   output?: string;
   insecure?: boolean;
   cacert?: string;
@@ -41,11 +48,16 @@ export function addTransferOptions(command: Command, method: string): Command {
     .optionsGroup('Request:')
     .option('-X, --request <METHOD>', `use this method, not ${method}`)
     .option('-H, --header <"NAME: VALUE">', 'add a header; may be repeated', addHeader)
+    .option('-u, --user <NAME:PASSWORD>', 'send Basic credentials')
+    .option('-L, --location', 'follow redirects; credentials stay with the origin of URL')
+    .option('--retry <N>', 'after a failure that may pass, try up to N more times', integerFrom(0))
+    .option('--retry-delay <SECONDS>', 'wait this long each time, not 1 s, 2 s, 4 s and so on', parseSeconds)
+    .option('--limit-rate <RATE>', 'such as 200K or 3M (bytes a second, as in curl), or 10mbit', parseByteRate)
     .option('-m, --max-time <SECONDS>', 'give up after this long; also 500ms, 2min', parseSeconds)
     .optionsGroup('Output:')
     .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
     .option('--json', 'print one line of measurements a file, in place of the response')
-    .option('-s, --silent', 'show no progress')
+    .option('-s, --silent', 'show no progress, and no notes on retries')
     .option('-v, --verbose', 'say whether the fast path or the portable one runs')
     .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
     .optionsGroup('Transport:')
@@ -56,7 +68,7 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('--ack-reduction', 'with a sidekick that lies past the bottleneck, run on its quACKs and ask for few ACKs')
     .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
     .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
-    .option('--http3-only', 'use no other version of HTTP, as is always the case')
+    .option('--http3-only', 'fail where HTTP/3 cannot be had, instead of falling back to TCP')
     .optionsGroup('Certificates:')
     .option('--cacert <FILE>', "trust these certificates (PEM or DER), not Node's roots")
     .option('-k, --insecure', "do not check the server's certificate")
@@ -64,22 +76,36 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('--key <FILE>', 'its private key, unless that is in the same file');
 }
 
-/** Runs `work` with a client, and ends it at `--max-time` or Ctrl-C. */
-export async function withClient(
+/** Runs `work` with a courier for `home`, and ends it at `--max-time` or Ctrl-C. */
+export async function withCourier(
+  home: URL,
   flags: TransferFlags,
-  work: (client: Client, options: TransferOptions) => Promise<void>,
+  display: ProgressDisplay,
+  work: (courier: Courier) => Promise<void>,
 ): Promise<void> {
   const sidekick = flags.ackReduction && flags.sidekick === 'auto' ? { ackReduction: true } : flags.sidekick;
-  const { via, quicVersion, insecure, qlog, maxTime } = flags;
+  const { via, quicVersion, http3Only, insecure, qlog, maxTime } = flags;
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
-  const client = new Client({
+  const client = {
     cc: (await loadController(flags.cc)).factory,
     ca: await readOptionFile('--cacert', flags.cacert),
     cert: await readOptionFile('--cert', flags.cert),
     key: await readOptionFile('--key', flags.key),
-    ...{ sidekick, via, quicVersion, insecure, qlog },
-  });
+    ...{ sidekick, via, quicVersion, http3Only, insecure, qlog },
+  };
   const controller = new AbortController();
+  const courier = new Courier(client, {
+    home,
+    headers: headersOf(flags),
+    signal: controller.signal,
+    followRedirects: flags.location,
+    bytesPerSecond: flags.limitRate,
+    retry: { retries: flags.retry, delayMs: flags.retryDelay && Math.min(flags.retryDelay, MAX_TIME_MS) },
+    notify: (text) => {
+      display.clear();
+      if (!flags.silent) process.stderr.write(`sidekick: ${printable(text)}\n`);
+    },
+  });
   let signalExitCode: number | undefined;
   void interruption().then((exitCode) => {
     signalExitCode = exitCode;
@@ -90,30 +116,54 @@ export async function withClient(
     setTimeout(() => controller.abort(timeout), Math.min(maxTime, MAX_TIME_MS)).unref();
   }
   try {
-    await work(client, { method: flags.request, headers: flags.header, signal: controller.signal });
+    await work(courier).finally(display.close);
   } catch (error) {
     reportFailure(signalExitCode ? new CliError('interrupted', signalExitCode) : withAdvice(error));
-  } finally {
-    await client.close();
   }
+  const { aborted } = controller.signal;
+  // After one file has failed, others may be waiting to be tried again.
+  controller.abort();
+  await courier.close();
   // A write to a reader that has stalled would otherwise outlast the abort.
-  if (controller.signal.aborted) process.exit();
+  if (aborted) process.exit();
 }
 
-export function jsonLine(result: TransferResult, file: string | undefined): string {
+function headersOf({ header = [], user }: TransferFlags): Header[] {
+  if (user === undefined) return header;
+  if (!user.includes(':')) throw new CliError('-u takes NAME:PASSWORD, or NAME: if there is no password');
+  if (headerValue(header, 'authorization') !== undefined)
+    throw new CliError('give -u or an Authorization header, not both');
+  return [...header, ['authorization', `Basic ${Buffer.from(user).toString('base64')}`]];
+}
+
+/** The value that `-H` gave to a header, which is named in lower case. */
+export function headerValue(headers: Header[] | undefined, wanted: string): string | undefined {
+  return headers?.findLast(([name]) => name.toLowerCase() === wanted)?.[1];
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`sidekick: warning: ${printable(text)}\n`);
+}
+
+export function jsonLine(result: Delivery, file: string | undefined): string {
   const { headers, body, bodyTruncated, ok, ...measurements } = result;
   return `${JSON.stringify({ file, ...measurements })}\n`;
 }
 
 /** Reports a status that means that the transfer did not happen. */
-export function checkStatus({ status, url, headers }: TransferResult, direction: 'upload' | 'download'): void {
+export function checkStatus(
+  { status, url, headers }: Delivery,
+  direction: 'upload' | 'download',
+  flags: TransferFlags,
+): void {
   // The query may hold a signature.
   const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd();
   if (status >= 400) {
-    const advice = status === 401 ? '; send credentials with -H "Authorization: ..."' : '';
+    const advice = status === 401 ? '; send credentials with -u or -H "Authorization: ..."' : '';
     reportFailure(new CliError(answered + advice, EXIT.httpStatus));
   } else if (status >= 300 && headers.location && !(direction === 'upload' && status === SEE_OTHER)) {
-    reportFailure(new CliError(`${answered}; redirects are not followed, so try ${headers.location}`, EXIT.redirect));
+    const advice = flags.location ? 'this redirect cannot be followed, so try' : 'follow it with -L, or try';
+    reportFailure(new CliError(`${answered}; ${advice} ${headers.location}`, EXIT.redirect));
   }
 }
 

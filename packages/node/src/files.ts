@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import type { Stats } from 'node:fs';
-import { type FileHandle, open, rename, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { fstatSync, type Stats } from 'node:fs';
+import { type FileHandle, open, readFile, rename, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { recycle } from '../../quic/src/index.js';
 import type { Batch } from './batches.js';
 
@@ -12,27 +12,35 @@ const CHUNK_BYTES = 2 ** 20;
 const MAX_LENT = 40;
 const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
 
+/** From `start` up to, but not including, `end`. */
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
 /**
- * The bytes that `stat` counted. It throws if they are no longer there.
+ * The bytes that `stat` counted. It throws, and gives no more, as soon as the file has changed.
  * `released` says how many of them the caller is done with: their memory is used again, as
  * fresh memory for a whole file would keep the garbage collector busier than the cipher.
  */
 export async function* readFileAsSeen(
   path: string,
-  { ino, size }: Stats,
+  seen: Stats,
   released = (): number => 0,
+  { start, end }: ByteRange = { start: 0, end: seen.size },
 ): AsyncGenerator<Uint8Array> {
   const file = await open(path);
   const lent: { chunk: Buffer; end: number }[] = [];
   try {
-    if ((await file.stat()).ino !== ino) throw new Error('it was replaced before it could be sent');
+    const size = end - start;
     for (let position = 0; position < size; ) {
       const reused = (lent[0]?.end ?? Infinity) <= released() ? lent.shift()?.chunk : undefined;
       const chunk =
         reused ??
         Buffer.allocUnsafeSlow(Math.min(position < CHUNK_BYTES ? FIRST_CHUNK_BYTES : CHUNK_BYTES, size - position));
-      const { bytesRead } = await file.read(chunk, 0, Math.min(chunk.length, size - position), position);
-      if (bytesRead === 0) throw new Error(`it shrank from ${size} bytes while it was being sent`);
+      const { bytesRead } = await file.read(chunk, 0, Math.min(chunk.length, size - position), start + position);
+      // After the read, as a write marks the file before it changes any byte. An open file's status is in memory.
+      checkUnchanged(seen, fstatSync(file.fd), bytesRead === 0);
       position += bytesRead;
       if (chunk.length === CHUNK_BYTES && lent.length < MAX_LENT) lent.push({ chunk, end: position });
       yield chunk.subarray(0, bytesRead);
@@ -42,13 +50,48 @@ export async function* readFileAsSeen(
   }
 }
 
-/** Writes the next part of a body. The chunks' memory may be used again afterwards, so read them first. */
-export async function writeAll(file: FileHandle, batch: Batch): Promise<void> {
-  let { bytesWritten: skip } = await file.writev(batch);
+function checkUnchanged(seen: Stats, now: Stats, endedEarly: boolean): void {
+  if (now.ino !== seen.ino) throw new Error('it was replaced before it could be sent');
+  if (endedEarly || now.size < seen.size) throw new Error(`it shrank from ${seen.size} bytes while it was being sent`);
+  if (now.size > seen.size || now.mtimeMs !== seen.mtimeMs) throw new Error('it changed while it was being sent');
+}
+
+/**
+ * Writes the next part of a body, at `position` or else where the last part ended.
+ * The chunks' memory may be used again afterwards, so read them first.
+ */
+export async function writeAll(file: FileHandle, batch: Batch, position?: number): Promise<void> {
+  let { bytesWritten: skip } = await file.writev(batch, position);
+  let before = 0;
   for (const chunk of batch) {
-    for (let at = skip; at < chunk.length; ) at += (await file.write(chunk, at)).bytesWritten;
+    for (let at = skip; at < chunk.length; ) {
+      const to = position === undefined ? null : position + before + at;
+      at += (await file.write(chunk, at, chunk.length - at, to)).bytesWritten;
+    }
+    before += chunk.length;
     skip = Math.max(0, skip - chunk.length);
     recycle(chunk);
+  }
+}
+
+/** After a crash, `path` holds either what it held or all of `text`. Only its owner can read it. */
+export async function writeAtomically(path: string, text: string): Promise<void> {
+  const partial = await PartialFile.create(dirname(path), 0o600);
+  try {
+    await partial.write([Buffer.from(text)]);
+    await partial.commit(path);
+  } finally {
+    await partial.discard();
+  }
+}
+
+/** What a JSON file holds, if it can be read and is of this `version`. The caller checks the other fields. */
+export async function readVersioned(path: string, version: number): Promise<Record<string, unknown> | undefined> {
+  try {
+    const stored = JSON.parse(await readFile(path, 'utf8'));
+    return stored.version === version ? stored : undefined;
+  } catch {
+    return undefined;
   }
 }
 

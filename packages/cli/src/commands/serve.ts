@@ -13,7 +13,7 @@ type Flags = Omit<ServeOptions, 'cert' | 'key'> & { cert?: string; key?: string;
 export function define(command: Command): void {
   command
     .description(
-      'Serve a folder over HTTP/3. PUT and POST store a file, which shows under its name only once it is whole. GET and HEAD read one.',
+      'Serve a folder over HTTP/3. PUT, POST and tus store a file, which shows under its name only once it is whole. GET reads one, or a range of it.',
     )
     .requiredOption('--dir <DIR>', 'the folder; it is made if it is missing')
     .option('--listen <HOST:PORT>', 'the UDP address; port 0 takes a free one', DEFAULT_LISTEN)

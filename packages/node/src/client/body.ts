@@ -18,6 +18,11 @@ export interface Body {
   release?(): void;
 }
 
+export interface FileBody extends Body {
+  /** Only for a regular file: how it was seen, and its bytes from `start` on. */
+  readonly regular?: { readonly stats: Stats; from(start: number): Body };
+}
+
 export function bodyOf(data: string | Uint8Array | AsyncIterable<Uint8Array | string>): Body {
   if (typeof data === 'string') return bodyOf(Buffer.from(data));
   if (data instanceof Uint8Array) return { length: data.length, replayable: true, chunks: () => [data] };
@@ -36,17 +41,18 @@ export function bodyOf(data: string | Uint8Array | AsyncIterable<Uint8Array | st
 }
 
 /** The file is checked now and opened when its turn comes, so that a long queue holds no descriptors. */
-export async function fileBody(path: string): Promise<Body> {
+export async function fileBody(path: string): Promise<FileBody> {
   try {
     const stats = await stat(path);
     if (stats.isDirectory()) throw new Error('it is a folder; name the files in it');
     await access(path, constants.R_OK);
     if (stats.isFile() && (stats.size > 0 || (await isEmpty(path)))) {
-      return {
-        length: stats.size,
+      const from = (start: number): Body => ({
+        length: stats.size - start,
         replayable: true,
-        chunks: (released) => blaming(path, readFileAsSeen(path, stats, released)),
-      };
+        chunks: (released) => blaming(path, readFileAsSeen(path, stats, released, { start, end: stats.size })),
+      });
+      return { ...from(0), regular: { stats, from } };
     }
     return streamedFile(path, stats);
   } catch (cause) {

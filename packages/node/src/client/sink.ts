@@ -12,6 +12,8 @@ const DESCRIPTOR_PATH = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
 
 /** Where a response's body goes. `write` and `commit` fail with `ERR_WRITE`. */
 export interface Sink {
+  /** Whether `discard` takes back what was written. */
+  readonly undoable?: boolean;
   write(batch: Batch): Promise<void>;
   /** The body is whole. */
   commit(): Promise<void>;
@@ -25,28 +27,43 @@ export async function openSink(destination: Destination | undefined): Promise<Si
   }
   if (destination === '') throw invalidArgument('the name of the file to write is empty');
   const name = typeof destination === 'string' ? destination : 'the destination';
-  const blame = (cause: unknown): never => {
-    throw new TransferError('ERR_WRITE', `cannot write ${name}: ${describe(cause)}`, { cause });
-  };
+  const blame = cannotWrite(name);
   const sink = typeof destination === 'string' ? await fileSink(destination).catch(blame) : streamSink(destination);
   return {
+    undoable: sink.undoable,
     write: (batch) => sink.write(batch).catch(blame),
     commit: () => sink.commit().catch(blame),
     discard: () => sink.discard().catch(() => {}),
   };
 }
 
-async function fileSink(path: string): Promise<Sink> {
+/** For the `catch` of a write. */
+export function cannotWrite(name: string): (cause: unknown) => never {
+  return (cause) => {
+    throw new TransferError('ERR_WRITE', `cannot write ${name}: ${describe(cause)}`, { cause });
+  };
+}
+
+/** The file that a download to `path` replaces, and its mode. Undefined for a device or a pipe, which is written to. */
+export async function replacedFile(path: string): Promise<{ target: string; mode?: number } | undefined> {
   const existing = await stat(path).catch((error) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
   if (existing?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder; name a file');
-  if (existing && (!existing.isFile() || DESCRIPTOR_PATH.test(path))) {
-    // A device or a pipe is written to, never replaced.
+  if (!existing) return { target: path };
+  return existing.isFile() && !DESCRIPTOR_PATH.test(path)
+    ? { target: await realpath(path), mode: existing.mode }
+    : undefined;
+}
+
+async function fileSink(path: string): Promise<Sink> {
+  const replaced = await replacedFile(path);
+  if (!replaced) {
     const file = await open(path, 'a');
     return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
   }
-  const target = existing ? await realpath(path) : path;
-  const partial = await PartialFile.create(dirname(target), existing?.mode);
+  const { target, mode } = replaced;
+  const partial = await PartialFile.create(dirname(target), mode);
   return {
+    undoable: true,
     write: (batch) => partial.write(batch),
     commit: () => partial.commit(target),
     discard: () => partial.discard(),

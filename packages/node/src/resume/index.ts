@@ -1,1 +1,10 @@
-export {};
+export { type Body, bodyOf, type FileBody } from '../client/body.js';
+export { type Advance, Courier, type Delivery } from './courier.js';
+export { fetchInto } from './download.js';
+export { type FormPart, formBody } from './form.js';
+export { KeptPart } from './kept-part.js';
+export { mediaTypeOf } from './media-type.js';
+export { Output } from './output.js';
+export { StateStore } from './state.js';
+export { TusUpload } from './tus.js';
+export { sendBody } from './upload.js';

@@ -1,11 +1,11 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { extname } from 'node:path';
 import { type Batch, batchesOf, lengthOf } from '../batches.js';
-import { codeOf, TransferError } from '../errors.js';
 import { contentLengthOf } from '../headers.js';
 import { type FileStore, namesOf } from './file-store.js';
-import { Refusal } from './refusal.js';
-import type { IncomingRequest, Reply } from './types.js';
+import { rangeOf } from './range.js';
+import { Refusal, refusalFor, tooLarge } from './refusal.js';
+import type { Handler, IncomingRequest, Reply } from './types.js';
 
 const TEXT = 'text/plain; charset=utf-8';
 /** Enough to look at an upload in a browser. No type here can run a script. */
@@ -17,13 +17,6 @@ const CONTENT_TYPES = new Map([
   ['.jpeg', 'image/jpeg'],
   ['.mp4', 'video/mp4'],
 ]);
-const SYSTEM_REFUSALS: [codes: string[], status: number, message: string][] = [
-  [['ENOSPC', 'EDQUOT', 'EFBIG'], 507, 'there is no room to store the file'],
-  [['EACCES', 'EPERM', 'EROFS'], 403, 'the server has no permission for that file'],
-  [['ENOTDIR', 'EISDIR', 'EEXIST', 'ENOENT'], 409, 'the path clashes with a file or folder that is there'],
-  [['ENAMETOOLONG'], 414, 'the path is too long'],
-  [['EMFILE', 'ENFILE'], 503, 'the server is busy'],
-];
 
 export interface FilePolicy {
   /** Bytes. */
@@ -33,21 +26,35 @@ export interface FilePolicy {
   readonly writable: boolean;
 }
 
-/** Answers a request from a file store. It never rejects. */
+/** Answers a request from a file store, or has `tus` answer it. It never rejects. */
 export async function handleFileRequest(
   request: IncomingRequest,
   store: FileStore,
   policy: FilePolicy,
+  tus: Handler,
 ): Promise<Reply> {
   try {
     authorize(request, policy);
+    if (isTus(request)) {
+      checkWritable(policy);
+      return await tus(request);
+    }
     if (request.method === 'GET' || request.method === 'HEAD') return await read(request, store);
     if (request.method === 'PUT' || request.method === 'POST') return await write(request, store, policy);
-    throw new Refusal(405, 'use PUT, POST, GET or HEAD', { allow: 'GET, HEAD, POST, PUT' });
+    throw new Refusal(405, 'use PUT, POST, GET or HEAD', { allow: 'GET, HEAD, OPTIONS, POST, PUT' });
   } catch (error) {
     const { status, message, headers } = refusalFor(error);
-    return { status, headers: { 'content-type': TEXT, ...headers }, body: `${message}\n` };
+    const version = isTus(request) ? '1.0.0' : undefined;
+    return { status, headers: { 'content-type': TEXT, 'tus-resumable': version, ...headers }, body: `${message}\n` };
   }
+}
+
+function isTus({ method, headers }: IncomingRequest): boolean {
+  return method === 'OPTIONS' || (headers['tus-resumable'] !== undefined && method !== 'GET' && method !== 'PUT');
+}
+
+function checkWritable({ writable }: FilePolicy): void {
+  if (!writable) throw new Refusal(403, 'this server takes no uploads until it is started with a token');
 }
 
 function authorize({ headers }: IncomingRequest, { token }: FilePolicy): void {
@@ -58,21 +65,31 @@ function authorize({ headers }: IncomingRequest, { token }: FilePolicy): void {
   throw new Refusal(401, 'send the header "Authorization: Bearer TOKEN"', { 'www-authenticate': 'Bearer' });
 }
 
-async function read({ method, path }: IncomingRequest, store: FileStore): Promise<Reply> {
+async function read(request: IncomingRequest, store: FileStore): Promise<Reply> {
+  const { method, path } = request;
   const names = namesOf(path);
   const file = await store.find(names);
+  const range = rangeOf(request, file);
   const headers = {
-    'content-length': file.size,
+    'accept-ranges': 'bytes',
+    'content-length': range ? range.end - range.start : file.size,
+    'content-range': range && `bytes ${range.start}-${range.end - 1}/${file.size}`,
+    etag: file.etag,
     'content-type': CONTENT_TYPES.get(extname(names.at(-1) ?? '').toLowerCase()) ?? 'application/octet-stream',
     'last-modified': file.modified.toUTCString(),
     'x-content-type-options': 'nosniff',
   };
-  return { status: 200, headers, body: method === 'HEAD' ? undefined : file.chunks };
+  return {
+    status: range ? 206 : 200,
+    headers,
+    body: method === 'HEAD' ? undefined : (released) => file.chunks(released, range),
+  };
 }
 
-async function write(request: IncomingRequest, store: FileStore, { maxSize, writable }: FilePolicy): Promise<Reply> {
+async function write(request: IncomingRequest, store: FileStore, policy: FilePolicy): Promise<Reply> {
   const { path, headers } = request;
-  if (!writable) throw new Refusal(403, 'this server takes no uploads until it is started with a token');
+  const { maxSize } = policy;
+  checkWritable(policy);
   // A page on any site can make a browser POST here, but not without saying where it is from.
   if (request.method === 'POST' && headers.origin !== undefined) throw new Refusal(403, 'a web page has to use PUT');
   // RFC 9110 §14.5: or a part would be stored as the whole.
@@ -91,17 +108,4 @@ async function* bodyWithin(request: IncomingRequest, maxSize: number): AsyncGene
     if (size > maxSize) throw tooLarge(maxSize);
     yield batch;
   }
-}
-
-function tooLarge(maxSize: number): Refusal {
-  return new Refusal(413, `the limit is ${maxSize} bytes`);
-}
-
-function refusalFor(error: unknown): Refusal {
-  if (error instanceof Refusal) return error;
-  if (error instanceof TransferError) return new Refusal(400, 'the request was cut short');
-  const code = codeOf(error) ?? 'an unexpected error';
-  const [, status = 500, message = `the server failed with ${code}`] =
-    SYSTEM_REFUSALS.find(([codes]) => codes.includes(code)) ?? [];
-  return new Refusal(status, message);
 }

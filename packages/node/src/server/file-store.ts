@@ -1,9 +1,11 @@
 import { createHash } from 'node:crypto';
-import { lstat, mkdir, realpath, stat } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { chmod, lstat, mkdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
-import { type Batch, lengthOf } from '../batches.js';
+import { Readable } from 'node:stream';
+import { type Batch, batchesOf, lengthOf } from '../batches.js';
 import { codeOf } from '../errors.js';
-import { isPartialName, PartialFile, readFileAsSeen } from '../files.js';
+import { type ByteRange, isPartialName, PartialFile, readFileAsSeen } from '../files.js';
 import { Refusal } from './refusal.js';
 
 /** How many folders deep a name may go. */
@@ -12,6 +14,9 @@ const MAX_DEPTH = 32;
 const MAX_NAME_BYTES = 255;
 /** Separators and control characters anywhere; on Windows also drives, streams, and endings that it drops. */
 const FORBIDDEN = process.platform === 'win32' ? /[\p{Cc}/\\:]|[. ]$/u : /[\p{Cc}/\\]|^\.\.?$/u;
+
+/** Where resumable uploads wait, at the top of the folder and of the server's paths. Nothing in it is served. */
+export const UPLOADS_FOLDER = '.sidekick-uploads';
 
 export interface StoredFile {
   readonly size: number;
@@ -22,8 +27,10 @@ export interface StoredFile {
 export interface FoundFile {
   readonly size: number;
   readonly modified: Date;
+  /** Differs for each version of the file. */
+  readonly etag: string;
   /** Opens the file. */
-  chunks(released: () => number): AsyncIterable<Uint8Array>;
+  chunks(released: () => number, range?: ByteRange): AsyncIterable<Uint8Array>;
 }
 
 /** The names in a request's path, none of which can lead out of a folder. */
@@ -37,7 +44,11 @@ export function namesOf(target: string): string[] {
   } catch {
     throw new Refusal(400, 'the path is not percent-encoded UTF-8');
   }
-  if (names.some((name) => FORBIDDEN.test(name) || isPartialName(name)))
+  return checkNames(names);
+}
+
+export function checkNames(names: string[]): string[] {
+  if (names.some((name) => FORBIDDEN.test(name) || isPartialName(name) || name.toLowerCase() === UPLOADS_FOLDER))
     throw new Refusal(400, 'the path has a name that is not allowed');
   if (names.length > MAX_DEPTH || names.some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
     throw new Refusal(414, 'the path is too long');
@@ -59,21 +70,27 @@ export class FileStore {
     return new FileStore(await realpath(dir));
   }
 
+  get uploadsFolder(): string {
+    return join(this.#root, UPLOADS_FOLDER);
+  }
+
   async find(names: readonly string[]): Promise<FoundFile> {
     const path = await this.#resolve(names);
     const visible = path !== undefined && this.#contains(path) && !isPartialName(basename(path));
     const stats = visible ? await stat(path) : undefined;
     if (!visible || !stats?.isFile() || names.includes('')) throw new Refusal(404, 'there is no such file');
-    return { size: stats.size, modified: stats.mtime, chunks: (released) => readFileAsSeen(path, stats, released) };
+    return {
+      size: stats.size,
+      modified: stats.mtime,
+      etag: etagOf(stats),
+      chunks: (released, range) => readFileAsSeen(path, stats, released, range),
+    };
   }
 
   /** The file gets its name, and missing folders are made, only once `body` has ended. */
   async store(names: readonly string[], body: AsyncIterable<Batch>): Promise<StoredFile> {
-    if (names.includes('')) throw new Refusal(400, 'the path needs the name of a file');
-    const { folder, path } = await this.#place(names);
-    const existing = await lstat(path).catch(() => undefined);
-    if (existing?.isDirectory()) throw new Refusal(409, 'a folder has that name');
-    const partial = await PartialFile.create(folder, existing?.isFile() ? existing.mode & 0o666 : undefined);
+    const { folder, replaced, mode } = await this.admit(names);
+    const partial = await PartialFile.create(folder, mode);
     try {
       const hash = createHash('sha256');
       let size = 0;
@@ -86,10 +103,36 @@ export class FileStore {
       const target = (await this.#place(names)).path;
       await mkdir(dirname(target), { recursive: true });
       await partial.commit(target);
-      return { size, sha256: hash.digest('hex'), replaced: existing !== undefined };
+      return { size, sha256: hash.digest('hex'), replaced };
     } finally {
       await partial.discard();
     }
+  }
+
+  /** Gives its name to a whole file from the uploads' folder. */
+  async adopt(names: readonly string[], part: string): Promise<void> {
+    const { path, mode } = await this.admit(names);
+    if (mode !== undefined) await chmod(part, mode);
+    await mkdir(dirname(path), { recursive: true });
+    try {
+      await rename(part, path);
+    } catch (error) {
+      // Another file system is mounted there.
+      if (codeOf(error) !== 'EXDEV') throw error;
+      await this.store(names, batchesOf(Readable.from(readFileAsSeen(part, await stat(part)))));
+      await rm(part);
+    }
+  }
+
+  /** Refuses a name that no file can have. `mode` is that of the file that would be replaced. */
+  async admit(names: readonly string[]): Promise<{ folder: string; path: string; replaced: boolean; mode?: number }> {
+    if (names.includes('')) throw new Refusal(400, 'the path needs the name of a file');
+    const place = await this.#place(names);
+    const existing = await lstat(place.path).catch((error) =>
+      codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error),
+    );
+    if (existing?.isDirectory()) throw new Refusal(409, 'a folder has that name');
+    return { ...place, replaced: existing !== undefined, mode: existing?.isFile() ? existing.mode & 0o666 : undefined };
   }
 
   /** Where a file of that name belongs, and the deepest folder on the way that exists. */
@@ -113,6 +156,15 @@ export class FileStore {
   }
 
   #contains(path: string): boolean {
-    return path === this.#root || path.startsWith(this.#root.endsWith(sep) ? this.#root : this.#root + sep);
+    return isWithin(path, this.#root) && !isWithin(path, this.uploadsFolder);
   }
+}
+
+function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+/** The time of the last change of status is there because no program can set it back. */
+function etagOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `"${createHash('sha256').update([ino, size, mtimeMs, ctimeMs].join()).digest('base64url').slice(0, 22)}"`;
 }

@@ -5,9 +5,12 @@ import { type Credential, identityOf } from '../security.js';
 import { handleFileRequest } from './file-handler.js';
 import { FileStore } from './file-store.js';
 import { Http3Listener } from './http3-listener.js';
+import { PartStore } from './part-store.js';
 import { chainToPem, selfSignedIdentity } from './self-signed.js';
+import type { Handler } from './types.js';
 
 export const DEFAULT_LISTEN = '127.0.0.1:4433';
+const SWEEP_INTERVAL_MS = 3_600_000;
 
 export interface ServeOptions {
   /** Made if it is missing. */
@@ -39,11 +42,11 @@ export interface FileServer {
   readonly certificate: string;
   /** False on an address that is not loopback, with neither `token` nor `allowAnonymous`. */
   readonly writable: boolean;
-  /** Gives open requests two seconds to finish, and removes what is left of unfinished uploads. */
+  /** Gives open requests two seconds to finish, and removes what is left of uploads that cannot be resumed. */
   close(): Promise<void>;
 }
 
-/** Serves a folder over HTTP/3: PUT and POST store a file, GET and HEAD read one. */
+/** Serves a folder over HTTP/3: PUT, POST and tus store a file, GET and HEAD read one. */
 export async function serve(options: ServeOptions): Promise<FileServer> {
   const { dir, listen = DEFAULT_LISTEN, maxSize = Infinity, token, quicVersion, onResponse } = options;
   checkOptions(options);
@@ -55,6 +58,13 @@ export async function serve(options: ServeOptions): Promise<FileServer> {
     throw new TransferError('ERR_WRITE', `cannot serve ${dir}: ${problem}`, { cause });
   });
   const writable = token !== undefined || options.allowAnonymous === true || isLoopback(bind.host);
+  const parts = await PartStore.open(store);
+  let loading: Promise<Handler> | undefined;
+  // The library takes longer to load than the rest of the server, so that waits for the first request.
+  const tus: Handler = async (request) => {
+    loading ??= import('./tus.js').then(({ tusHandler }) => tusHandler(parts, maxSize));
+    return (await loading)(request);
+  };
   const listener = await Http3Listener.listen({
     listen: formatAddress(bind),
     identity,
@@ -62,14 +72,19 @@ export async function serve(options: ServeOptions): Promise<FileServer> {
     preferredVersion: quicVersion,
     earlyData: options.earlyData === true,
     handler: async (request) => {
-      const reply = await handleFileRequest(request, store, { maxSize, token, writable });
+      const reply = await handleFileRequest(request, store, { maxSize, token, writable }, tus);
       onResponse?.({ remote: request.remote, method: request.method, path: request.path, status: reply.status });
       return reply;
     },
   });
   const { address } = listener;
   const url = `https://${formatAddress(isUnicast(address.host) ? address : { ...address, host: 'localhost' })}/`;
-  return { address, url, certificate: chainToPem(identity), writable, close: () => listener.close() };
+  const sweeper = setInterval(() => void parts.sweep(), SWEEP_INTERVAL_MS).unref();
+  const close = (): Promise<void> => {
+    clearInterval(sweeper);
+    return listener.close();
+  };
+  return { address, url, certificate: chainToPem(identity), writable, close };
 }
 
 function checkOptions({ dir, maxSize = 0, token, quicVersion = 1 }: ServeOptions): void {

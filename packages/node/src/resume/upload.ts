@@ -1,0 +1,56 @@
+import type { Body } from '../client/body.js';
+import { openSink } from '../client/sink.js';
+import type { Destination } from '../client/types.js';
+import { type Advance, type Courier, type Delivery, isIdempotent } from './courier.js';
+import { type Setback, withRetries } from './retry.js';
+
+export interface Sending {
+  readonly url: URL;
+  readonly method: string;
+  readonly body: Body;
+  readonly type?: string | undefined;
+  /** Takes the body of a 2xx response. */
+  readonly output?: Destination | undefined;
+  readonly onProgress?: ((advance: Advance) => void) | undefined;
+}
+
+/** Sends a body in one request, which is made again only where that is safe. */
+export async function sendBody(
+  courier: Courier,
+  { url, method, body, type, output, onProgress }: Sending,
+): Promise<Delivery> {
+  const sink = output === undefined ? undefined : await openSink(output);
+  let read = false;
+  let taken = false;
+  // A stream that no attempt has read from is still good for the next.
+  const lent: Body = {
+    ...body,
+    release: undefined,
+    chunks: (released) => {
+      read = true;
+      return body.chunks(released);
+    },
+  };
+  const attempt = async (): Promise<Delivery> => {
+    const answer = await courier.send({
+      url,
+      method,
+      body: lent,
+      headers: { 'content-type': type },
+      onProgress: onProgress && ((progress) => onProgress({ ...progress, offset: 0 })),
+    });
+    taken = sink !== undefined && answer.status < 300;
+    return { ...(await answer.finish(sink)), offset: 0 };
+  };
+  const obstacle = (setback: Setback): string | undefined => {
+    if (read && !body.replayable) return 'what was read from a pipe cannot be read again';
+    if (setback === 'uncertain' && !isIdempotent(method)) return `the server may have acted on the ${method}`;
+    return taken ? 'part of the response has been written' : undefined;
+  };
+  try {
+    return await withRetries({ attempt, obstacle }, courier.options);
+  } finally {
+    body.release?.();
+    await sink?.discard();
+  }
+}
