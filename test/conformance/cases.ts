@@ -1,7 +1,8 @@
 /** What the client's cases and the server's share. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { MIB } from '../support/files.js';
-import { type Direction, Wire } from './wire.js';
+import { Wire } from './wire.js';
 
 export const KIB = 1024;
 /** ngtcp2 then logs packets and frames, but not their data. */
@@ -11,6 +12,7 @@ export const ONLY_CHACHA20 = '--ciphers=NORMAL:-VERS-ALL:+VERS-TLS1.3:-CIPHER-AL
 export const MANY_NAMES = `IP:127.0.0.1${Array.from({ length: 400 }, (_, i) => `,DNS:name-${i}.example.com`).join('')}`;
 /** A spoilt handshake waits on timers that double, and on a busy machine they start long. */
 export const PATIENT = { handshakeTimeoutMs: 50_000, idleTimeoutMs: 50_000 };
+export const PATIENT_PEER = ['--handshake-timeout=50s', '--timeout=50s'];
 /** Keeps a transfer going for long enough to be disturbed. */
 export const SLOW = { delayMs: 5, bitsPerSecond: 20e6 };
 /** A queue that a sender soon fills, and that marks packets once it is half full. */
@@ -36,13 +38,19 @@ export async function spoilHandshakes(
   fate: 'lost' | 'corrupted',
   transfer: (url: string) => Promise<unknown>,
 ): Promise<void> {
-  const run = async (offsets: Record<Direction, number>) => {
+  const runs: Promise<void>[] = [];
+  for (let pattern = 0; pattern < 9; pattern++) {
+    const offsets = { up: pattern % 3, down: Math.floor(pattern / 3) };
     const wire = await Wire.to(server, { delayMs: 15 });
     wire.meddle = (direction, index) => (index < 12 && index % 3 === offsets[direction] ? fate : undefined);
-    await transfer(wire.url);
-    expect(Math.min(wire.sent('up', fate).length, wire.sent('down', fate).length)).toBeGreaterThan(0);
-  };
-  await Promise.all([0, 1, 2].flatMap((up) => [0, 1, 2].map((down) => run({ up, down }))));
+    const run = transfer(wire.url).then(() => {
+      expect(Math.min(wire.sent('up', fate).length, wire.sent('down', fate).length)).toBeGreaterThan(0);
+    });
+    runs.push(run);
+    // Started all at once, they would hold up each other's first round trip, which sets the timers that follow.
+    await Promise.race([run, sleep(100)]);
+  }
+  await Promise.all(runs);
 }
 
 /** Two seconds in which nothing passes, a quarter of a MiB into the transfer. */

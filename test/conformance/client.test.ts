@@ -98,7 +98,7 @@ describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gt
     ['handshakeloss: nine handshakes each get through the loss of one datagram in three', 'lost'],
     ['handshakecorruption: nine handshakes each get through damage to one datagram in three', 'corrupted'],
   ] as const)('%s', async (_, fate) => {
-    const server = await start('-q', '--handshake-timeout=50s');
+    const server = await start('-q', ...cases.PATIENT_PEER);
     const file = randomFile(KIB, server.dir);
     await cases.spoilHandshakes(server, fate, async (url) => {
       expect(sha256((await bareGet(url + file.name, cases.PATIENT)).body)).toBe(file.sha256);
@@ -107,7 +107,7 @@ describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gt
 
   it('amplificationlimit: the client frees a server that has sent all it may', async () => {
     const large = makeCertificate('ecdsa', cases.MANY_NAMES);
-    const server = await startGtlsserver(['-q', '--handshake-timeout=50s'], large);
+    const server = await startGtlsserver(['-q', ...cases.PATIENT_PEER], large);
     const wire = await cases.silenceAfterHello(server);
     const file = randomFile(KIB, server.dir);
     expect(sha256((await bareGet(wire.url + file.name, cases.PATIENT)).body)).toBe(file.sha256);
@@ -115,7 +115,8 @@ describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gt
     expect(totalBytes(wire.sent('down'))).toBeGreaterThan(9000);
   });
 
-  it('handshake: one handshake in version 1, with no Retry', async () => {
+  // This one runs alone, to part the cases above, which wait on timers, from the busy ones below.
+  it('handshake: one handshake in version 1, with no Retry', { concurrent: false }, async () => {
     const server = await start();
     await get(server.url, randomFile(KIB, server.dir));
     const log = await logOf(server);

@@ -26,7 +26,7 @@ async function get(url: string, files: File[], ...args: string[]): Promise<strin
   const into = tempDir();
   const { hostname, port } = new URL(url);
   const operands = [hostname.replace(/^\[|\]$/g, ''), port, ...files.map(({ name }) => url + name)];
-  const options = ['--exit-on-all-streams-close', '--handshake-timeout=40s', `--download=${into}`, ...LOGGED];
+  const options = ['--exit-on-all-streams-close', ...cases.PATIENT_PEER, `--download=${into}`, ...LOGGED];
   const { stderr } = await new Program('gtlsclient', [...options, ...args, ...operands]).finish();
   for (const file of files) expect(sha256(readFileSync(join(into, file.name)))).toBe(file.sha256);
   return stderr;
@@ -87,7 +87,9 @@ describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gt
     ['handshakecorruption: nine handshakes each get through damage to one datagram in three', 'corrupted'],
   ] as const)('%s', async (_, fate) => {
     const { handler, file } = constant(KIB);
-    await cases.spoilHandshakes(await listen(handler, cases.PATIENT), fate, (url) => get(url, [file], '-q'));
+    // Two MTU probes between each copy of the client's Finished would have every copy spoilt.
+    const args = ['-q', '--initial-rtt=100ms', '--no-pmtud'];
+    await cases.spoilHandshakes(await listen(handler, cases.PATIENT), fate, (url) => get(url, [file], ...args));
   });
 
   it('amplificationlimit: a server with a 9 kB certificate sends three times what it got, and no more', async () => {
@@ -101,7 +103,8 @@ describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gt
     expect(totalBytes(wire.sent('down'))).toBeGreaterThan(9000);
   });
 
-  it('handshake: one handshake in version 1, with no Retry', async () => {
+  // This one runs alone, to part the cases above, which wait on timers, from the busy ones below.
+  it('handshake: one handshake in version 1, with no Retry', { concurrent: false }, async () => {
     const log = await get(server.url, [small]);
     expect(log).toContain('QUIC handshake has been confirmed');
     expect(distinct(log, /pkt rx .* version=(\w+ type=\w+)/)).toEqual([
