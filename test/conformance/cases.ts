@@ -15,6 +15,8 @@ export const PATIENT = { handshakeTimeoutMs: 50_000, idleTimeoutMs: 50_000 };
 export const PATIENT_PEER = ['--handshake-timeout=50s', '--timeout=50s'];
 /** Keeps a transfer going for long enough to be disturbed. */
 export const SLOW = { delayMs: 5, bitsPerSecond: 20e6 };
+/** A path's validation cannot then wait behind the rest of the transfer. */
+export const SHORT_QUEUE = { ...SLOW, queueBytes: 50_000 };
 /** A queue that a sender soon fills, and that marks packets once it is half full. */
 export const MARKING = { delayMs: 5, bitsPerSecond: 5e6, queueBytes: 20_000, ecn: true };
 
@@ -62,7 +64,7 @@ export async function blackHole(server: { port: number }): Promise<Wire> {
 
 /** A NAT that moves its client to a new port on each of `hosts`, a MiB apart. */
 export async function rebindingNat(server: { port: number }, hosts: readonly string[]): Promise<Wire> {
-  const wire = await Wire.to(server, SLOW);
+  const wire = await Wire.to(server, SHORT_QUEUE);
   for (const [i, host] of hosts.entries()) wire.after((i + 0.25) * MIB, () => wire.rebind(host));
   return wire;
 }

@@ -257,7 +257,7 @@ describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gt
 
   it('connectionmigration: the client moves to a new socket and a new connection id in mid-upload', async () => {
     const server = await start();
-    const [wire, client] = [await Wire.to(server, SLOW), clientWith()];
+    const [wire, client] = [await Wire.to(server, cases.SHORT_QUEUE), clientWith()];
     let moved: Promise<boolean> | undefined;
     wire.after(MIB / 4, () => {
       moved = client.migrate();

@@ -167,7 +167,7 @@ describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gt
   });
 
   it('keyupdate: the server follows a client that updates its keys', async () => {
-    const log = await get((await Wire.to(server, SLOW)).url, [large], '--key-update=200ms');
+    const log = await get((await Wire.to(server, cases.SHORT_QUEUE)).url, [large], '--key-update=200ms');
     expect(distinct(log, /pkt (.x) .* type=1RTT k=1/)).toEqual(['tx', 'rx']);
     expect(log).toContain('key update confirmed');
   });
@@ -221,7 +221,7 @@ describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gt
   });
 
   it('connectionmigration: the server follows a client to a new socket, with a new connection id', async () => {
-    const log = await get((await Wire.to(server, SLOW)).url, [large], '--change-local-addr=200ms');
+    const log = await get((await Wire.to(server, cases.SHORT_QUEUE)).url, [large], '--change-local-addr=200ms');
     expect(log).toMatch(/Path validation against path .* succeeded/);
     expect(distinct(log, /Received packet: local=(\S+)/)).toHaveLength(2);
     expect(distinct(log, /pkt rx pkn=\d+ dcid=(\w+) type=1RTT/)).toHaveLength(2);
