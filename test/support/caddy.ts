@@ -21,12 +21,18 @@ export interface Caddy {
 /**
  * An unmodified Caddy on loopback. A request for `files/NAME` reads `dir`, one under `private/` gets 401,
  * and one under `small/` gets 413. Any other is answered with its body's `{ size, sha256 }`.
- * With `clientCertificate`, it takes no client but that one.
+ * With `clientCertificate`, it takes no client but that one. With `backendPort`, that server gets the other requests.
  */
-export async function startCaddy({ clientCertificate }: { clientCertificate?: TestCertificate } = {}): Promise<Caddy> {
+export async function startCaddy({
+  clientCertificate,
+  backendPort,
+}: {
+  clientCertificate?: TestCertificate;
+  backendPort?: number;
+} = {}): Promise<Caddy> {
   const certificate = makeCertificate();
   const [home, dir] = [tempDir(), tempDir()];
-  const backend = await startHashingBackend();
+  const backend = backendPort ?? (await startHashingBackend());
   const port = await freePort();
   const clientAuth =
     clientCertificate &&

@@ -3,6 +3,7 @@ import {
   formatSize,
   integerFrom,
   listOf,
+  parseByteRate,
   parseDuration,
   parsePercentage,
   parseRate,
@@ -19,6 +20,12 @@ interface Cases {
 }
 
 const CASES: Record<string, Cases> = {
+  'rate limit': {
+    parse: parseByteRate,
+    reads: { 500: 500, '200K': 204_800, '3m': 3_145_728, '1G': 1_073_741_824, '8mbit': 1e6, '1.25MB/s': 1_250_000 },
+    ambiguous: {},
+    refuses: ['0', '1bit', '-1K', 'fast'],
+  },
   size: {
     parse: parseSize,
     reads: {

@@ -79,7 +79,8 @@ export class KeptPart implements Holder {
 
   /** Keeps the part, unless no later run could use it. */
   async discard(): Promise<void> {
-    const useless = (!this.version || this.size === 0) && (await this.#isOurs());
+    // A write that failed may still have added to it.
+    const useless = (await this.#isOurs()) && (!this.version || (await this.#file.stat()).size === 0);
     await this.#close();
     if (!useless) return;
     await this.#state.remove(this.#key);
