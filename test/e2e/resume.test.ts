@@ -80,7 +80,10 @@ describe('another run', () => {
     const args = ['upload', `${folder}/.`, '--resume', '-k', '--json'];
     const port = await freePort();
     const strict = await serveFolder({ listen: `127.0.0.1:${port}`, maxSize: 5 });
-    expect((await sidekick([...args, strict.url], { env })).code).toBe(22);
+    expect(await sidekick([...args, strict.url], { env })).toMatchObject({
+      code: 22,
+      stderr: expect.stringMatching(/413 .* for .*large\n$/),
+    });
     await strict.close();
     const { url, dir } = await serveFolder({ listen: `127.0.0.1:${port}`, dir: strict.dir });
     const lines = (await sidekick([...args, url], { env })).stdout
@@ -165,6 +168,23 @@ describe('with a server of our making', () => {
     expect(readFileSync(record, 'utf8')).toContain(`"${other.url}1"`);
     expect(readFileSync(record, 'utf8')).not.toMatch(/secret/);
     if (process.platform !== 'win32') expect(statSync(record).mode & 0o077).toBe(0);
+  });
+
+  it('does not delete a finished upload when its file changes', async () => {
+    const [folder, env] = [tempDir(), { XDG_STATE_HOME: tempDir() }];
+    const methods: string[] = [];
+    const { url } = await listen(({ method, headers }) => {
+      if (headers['upload-length'] === '0') return { status: 400 };
+      methods.push(method);
+      return method === 'POST' ? created('/1') : { status: 204, headers: { 'upload-offset': 1, 'upload-length': 1 } };
+    });
+    // Its refusal fails the run, so the other file's record stays.
+    tempFile('refused', '', folder);
+    for (const content of ['a', 'b']) {
+      tempFile('taken', content, folder);
+      await sidekick(['upload', folder, url, '--resume', '-k'], { env });
+    }
+    expect(methods).toEqual(['POST', 'PATCH', 'HEAD', 'POST', 'PATCH']);
   });
 
   it('goes on from where the server says, if that takes less than it was sent', async () => {

@@ -11,6 +11,7 @@ import { type HttpStack, Upload, type UploadOptions } from 'tus-js-client';
 import { afterAll, describe, expect, it } from 'vitest';
 import type { Client } from '../../packages/node/src/index.js';
 import { startCaddy } from '../support/caddy.js';
+import { makeCertificate } from '../support/certificates.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick, startSidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
@@ -18,8 +19,13 @@ import { startGate } from '../support/gate.js';
 import { openClient, serveFolder } from '../support/http3.js';
 import { LOOPBACK } from '../support/ports.js';
 import { missing } from '../support/program.js';
+import { listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
+
+function storedIn(directory: string): string[] {
+  return readdirSync(directory).flatMap((name) => (name.endsWith('.json') ? [] : join(directory, name)));
+}
 
 describe.skipIf(missing('caddy'))('@tus/server behind Caddy', () => {
   it('is sent only the rest of an upload that was killed at 60%, and the hashes match', async () => {
@@ -40,15 +46,13 @@ describe.skipIf(missing('caddy'))('@tus/server behind Caddy', () => {
     const file = randomFile(10 * MIB);
     const env = { XDG_STATE_HOME: tempDir() };
     const args = ['upload', file.path, `${caddy.url}tus`, '--resume', '--json', '--cacert', caddy.certificate.certFile];
-    const stored = (): string[] =>
-      readdirSync(directory)
-        .filter((name) => !name.endsWith('.json'))
-        .map((name) => join(directory, name));
 
     // However slowly this test runs, the upload cannot finish before it is killed.
     const first = await startGate(caddy.port, { limit: 0.95 * file.size });
     const killed = startSidekick([...args, ...first.via, '--limit-rate', '8M'], { env });
-    await killed.until('60% is stored', () => stored().some((path) => statSync(path).size >= 0.6 * file.size));
+    await killed.until('60% is stored', () =>
+      storedIn(directory).some((path) => statSync(path).size >= 0.6 * file.size),
+    );
     expect((await killed.stop('SIGKILL')).code).toBeNull();
 
     const second = await startGate(caddy.port);
@@ -60,8 +64,34 @@ describe.skipIf(missing('caddy'))('@tus/server behind Caddy', () => {
       { offset, length: file.size - offset },
     ]);
     expect(second.passed).toBeLessThan(0.6 * file.size);
-    expect(stored().map((path) => sha256(readFileSync(path)))).toEqual([file.sha256]);
-    expect(JSON.parse(readFileSync(`${stored()[0]}.json`, 'utf8')).metadata.filename).toBe(file.name);
+    expect(storedIn(directory).map((path) => sha256(readFileSync(path)))).toEqual([file.sha256]);
+    expect(JSON.parse(readFileSync(`${storedIn(directory)[0]}.json`, 'utf8')).metadata.filename).toBe(file.name);
+  });
+});
+
+describe('@tus/server with no HTTP/3', () => {
+  it('is sent the rest over TCP after its connection drops, unless --http3-only forbids TCP', async () => {
+    const directory = tempDir();
+    class Dropping extends FileStore {
+      override async write(body: Readable, id: string, offset: number): Promise<number> {
+        if (offset > 0) return super.write(body, id, offset);
+        const { value } = await body[Symbol.asyncIterator]().next();
+        await super.write(Readable.from([value]), id, 0);
+        for (const socket of server.sockets) socket.destroy();
+        throw new Error('the connection has dropped');
+      }
+    }
+    const backend = new Server({ path: '/tus', datastore: new Dropping({ directory }) });
+    const server = await listenTcp('http/1.1', makeCertificate(), (request, response) =>
+      backend.handle(request, response),
+    );
+    const file = randomFile(MIB);
+    const args = ['upload', file.path, `${server.url}tus`, '--resume', '--json', '-k', '--retry-delay', '0'];
+    const env = { XDG_STATE_HOME: tempDir() };
+    expect([(await sidekick([...args, '--http3-only'], { env })).code, server.sockets.length]).toEqual([7, 0]);
+    const { protocol, offset } = JSON.parse((await sidekick(args, { env })).stdout.toString());
+    expect([protocol, offset > 0]).toEqual(['http/1.1', true]);
+    expect(storedIn(directory).map((path) => sha256(readFileSync(path)))).toEqual([file.sha256]);
   });
 });
 

@@ -155,9 +155,10 @@ export function checkStatus(
   { status, url, headers }: Delivery,
   direction: 'upload' | 'download',
   flags: TransferFlags,
+  subject = '',
 ): void {
   // The query may hold a signature.
-  const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd();
+  const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd() + subject;
   if (status >= 400) {
     const advice = status === 401 ? '; send credentials with -u or -H "Authorization: ..."' : '';
     reportFailure(new CliError(answered + advice, EXIT.httpStatus));

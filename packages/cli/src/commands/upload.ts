@@ -183,7 +183,8 @@ function outputOf({ output = STDIN, json }: Flags, requests: number): string | N
 
 function report(file: string | undefined, result: Delivery, flags: Flags): void {
   process.stdout.write(flags.json ? jsonLine(result, file) : result.body);
-  checkStatus(result, 'upload', flags);
+  // The URL of a tus upload does not say which file it is for.
+  checkStatus(result, 'upload', flags, flags.resume ? ` for ${file}` : '');
   const what = file ?? 'the form';
   if (result.ok && !result.complete && !flags.resume)
     warn(`the server answered ${result.status} without taking all of ${what}`);

@@ -84,7 +84,14 @@ export class TusUpload {
     }
     this.#courier.options.notify?.(`${this.#source.path} has changed since the last run, so it is sent from its start`);
     // That only saves the server some room, so it may fail.
-    await this.#request({ url, method: 'DELETE' }).catch(() => {});
+    await this.#terminateIfUnfinished(url).catch(() => {});
+  }
+
+  /** On many servers a finished upload is the stored file. */
+  async #terminateIfUnfinished(url: URL): Promise<void> {
+    const status = await this.#request({ url, method: 'HEAD' });
+    if (numberOf(status, 'upload-offset') < numberOf(status, 'upload-length'))
+      await this.#request({ url, method: 'DELETE' });
   }
 
   async #attempt(): Promise<Delivery> {
