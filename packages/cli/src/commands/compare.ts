@@ -53,7 +53,10 @@ export function define(command: Command): void {
     .option('--seed <N>', 'the first seed (default: 1)', integerFrom(0))
     .option('--live', 'use loopback sockets and the real clock; one trial unless --trials says more')
     .option('--json', 'print every metric as JSON, in place of the table')
-    .option('--report <FILE.html>', 'also write the plots and the table as one self-contained page')
+    .option(
+      '--report <FILE.html>',
+      'also write the plots and the table as one self-contained page; FILE.svg gets the goodput plot alone',
+    )
     .option('--qlog <DIR>', "write a trace of each trial's sender, which qvis opens")
     .addHelpText(
       'after',
@@ -94,7 +97,10 @@ async function run(flags: Flags): Promise<void> {
   );
   if (report === undefined) return;
   const command = ['sidekick', ...process.argv.slice(2).map(shellWord)].join(' ');
-  const page = (await loadReport()).renderReport({ plan, comparison, details, command });
+  const { renderGoodputSvg, renderReport } = await loadReport();
+  const page = /\.svg$/i.test(report)
+    ? renderGoodputSvg({ plan, comparison })
+    : renderReport({ plan, comparison, details, command });
   await writing(report, () => writeFile(report, page));
 }
 
