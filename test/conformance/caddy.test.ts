@@ -94,18 +94,27 @@ describe.skipIf(missing('caddy', 'gtlsclient', 'openssl')).concurrent('an upload
     expect(wire.bytesAfterRebinding.down).toBe(0);
   });
 
-  it('ends in one clear error once the old port is gone', async () => {
-    // Only this client goes by name, and it is spared most of the usual 30 s.
-    const { connectOptions } = Settings.prototype;
-    vi.spyOn(Settings.prototype, 'connectOptions').mockImplementation(function (this: Settings, name) {
-      return { ...connectOptions.call(this, name), ...(name === 'localhost' && { idleTimeoutMs: 5000 }) };
+  describe('once the old port is gone', () => {
+    // Only these clients go by name, and they are spared most of the usual 30 s.
+    beforeAll(() => {
+      const { connectOptions } = Settings.prototype;
+      vi.spyOn(Settings.prototype, 'connectOptions').mockImplementation(function (this: Settings, name) {
+        return { ...connectOptions.call(this, name), ...(name === 'localhost' && { idleTimeoutMs: 5000 }) };
+      });
     });
-    const { url } = await natThatForgets();
-    await expect(
-      clientOfCaddy().upload(randomBytes(MIB), `${url.replace(LOOPBACK, 'localhost')}file`),
-    ).rejects.toMatchObject({
-      code: 'ERR_TIMEOUT',
-      message: expect.stringMatching(/^lost the connection to localhost:\d+: the peer was silent for \d+ s$/),
+    const byName = async () => `${(await natThatForgets()).url.replace(LOOPBACK, 'localhost')}file`;
+
+    it('arrives whole on a new connection', async () => {
+      const data = randomBytes(MIB);
+      const { body, resumed } = await clientOfCaddy().upload(data, await byName());
+      expect([JSON.parse(String(body)).sha256, resumed]).toEqual([sha256(data), true]);
+    });
+
+    it('ends in one clear error if it is a POST, which may not be sent twice', async () => {
+      await expect(clientOfCaddy().upload(randomBytes(MIB), await byName(), { method: 'POST' })).rejects.toMatchObject({
+        code: 'ERR_TIMEOUT',
+        message: expect.stringMatching(/^lost the connection to localhost:\d+: the peer was silent for \d+ s$/),
+      });
     });
   });
 });

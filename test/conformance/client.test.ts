@@ -281,7 +281,11 @@ describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gt
 
   it('completes a download with `Client` from a server that has a preferred address', async () => {
     const server = await start(`--preferred-ipv4-addr=127.0.0.2:${await freePort()}`);
-    await get(server.url, randomFile(2 * MIB, server.dir));
-    expect(await logOf(server)).toMatch(/frm rx \d+ 1RTT PATH_CHALLENGE/);
+    const [file, client] = [randomFile(100 * KIB, server.dir), clientWith()];
+    const moved = /Sent packet: local=\[127.0.0.2\]/g;
+    await until('the move', async () => {
+      await get(server.url, file, client);
+      return (server.program.stderr.match(moved)?.length ?? 0) > 20;
+    });
   });
 });

@@ -96,6 +96,12 @@ export class Call {
     return isSafeMethod(this.head.method) && !this.#body;
   }
 
+  /** RFC 9110 §9.2.2: whether it may be sent a second time, though the server may have acted on the first. */
+  get mayRepeat(): boolean {
+    const { method } = this.head;
+    return this.#attempts === 1 && !this.#answer && (isSafeMethod(method) || method === 'PUT' || method === 'DELETE');
+  }
+
   start(exchange: Exchange, carrier: Carrier, wake: () => void): void {
     const channel = new Channel(exchange, {
       wake,
@@ -151,7 +157,7 @@ export class Call {
     }
   }
 
-  /** The server did nothing with this attempt. True if the request can be sent again; if not, it fails with `error`. */
+  /** This attempt counts for nothing. True if the request can be sent again; if not, it fails with `error`. */
   rewind(error: TransferError): boolean {
     if (this.#answer || this.#attempts >= MAX_ATTEMPTS || this.#body?.replayable === false) this.fail(error);
     if (this.#done) return false;

@@ -1,5 +1,12 @@
 import { type Exchange, Http3Client, Http3ErrorCode } from '../../../http3/src/index.js';
-import { type Address, type Connection, type ConnectionEvent, connect, type Session } from '../../../quic/src/index.js';
+import {
+  type Address,
+  type Connection,
+  type ConnectionEvent,
+  connect,
+  type QuicError,
+  type Session,
+} from '../../../quic/src/index.js';
 import { Deferred } from '../deferred.js';
 import { Driver } from '../driver.js';
 import { TransferError } from '../errors.js';
@@ -26,7 +33,7 @@ export interface ConnectionListener {
   onConnected(connection: ClientConnection): void;
   /** It may take a request that it could not take before, or has one request fewer. */
   onChange(): void;
-  /** The server did nothing with this request, which may go elsewhere. */
+  /** The request may go elsewhere: the server did nothing with it, or it does no harm twice. */
   onUnprocessed(call: Call): void;
   /** It takes no more requests. Those that it has may still finish. Called once. */
   onRetired(connection: ClientConnection, error: TransferError): void;
@@ -202,7 +209,7 @@ export class ClientConnection {
         break;
       case 'closed':
         this.#onTurn();
-        this.#end(connectionFailure(event.error, this.#attempt));
+        this.#onClosed(event.error);
         break;
       case 'datagram-readable':
         break;
@@ -247,10 +254,17 @@ export class ClientConnection {
     });
   }
 
-  #giveBack(error: TransferError): void {
-    const calls = [...this.#calls.values()];
-    this.#calls.clear();
-    for (const call of calls) if (call.rewind(error)) this.#listener.onUnprocessed(call);
+  #onClosed(cause: QuicError): void {
+    const error = connectionFailure(cause, this.#attempt);
+    // Silence may be a NAT's new port that the server will not follow, and a new connection gets past that.
+    if (cause.code === 'ERR_QUIC_IDLE_TIMEOUT') this.#giveBack(error, (call) => call.mayRepeat);
+    this.#end(error);
+  }
+
+  #giveBack(error: TransferError, wanted = (_call: Call): boolean => true): void {
+    const given = [...this.#calls].filter(([, call]) => wanted(call));
+    for (const [exchange] of given) this.#calls.delete(exchange);
+    for (const [, call] of given) if (call.rewind(error)) this.#listener.onUnprocessed(call);
   }
 
   #retire(error: TransferError): void {

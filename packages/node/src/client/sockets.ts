@@ -1,4 +1,4 @@
-import type { Address, Arrival, Connection, Transmit } from '../../../quic/src/index.js';
+import { type Address, type Arrival, type Connection, sameAddress, type Transmit } from '../../../quic/src/index.js';
 import { codeOf } from '../errors.js';
 import { openUdpSocket, type UdpSocket } from '../udp.js';
 import { mayContact, SidekickSocket } from './sidekick-socket.js';
@@ -25,6 +25,8 @@ export class ClientSockets {
   });
   #connection: Connection | undefined;
   #base: UdpSocket | undefined;
+  /** Towards the server's preferred address, once the connection sends there. */
+  #preferred: { socket?: UdpSocket } | undefined;
   #heardAt = -Infinity;
   #refusedSince = Infinity;
   #routeCheckedAt = -Infinity;
@@ -59,8 +61,10 @@ export class ClientSockets {
   }
 
   send(data: Buffer, transmit: Transmit): void {
-    if (transmit.socket === 'base') this.#base?.send(data, transmit);
-    else if (mayContact(transmit.remote, this.#remote)) this.#sidekick.send(data, transmit.remote);
+    const { socket, remote } = transmit;
+    if (socket === 'base' && sameAddress(remote, this.#remote)) this.#base?.send(data, transmit);
+    else if (socket === 'base') this.#towardsPreferred(remote)?.send(data, transmit);
+    else if (mayContact(remote, this.#remote)) this.#sidekick.send(data, remote);
   }
 
   /** Moves to a new socket. False if the server forbids that, or there is no route to it. */
@@ -82,7 +86,29 @@ export class ClientSockets {
     this.hold(false);
     this.#closed = true;
     this.#base?.close();
+    this.#closePreferred();
     this.#sidekick.close();
+  }
+
+  /** Undefined while it opens. What is lost meanwhile is sent again. */
+  #towardsPreferred(remote: Address): UdpSocket | undefined {
+    if (this.#preferred) return this.#preferred.socket;
+    const preferred: { socket?: UdpSocket } = {};
+    this.#preferred = preferred;
+    const onDatagram = (datagram: Buffer, arrival: Arrival) => this.#onDatagram(datagram, arrival, remote);
+    const onOpen = (socket: UdpSocket): void => {
+      preferred.socket = socket;
+      socket.unref();
+      if (this.#closed || this.#preferred !== preferred) socket.close();
+    };
+    // With no route there, validation fails and the connection stays where it is.
+    openUdpSocket({ connect: remote, onDatagram }).then(onOpen, () => {});
+    return undefined;
+  }
+
+  #closePreferred(): void {
+    this.#preferred?.socket?.close();
+    this.#preferred = undefined;
   }
 
   #openBase(): Promise<UdpSocket> {
@@ -91,15 +117,16 @@ export class ClientSockets {
 
   #use(socket: UdpSocket): void {
     this.#base?.close();
+    this.#closePreferred();
     this.#base = socket;
     socket.unref();
     if (this.#closed) socket.close();
   }
 
-  readonly #onDatagram = (datagram: Buffer, { ecn }: Arrival): void => {
+  readonly #onDatagram = (datagram: Buffer, { ecn }: Arrival, remote = this.#remote): void => {
     this.#heardAt = performance.now();
     this.#refusedSince = Infinity;
-    this.#connection?.handleDatagram(datagram, { remote: this.#remote, ecn }, this.#heardAt);
+    this.#connection?.handleDatagram(datagram, { remote, ecn }, this.#heardAt);
     this.#listener.wake();
   };
 
