@@ -48,7 +48,7 @@ const theirUpload = (server) => () => measure(gtlsclient(server, 'small', '-m', 
 function ourUpload(server, { flags = [], env, path = file, name = 'small' } = {}) {
   return async () => {
     const result = await measure(
-      sidekick('upload', path, server.url + name, '-X', 'POST', '--cacert', cert, '--json', ...flags),
+      sidekick('upload', path, server.url + name, '-X', 'POST', '--cacert', cert, '--json', '--http3-only', ...flags),
       env,
     );
     const { bytes, sidekick: help } = JSON.parse(result.stdout);
@@ -90,7 +90,8 @@ const SECTIONS = {
     const server = await gtlsserver();
     await contest('Download from gtlsserver', size, rounds, {
       gtlsclient: () => measure(gtlsclient(server, 'file')),
-      sidekick: () => measure(sidekick('download', `${server.url}file`, '--cacert', cert, '-o', '/dev/null')),
+      sidekick: () =>
+        measure(sidekick('download', `${server.url}file`, '--cacert', cert, '--http3-only', '-o', '/dev/null')),
     });
   },
 
@@ -134,7 +135,7 @@ const SECTIONS = {
       const start = performance.now();
       let count = 0;
       for (; performance.now() - start < 3000; count++) {
-        const client = new Client({ ca: readFileSync(cert) });
+        const client = new Client({ ca: readFileSync(cert), http3Only: true });
         await (await client.request(`${url}small`)).body.toArray();
         await client.close();
       }

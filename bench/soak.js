@@ -1,34 +1,17 @@
 // Uploads a large file to Caddy, directly and through the proxy, checks its SHA-256, and prints peak memory.
-// It exits with 1 if a hash differs or a process reaches 200 MiB. Build first; it needs caddy and openssl.
+// It exits with 1 if a hash differs or a process reaches 200 MiB. It needs caddy and openssl.
 //
-//   node bench/soak.js [SIZE]      the default is 1GiB
+//   npm run soak -- [SIZE]      the default is 1GiB
 import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { createViteServer } from 'vitest/node';
+import { launchers } from '../scripts/launchers.js';
 
 const MIB = 2 ** 20;
 const MAX_RSS = 200 * MIB;
 /** Preloaded into a command, it prints the process's own peak as it exits. */
 const REPORT_PEAK = "process.on('exit', () => console.error('peak', process.resourceUsage().maxRSS));";
-
-/** The tests' launchers and the command's parser of sizes, which are TypeScript. */
-async function loadHelpers() {
-  const root = fileURLToPath(new URL('..', import.meta.url));
-  const vite = await createViteServer({
-    root,
-    configFile: false,
-    server: { middlewareMode: true, ws: false, watch: null },
-  });
-  const launchers = ['caddy', 'cleanup', 'cli', 'files', 'program'].map((name) => `/test/support/${name}.ts`);
-  const modules = await Promise.all(
-    [...launchers, '/packages/cli/src/quantities.ts'].map((path) => vite.ssrLoadModule(path)),
-  );
-  await vite.close();
-  return Object.assign({}, ...modules);
-}
 
 /** Random bytes at every MiB of a sparse file, so that it takes little disk and a misplaced range still shows. */
 async function makeFile(path, size) {
@@ -48,9 +31,7 @@ function peakOf({ code, stderr }) {
   return formatSize(peak) + (peak >= MAX_RSS ? ' (TOO MUCH)' : '');
 }
 
-const { cleanUp, formatSize, missing, parseSize, sidekick, startCaddy, startProxy, tempDir, tempFile } =
-  await loadHelpers();
-process.once('SIGINT', () => cleanUp().then(() => process.exit(130)));
+const { cleanUp, formatSize, missing, parseSize, sidekick, startCaddy, startProxy, tempDir, tempFile } = launchers;
 try {
   const size = parseSize(process.argv[2] ?? '1GiB');
   if (missing('caddy', 'openssl')) throw new Error('nothing was measured');
@@ -59,7 +40,17 @@ try {
   const options = { env: { NODE_OPTIONS: `--require "${tempFile('peak.cjs', REPORT_PEAK)}"` } };
   const caddy = await startCaddy();
   const proxy = await startProxy(caddy.port, options);
-  const upload = ['upload', path, caddy.url, '--cacert', caddy.certificate.certFile, '--json', '-o', reply];
+  const upload = [
+    'upload',
+    path,
+    caddy.url,
+    '--cacert',
+    caddy.certificate.certFile,
+    '--json',
+    '--http3-only',
+    '-o',
+    reply,
+  ];
   for (const [route, args] of Object.entries({ direct: [], proxied: ['--via', proxy.via] })) {
     const outcome = await sidekick([...upload, ...args], options);
     const peak = peakOf(outcome);

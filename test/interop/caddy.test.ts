@@ -18,7 +18,7 @@ describe.skipIf(missing('caddy', 'openssl'))('with Caddy', () => {
 
   beforeAll(async () => {
     caddy = await startCaddy();
-    trust = ['--cacert', caddy.certificate.certFile];
+    trust = ['--cacert', caddy.certificate.certFile, '--http3-only'];
     ({ via } = await startProxy(caddy.port));
   });
 
@@ -45,6 +45,21 @@ describe.skipIf(missing('caddy', 'openssl'))('with Caddy', () => {
     const [, sent] = /sidekick sessions: 1, quACKs: (\d+)/.exec((await proxy.program.stop()).stderr) ?? [];
     expect(line.sidekick.quacks).toBeGreaterThan(0);
     expect(line.sidekick.quacks).toBeLessThanOrEqual(Number(sent));
+  });
+
+  it('uploads a short pipe whole', async () => {
+    const outcome = await sidekick(['upload', '-', `${caddy.url}a`, ...trust], { input: 'short' });
+    expect(jsonOf(outcome)).toEqual({ size: 5, sha256: sha256('short') });
+  });
+
+  it('never passes off a long pipe as whole, though this Caddy may take it for empty', async () => {
+    const input = Buffer.alloc(30 * MIB);
+    const { code, stdout } = await sidekick(['upload', '-', `${caddy.url}a`, ...trust], { input });
+    expect(code).toBe(JSON.parse(String(stdout)).size === input.length ? 0 : 18);
+    const told = ['-H', `Content-Length: ${input.length}`];
+    expect(jsonOf(await sidekick(['upload', '-', `${caddy.url}a`, ...trust, ...told], { input })).sha256).toBe(
+      sha256(input),
+    );
   });
 
   it('downloads a file whole', async () => {

@@ -1,5 +1,5 @@
 export { formatAddress, isLoopback, parseDestination, parseHostPort, resolveOne } from './address.js';
-export { fileBody } from './client/body.js';
+export { fileBody, peeked } from './client/body.js';
 export { parseUrl } from './client/target.js';
 export { codeOf, describe } from './errors.js';
 export { fastPath } from './fast/index.js';

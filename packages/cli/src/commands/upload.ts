@@ -5,11 +5,12 @@ import {
   formBody,
   mediaTypeOf,
   parseUrl,
+  peeked,
   StateStore,
   sendBody,
   TusUpload,
 } from '../../../node/src/index.js';
-import { CliError } from '../failure.js';
+import { CliError, EXIT, reportFailure } from '../failure.js';
 import { type FormField, parseFormField, parseFormString, partsOf } from '../form-fields.js';
 import { type ProgressDisplay, progressDisplay } from '../progress.js';
 import { type Source, STDIN, sourcesOf } from '../sources.js';
@@ -71,7 +72,13 @@ async function postForm(args: string[], fields: FormField[], flags: Flags): Prom
   const type = `${headerValue(flags.header, 'content-type')?.trim() || 'multipart/form-data'}; boundary=${boundary}`;
   const display = await progressDisplay(!flags.silent);
   await withCourier(url, flags, display, async (courier) => {
-    const sending = { url, method: flags.request ?? 'POST', body, type, output: outputOf(flags, 1) };
+    const sending = {
+      url,
+      method: flags.request ?? 'POST',
+      body: await peeked(body),
+      type,
+      output: outputOf(flags, 1),
+    };
     const result = await sendBody(courier, { ...sending, onProgress: display.track() });
     display.close();
     report(undefined, result, flags);
@@ -124,14 +131,14 @@ async function uploadAll(
   const state = flags.resume ? new StateStore(warn) : undefined;
   const resumable: TusUpload[] = [];
   const output = outputOf(flags, sources.length);
-  const send = ({ path, name, body }: Source): Promise<Delivery> => {
+  const send = async ({ path, name, body }: Source): Promise<Delivery> => {
     const type = typeOf(name, url, flags);
     const onProgress = display.track();
     if (!state || !body.regular) {
       return sendBody(courier, {
         url: urlFor(name, url),
         method: flags.request ?? 'PUT',
-        body,
+        body: await peeked(body),
         type,
         output,
         onProgress,
@@ -185,8 +192,13 @@ function report(file: string | undefined, result: Delivery, flags: Flags): void 
   process.stdout.write(flags.json ? jsonLine(result, file) : result.body);
   // The URL of a tus upload does not say which file it is for.
   checkStatus(result, 'upload', flags, flags.resume ? ` for ${file}` : '');
-  const what = file ?? 'the form';
+  const what = file === STDIN ? 'standard input' : (file ?? 'the form');
   if (result.ok && !result.complete && !flags.resume)
-    warn(`the server answered ${result.status} without taking all of ${what}`);
+    reportFailure(
+      new CliError(
+        `the server answered ${result.status} without taking all of ${what}; check what it stored`,
+        EXIT.partial,
+      ),
+    );
   if (result.bodyTruncated && !flags.json) warn(`only the first MiB of the response to ${what} is shown`);
 }

@@ -2,9 +2,13 @@ import { constants, createReadStream, openSync, type Stats } from 'node:fs';
 import { access, open, stat } from 'node:fs/promises';
 import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Chunks } from '../channel.js';
 import { describe, invalidArgument, TransferError } from '../errors.js';
 import { readFileAsSeen } from '../files.js';
+
+const PEEK_BYTES = 2 * 2 ** 20;
+const PEEK_MS = 250;
 
 /** What a request sends. */
 export interface Body {
@@ -38,6 +42,36 @@ export function bodyOf(data: string | Uint8Array | AsyncIterable<Uint8Array | st
     chunks: () => blaming('the source', copies(data)),
     release: () => stream?.destroy(),
   };
+}
+
+/**
+ * Reads a little of a body of unknown length, so that a short one is sent with its length. Some servers take a
+ * body without one for an empty one, and a short one is acknowledged before their answer can show that.
+ */
+export async function peeked(body: Body): Promise<Body> {
+  if (body.length !== undefined) return body;
+  const rest = (async function* () {
+    yield* body.chunks();
+  })();
+  const held: Uint8Array[] = [];
+  const timeUp = sleep(PEEK_MS, undefined, { ref: false });
+  let next = rest.next();
+  for (let bytes = 0; bytes < PEEK_BYTES; next = rest.next()) {
+    const step = await Promise.race([next, timeUp]);
+    if (!step) break;
+    if (step.done) return bodyOf(Buffer.concat(held));
+    held.push(step.value);
+    bytes += step.value.length;
+  }
+  // Whoever reads the body hears of it.
+  next.catch(() => {});
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    yield* held.splice(0);
+    const step = await next;
+    if (!step.done) yield step.value;
+    yield* rest;
+  }
+  return { ...body, chunks };
 }
 
 /** The file is checked now and opened when its turn comes, so that a long queue holds no descriptors. */

@@ -16,11 +16,12 @@ export class TrustStore {
     this.#anchors = list.flatMap(parseCertificates).map((der) => Buffer.from(der));
   }
 
+  /** @internal */
   has(der: Uint8Array): boolean {
     return this.#anchors.some((anchor) => anchor.equals(der));
   }
 
-  /** The anchors with this encoded name. A search for its bytes spares parsing all the others. */
+  /** @internal The anchors with this encoded name. A search for its bytes spares parsing all the others. */
   withSubject(name: Buffer): Certificate[] {
     return this.#anchors
       .filter((der) => der.includes(name))

@@ -1,0 +1,18 @@
+// The tests' launchers and the command's parser of sizes, which are TypeScript, for scripts that are not tests.
+import { fileURLToPath } from 'node:url';
+import { createViteServer } from 'vitest/node';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const vite = await createViteServer({
+  root,
+  configFile: false,
+  server: { middlewareMode: true, ws: false, watch: null },
+});
+const paths = ['caddy', 'cleanup', 'cli', 'files', 'program'].map((name) => `/test/support/${name}.ts`);
+const modules = await Promise.all(
+  [...paths, '/packages/cli/src/quantities.ts'].map((path) => vite.ssrLoadModule(path)),
+);
+await vite.close();
+
+export const launchers = Object.assign({}, ...modules);
+process.once('SIGINT', () => launchers.cleanUp().then(() => process.exit(130)));
