@@ -1,1 +1,13 @@
-export {};
+export { LoopsFormatError } from './errors.js';
+export {
+  isSrv6Packet,
+  NEXT_HEADER,
+  parseSrh,
+  parseSrv6Packet,
+  previousSegment,
+  type Srh,
+  type Srv6Packet,
+  type Tlv,
+  writeSrv6Packet,
+} from './srv6.js';
+export { type AckBitmap, isAcked, LOOPS_TLV_TYPE, type LoopsInfo, parseLoopsTlv, writeLoopsTlv } from './tlv.js';
