@@ -23,7 +23,11 @@ if (status !== 0) process.exit(status ?? 1);
 
 // Node takes about a millisecond to load each module, which a command pays on every run. The library stays as modules.
 const bundle = await rolldown({
-  input: { main: 'dist/cli/src/main.js', 'trial-worker': 'dist/node/src/lab/trial-worker.js' },
+  input: {
+    main: 'dist/cli/src/main.js',
+    'trial-worker': 'dist/node/src/lab/trial-worker.js',
+    'router-worker': 'dist/node/src/router/router-worker.js',
+  },
   platform: 'node',
   external: (id) => !id.startsWith('.') && !isAbsolute(id) && !id.startsWith('dist/'),
   treeshake: { moduleSideEffects: false },

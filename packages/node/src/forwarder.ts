@@ -1,4 +1,5 @@
 import { type Address, type Arrival, sameAddress } from '../../quic/src/index.js';
+import { Shares } from '../../sidekick/src/index.js';
 import { formatAddress, isLoopback, isUnicast, parseDestination, resolveAll } from './address.js';
 import { describe, invalidArgument, TransferError } from './errors.js';
 import { Pump } from './pump.js';
@@ -8,13 +9,15 @@ export const DEFAULT_MAX_CLIENTS = 4096;
 export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
 /** Datagrams that wait for a client's upstream socket to open. */
 const MAX_WAITING = 32;
-/** In a full table, a client that has been quiet this long gives way to a new one. Keep-alives come more often. */
+/** In a full table or share, a client that has been quiet this long gives way to a new one. Keep-alives come more often. */
 const EVICT_AFTER_MS = 15_000;
 
 export interface ForwarderOptions {
   readonly listen: string;
   readonly upstream: string;
   readonly maxClients?: number | undefined;
+  /** How many of them may share an IP address. By default, all. */
+  readonly maxClientsPerSource?: number | undefined;
   readonly idleTimeoutMs?: number | undefined;
   /** Told when the server cannot be reached, and not again until it has answered. */
   readonly onError?: ((error: TransferError) => void) | undefined;
@@ -28,6 +31,7 @@ export interface ForwarderListener {
 
 interface Flow {
   readonly key: string;
+  readonly source: string;
   readonly upstream: Address;
   readonly waiting: { datagram: Buffer; ecn: number }[];
   socket: UdpSocket | undefined;
@@ -42,6 +46,7 @@ export class Forwarder {
   readonly #maxClients: number;
   readonly #idleTimeoutMs: number;
   readonly #flows = new Map<string, Flow>();
+  readonly #shares: Shares;
   readonly #sweeper = new Pump((now) => this.#sweep(now));
   /** The server's addresses. New clients go to the first. */
   #upstreams: Address[] = [];
@@ -52,6 +57,7 @@ export class Forwarder {
     this.#options = options;
     this.#listener = listener;
     this.#maxClients = options.maxClients ?? DEFAULT_MAX_CLIENTS;
+    this.#shares = new Shares(options.maxClientsPerSource ?? Infinity);
     this.#idleTimeoutMs = options.idleTimeoutMs ?? DEFAULT_IDLE_TIMEOUT_MS;
   }
 
@@ -94,10 +100,19 @@ export class Forwarder {
 
   #admit(key: string, client: Address): Flow | undefined {
     const [upstream] = this.#upstreams;
-    if (!upstream || this.#flows.size >= this.#maxClients) return undefined;
-    const flow: Flow = { key, upstream, waiting: [], socket: undefined, activeAt: 0, answered: false };
+    if (!upstream || this.#flows.size >= this.#maxClients || !this.#shares.hasRoom(client.host)) return undefined;
+    const flow: Flow = {
+      key,
+      source: client.host,
+      upstream,
+      waiting: [],
+      socket: undefined,
+      activeAt: 0,
+      answered: false,
+    };
     if (this.#flows.size === 0) this.#sweeper.wake();
     this.#flows.set(key, flow);
+    this.#shares.take(flow.source);
     const onError = (error: Error): void => this.#onUpstreamError(flow, error);
     const onDatagram = (datagram: Buffer, { ecn = 0 }: Arrival): void => {
       flow.answered = true;
@@ -126,14 +141,19 @@ export class Forwarder {
 
   #sweep(now: number): number {
     const full = this.#flows.size >= this.#maxClients;
-    const limit = full ? Math.min(EVICT_AFTER_MS, this.#idleTimeoutMs) : this.#idleTimeoutMs;
-    for (const flow of this.#flows.values()) if (now - flow.activeAt >= limit) this.#forget(flow);
+    for (const flow of this.#flows.values()) {
+      const crowded = full || !this.#shares.hasRoom(flow.source);
+      const limit = crowded ? Math.min(EVICT_AFTER_MS, this.#idleTimeoutMs) : this.#idleTimeoutMs;
+      if (now - flow.activeAt >= limit) this.#forget(flow);
+    }
     return this.#flows.size > 0 ? now + Math.min(1000, this.#idleTimeoutMs) : Infinity;
   }
 
   #forget(flow: Flow): void {
     flow.socket?.close();
-    if (this.#flows.get(flow.key) === flow) this.#flows.delete(flow.key);
+    if (this.#flows.get(flow.key) !== flow) return;
+    this.#flows.delete(flow.key);
+    this.#shares.release(flow.source);
   }
 }
 

@@ -1,20 +1,19 @@
-import { randomBytes } from 'node:crypto';
 import type { Address } from '../../quic/src/index.js';
-import { type ProxyCounters, SidekickProxy } from '../../sidekick/src/index.js';
+import type { ProxyCounters } from '../../sidekick/src/index.js';
 import { formatAddress, parseHostPort } from './address.js';
-import { describe, invalidArgument, type TransferError } from './errors.js';
-import { DEFAULT_IDLE_TIMEOUT_MS, DEFAULT_MAX_CLIENTS, Forwarder } from './forwarder.js';
+import type { TransferError } from './errors.js';
+import { DEFAULT_MAX_CLIENTS, Forwarder } from './forwarder.js';
 import { Pump } from './pump.js';
+import { AllowList } from './router/allow-list.js';
+import { createProxy, type ProxyLimits, resolveLimits } from './router/limits.js';
 
-export interface ProxyOptions {
+export interface ProxyOptions extends ProxyLimits {
   /** `HOST:PORT`. Port 0 takes a free one. */
   listen: string;
   /** The `HOST:PORT` of the server. */
   upstream: string;
   /** Each client takes a socket. Datagrams from further ones are dropped. The default is 4096. */
   maxClients?: number | undefined;
-  /** A client that sends nothing for this long is forgotten. The default is 60,000. */
-  idleTimeoutMs?: number | undefined;
   /** Told when the server cannot be reached, and not again until it has answered. */
   onError?: ((error: TransferError) => void) | undefined;
 }
@@ -26,9 +25,22 @@ export interface ProxyServer {
   close(): Promise<void>;
 }
 
+/** With the counters that metrics show and the public API does not promise. */
+export interface Relay extends ProxyServer {
+  counters(): ProxyCounters & { clients: number; denied: number };
+}
+
 /** Relays UDP to one server, and sends quACKs to the clients that ask for them. It cannot read what it relays. */
 export async function proxy(options: ProxyOptions): Promise<ProxyServer> {
-  const sidekick = sidekickFor(options);
+  const { address, stats, close } = await openRelay(options);
+  return { address, stats, close };
+}
+
+export async function openRelay(options: ProxyOptions): Promise<Relay> {
+  const limits = resolveLimits(options, DEFAULT_MAX_CLIENTS);
+  const allowList = new AllowList(limits.allow);
+  const sidekick = createProxy(limits, (flowKey) => flowKey.slice(0, flowKey.lastIndexOf(':')));
+  let denied = 0;
   const pump = new Pump((now) => {
     if (sidekick.nextTimeout() <= now) sidekick.handleTimeout(now);
     for (let message = sidekick.pollTransmit(); message; message = sidekick.pollTransmit()) {
@@ -36,18 +48,26 @@ export async function proxy(options: ProxyOptions): Promise<ProxyServer> {
     }
     return sidekick.nextTimeout();
   });
-  const forwarder: Forwarder = new Forwarder(options, {
-    fromClient(datagram, client, ecn) {
-      const now = performance.now();
-      const isMessage = sidekick.observe(formatAddress(client), datagram, 0, datagram.length, now);
-      if (isMessage) sidekick.handleMessage(datagram, client, now);
-      else forwarder.toServer(datagram, client, ecn);
-      pump.wake();
+  const forwarder: Forwarder = new Forwarder(
+    { ...options, ...limits },
+    {
+      fromClient(datagram, client, ecn) {
+        if (!allowList.has(client.host)) {
+          denied++;
+          return;
+        }
+        const now = performance.now();
+        const isMessage = sidekick.observe(formatAddress(client), datagram, 0, datagram.length, now);
+        if (isMessage) sidekick.handleMessage(datagram, client, now);
+        else forwarder.toServer(datagram, client, ecn);
+        pump.wake();
+      },
+      fromServer: (datagram, client, ecn) => forwarder.toClient(datagram, client, ecn),
     },
-    fromServer: (datagram, client, ecn) => forwarder.toClient(datagram, client, ecn),
-  });
+  );
   return {
     address: await forwarder.open(),
+    counters: () => ({ ...sidekick.counters, clients: forwarder.clients, denied }),
     stats() {
       const { datagrams, sessions, quacks } = sidekick.counters;
       return { clients: forwarder.clients, datagrams, sessions, quacks };
@@ -57,15 +77,4 @@ export async function proxy(options: ProxyOptions): Promise<ProxyServer> {
       forwarder.close();
     },
   };
-}
-
-function sidekickFor({
-  maxClients = DEFAULT_MAX_CLIENTS,
-  idleTimeoutMs = DEFAULT_IDLE_TIMEOUT_MS,
-}: ProxyOptions): SidekickProxy {
-  try {
-    return new SidekickProxy({ random: randomBytes, maxFlows: maxClients, idleTimeoutMs });
-  } catch (cause) {
-    throw invalidArgument(describe(cause).replace('maxFlows', 'maxClients'), cause);
-  }
 }

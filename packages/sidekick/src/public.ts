@@ -1,3 +1,13 @@
+export type { Address } from './address.js';
 export type { SidekickErrorCode } from './errors.js';
 export { SidekickError } from './errors.js';
-export { Quack } from './quack.js';
+export { isSidekickMessage } from './messages.js';
+export type {
+  InactiveReason,
+  SenderTransmit,
+  SidekickEvent,
+  SidekickReport,
+  SidekickSenderOptions,
+} from './sender/sender.js';
+export { SidekickSender } from './sender/sender.js';
+export type { SidekickSettings } from './settings.js';

@@ -103,6 +103,11 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow> {
     return false;
   }
 
+  /** Changes `misses` in this session alone. */
+  onMissed(): void {
+    this.setWord(INITIAL_MISSES, this.word(INITIAL_MISSES) - 1);
+  }
+
   /** Whether the message comes from the session's sender, and is neither a duplicate nor overtaken. */
   accepts(message: ControlMessage): boolean {
     const isKnown = message.proof === this.id(PROOF) || message.proof === this.id(PREVIOUS_PROOF);

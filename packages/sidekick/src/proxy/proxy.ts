@@ -2,6 +2,7 @@ import { type Address, hostToBytes, isUnicast } from '../address.js';
 import { type ControlMessage, decodeMessage, encodeMessage, hasMagic } from '../messages.js';
 import { checkInteger, invalid } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
+import { Admission, MAX_TABLE_SIZE, type SourceLimits } from './admission.js';
 import { DeadlineHeap } from './deadline-heap.js';
 import { type Configure, FLOW_WORDS, Flow } from './flow.js';
 import { OfferPool } from './offer-pool.js';
@@ -11,13 +12,20 @@ import { SessionTable } from './session-table.js';
 /** Messages that may wait for `pollTransmit`. Replies to strangers may fill only half. */
 export const MAX_QUEUED = 4096;
 
-/** The most that a `Map` holds. */
-const MAX_TABLE_SIZE = 2 ** 24;
-
 export interface SidekickProxyOptions {
   random: Random;
-  /** Where a router takes control messages. A relay leaves it out, and takes them on the port that it relays. */
-  address?: Address;
+  /**
+   * Where a router takes control messages, which may depend on the flow. A relay leaves it out, and takes them on the
+   * port that it relays.
+   */
+  address?: Address | ((flowKey: string) => Address);
+  /**
+   * Set it if `observe` may be given a datagram ahead of a control message that arrived first, as when the two come
+   * from different sockets. Senders then take no hole at the start of an epoch for a loss.
+   */
+  observesAhead?: boolean;
+  /** By default there are none. */
+  limits?: SourceLimits;
   /** Past this many sessions, new flows go unaided. Default 100,000. */
   maxFlows?: number;
   /** A session with no datagram or control message for this long is forgotten. Default 60,000. */
@@ -39,8 +47,10 @@ export interface ProxyCounters {
   sessions: number;
   quacks: number;
   expired: number;
-  /** Requests turned away because the table was full. */
+  /** Requests turned away because the table, or their source's share of it, was full. */
   refused: number;
+  /** Offers and gone messages withheld by a rate limit. */
+  limited: number;
   /** Control messages that were malformed, forged or stale. */
   ignored: number;
   /** Messages not sent because the queue was full. */
@@ -60,7 +70,9 @@ export interface ProxyCounters {
  */
 export class SidekickProxy {
   readonly #random: Random;
-  readonly #address: Address | undefined;
+  readonly #address: SidekickProxyOptions['address'];
+  readonly #observesAhead: boolean;
+  readonly #admission: Admission | undefined;
   readonly #maxFlows: number;
   readonly #idleTimeoutMs: number;
   readonly #offers = new OfferPool();
@@ -76,14 +88,17 @@ export class SidekickProxy {
     quacks: 0,
     expired: 0,
     refused: 0,
+    limited: 0,
     ignored: 0,
     dropped: 0,
   };
   #misses = 0;
 
   /** @throws {SidekickError} `ERR_SIDEKICK_SETTINGS` if an option is out of range. */
-  constructor({ random, address, maxFlows = 100_000, idleTimeoutMs = 60_000 }: SidekickProxyOptions) {
-    if (address) {
+  constructor(options: SidekickProxyOptions) {
+    const { random, address, limits, observesAhead = false, maxFlows = 100_000, idleTimeoutMs = 60_000 } = options;
+    if (typeof address === 'function') this.#address = address;
+    else if (address) {
       const host = hostToBytes(address.host);
       if (!host || !isUnicast(host)) throw invalid('address.host', 'a unicast IP address', address.host);
       this.#address = { host: address.host, port: checkInteger('address.port', address.port, 1, 0xffff) };
@@ -91,6 +106,8 @@ export class SidekickProxy {
     this.#random = random;
     this.#maxFlows = checkInteger('maxFlows', maxFlows, 1, MAX_TABLE_SIZE);
     this.#idleTimeoutMs = checkInteger('idleTimeoutMs', idleTimeoutMs, 1, 2 ** 31 - 1);
+    this.#observesAhead = observesAhead;
+    this.#admission = limits && new Admission(limits);
   }
 
   get counters(): ProxyCounters {
@@ -118,10 +135,12 @@ export class SidekickProxy {
 
   /**
    * Some datagrams may have been forwarded without being observed, as when a capture ring overflows. Call this
-   * before observing any that followed them: senders then take no hole from that time for a loss.
+   * before observing any that followed them: senders then take no hole from that time for a loss. Give the flow if
+   * it is known, and the others lose nothing.
    */
-  onDatagramsMissed(): void {
-    this.#misses = (this.#misses + 1) & 0xffff;
+  onDatagramsMissed(flowKey?: string): void {
+    if (flowKey === undefined) this.#misses = (this.#misses + 1) & 0xffff;
+    else this.#byKey.get(flowKey)?.onMissed();
   }
 
   /** Takes a control message. Anything else is ignored. */
@@ -131,6 +150,7 @@ export class SidekickProxy {
     const isControl = message && message.type !== 'offer' && message.type !== 'quack' && message.type !== 'gone';
     const flow = isControl ? this.#onControl(message, from, now) : this.#ignore();
     if (!flow) return;
+    if (this.#observesAhead && (message?.type === 'configure' || message?.type === 'reset')) flow.onMissed();
     if (flow.canAnswer(bytes.length)) this.#sendQuack(flow, now);
     this.#schedule(flow);
   }
@@ -161,10 +181,12 @@ export class SidekickProxy {
   #offer(flowKey: string, nonce: bigint, now: number): void {
     this.#totals.discoveries++;
     if (!this.#admits(flowKey) || !this.#hasRoom(MAX_QUEUED / 2)) return;
+    if (!this.#withinRate(this.#admission?.mayOffer(flowKey, now))) return;
     // Anyone can forge a request, so a session that the flow has is untouched until this offer is taken up.
     const id = { session: randomU64(this.#random), proof: randomU64(this.#random) };
     this.#offers.add(id, flowKey, now);
-    const data = encodeMessage({ type: 'offer', nonce, ...id, address: this.#address });
+    const address = typeof this.#address === 'function' ? this.#address(flowKey) : this.#address;
+    const data = encodeMessage({ type: 'offer', nonce, ...id, address });
     this.#queue.push({ socket: 'base', data, flowKey });
   }
 
@@ -187,7 +209,8 @@ export class SidekickProxy {
       if (offer && this.#admits(offer.flowKey)) return this.#open(offer.flowKey, message, from, now);
     }
     // Saying so spares the sender of a forgotten session its timeout, in fewer bytes than any control message has.
-    if (message.type !== 'close' && this.#hasRoom(MAX_QUEUED / 2)) {
+    const isOwed = message.type !== 'close' && this.#hasRoom(MAX_QUEUED / 2);
+    if (isOwed && this.#withinRate(this.#admission?.maySayGone(from.host, now))) {
       const data = encodeMessage({ type: 'gone', session: message.session });
       this.#queue.push({ socket: 'adjacent', data, to: { host: from.host, port: from.port } });
     }
@@ -201,6 +224,7 @@ export class SidekickProxy {
     flow.apply(message, from, this.#random, now);
     this.#byKey.set(flowKey, flow);
     this.#bySession.add(flow);
+    this.#admission?.onOpened(flowKey);
     this.#totals.sessions++;
     return flow;
   }
@@ -209,6 +233,7 @@ export class SidekickProxy {
     this.#byKey.delete(flow.key);
     this.#bySession.delete(flow);
     this.#deadlines.remove(flow);
+    this.#admission?.onRemoved(flow.key);
     this.#rows.release(flow);
   }
 
@@ -223,9 +248,15 @@ export class SidekickProxy {
   }
 
   #admits(flowKey: string): boolean {
-    if (this.#byKey.size < this.#maxFlows || this.#byKey.has(flowKey)) return true;
+    if (this.#byKey.has(flowKey)) return true;
+    if (this.#byKey.size < this.#maxFlows && (this.#admission?.hasShare(flowKey) ?? true)) return true;
     this.#totals.refused++;
     return false;
+  }
+
+  #withinRate(isAllowed = true): boolean {
+    if (!isAllowed) this.#totals.limited++;
+    return isAllowed;
   }
 
   #hasRoom(limit: number): boolean {

@@ -1,0 +1,84 @@
+/** The classic BPF program with which the kernel keeps all but arriving UDP out of the ring. */
+import {
+  ETH_P_8021AD,
+  ETH_P_8021Q,
+  ETH_P_IP,
+  ETH_P_IPV6,
+  IPPROTO_UDP,
+  IPV6_EXTENSIONS,
+  VLAN_TAG_LENGTH,
+} from './wire.js';
+
+// linux/filter.h
+const LOAD_WORD = 0x20;
+const LOAD_HALF = 0x28;
+const LOAD_BYTE = 0x30;
+const JUMP_IF_EQUAL = 0x15;
+const RETURN = 0x06;
+const SKF_AD_PROTOCOL = -0x1000;
+const SKF_AD_PKTTYPE = -0x1000 + 4;
+/** Offsets from here count from the network header, so one program serves every kind of link. */
+const SKF_NET_OFF = -0x10_0000;
+export const INSTRUCTION_SIZE = 8;
+
+const PACKET_HOST = 0;
+/** What a bridge's port sees of the traffic that it forwards. */
+const PACKET_OTHERHOST = 3;
+const WHOLE_PACKET = 0x7fff_ffff;
+
+/** A string is a label. A jump that is not taken goes on to the next line. */
+type Line = string | readonly [code: number, operand: number, target?: string];
+
+export const ACCEPT_NOTHING = assemble([[RETURN, 0]]);
+
+export const ACCEPT_ARRIVING_UDP = assemble([
+  [LOAD_WORD, SKF_AD_PKTTYPE],
+  ...branch([PACKET_HOST, PACKET_OTHERHOST], 'arriving'),
+  [RETURN, 0],
+  'arriving',
+  // The kernel has taken off the outer VLAN tag by now. An inner one is still there.
+  [LOAD_WORD, SKF_AD_PROTOCOL],
+  ...branch([ETH_P_8021Q, ETH_P_8021AD], 'tagged'),
+  ...udpAt(0),
+  'tagged',
+  [LOAD_HALF, SKF_NET_OFF + 2],
+  ...udpAt(VLAN_TAG_LENGTH),
+  'accept',
+  [RETURN, WHOLE_PACKET],
+]);
+
+/** With the EtherType loaded, accepts an IP packet at `offset` that may hold UDP. */
+function udpAt(offset: number): Line[] {
+  return [
+    ...branch([ETH_P_IP], `ipv4 ${offset}`),
+    ...branch([ETH_P_IPV6], `ipv6 ${offset}`),
+    [RETURN, 0],
+    `ipv4 ${offset}`,
+    [LOAD_BYTE, SKF_NET_OFF + offset + 9],
+    ...branch([IPPROTO_UDP], 'accept'),
+    [RETURN, 0],
+    `ipv6 ${offset}`,
+    [LOAD_BYTE, SKF_NET_OFF + offset + 6],
+    ...branch([IPPROTO_UDP, ...IPV6_EXTENSIONS], 'accept'),
+    [RETURN, 0],
+  ];
+}
+
+function branch(values: number[], target: string): Line[] {
+  return values.map((value) => [JUMP_IF_EQUAL, value, target]);
+}
+
+/** An array of `struct sock_filter`. */
+function assemble(lines: Line[]): Buffer {
+  const isInstruction = (line: Line) => typeof line !== 'string';
+  const indexOf = (label: string): number => lines.slice(0, lines.indexOf(label)).filter(isInstruction).length;
+  return Buffer.concat(
+    lines.filter(isInstruction).map(([code, operand, target], index) => {
+      const instruction = Buffer.alloc(INSTRUCTION_SIZE);
+      instruction.writeUInt16LE(code, 0);
+      if (target) instruction.writeUInt8(indexOf(target) - index - 1, 2);
+      instruction.writeInt32LE(operand, 4);
+      return instruction;
+    }),
+  );
+}

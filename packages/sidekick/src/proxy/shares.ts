@@ -1,0 +1,23 @@
+/** How much of a table each source holds. A source that holds nothing takes no memory. */
+export class Shares {
+  readonly #limit: number;
+  readonly #held = new Map<string, number>();
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  hasRoom(source: string): boolean {
+    return (this.#held.get(source) ?? 0) < this.#limit;
+  }
+
+  take(source: string): void {
+    this.#held.set(source, (this.#held.get(source) ?? 0) + 1);
+  }
+
+  release(source: string): void {
+    const left = (this.#held.get(source) ?? 0) - 1;
+    if (left > 0) this.#held.set(source, left);
+    else this.#held.delete(source);
+  }
+}
