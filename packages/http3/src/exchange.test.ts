@@ -267,3 +267,23 @@ test('refuses calls out of order, and a body for 304', () => {
   near.end();
   expect(() => near.write(latin1('a'))).toThrow(usage('INVALID_STATE'));
 });
+
+test.each(['finished', 'send-stopped'] as const)(
+  "announces the peer's bare FIN when it shares a batch with %s, and comes after it",
+  (first) => {
+    const pair = new Pair();
+    const { near, far } = pair.open({ method: 'PUT' });
+    far.respond(200);
+    pair.run();
+    const { client, server } = pair;
+    if (first === 'finished') near.end();
+    else far.stopReading();
+    while (client.transport.step(server.transport) || server.transport.step(client.transport));
+    far.end();
+    server.transport.step(client.transport);
+    client.drain();
+    expect(client.events.map(({ type }) => type).toSorted()).toEqual([first, 'readable', 'response'].toSorted());
+    expect(near.readEnded).toBe(true);
+    expect(client.http.openExchanges).toBe(0);
+  },
+);

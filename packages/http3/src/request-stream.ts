@@ -179,6 +179,8 @@ export abstract class RequestStream implements Exchange, SessionStream {
   }
 
   #closeSending(notice: ExchangeNotice): void {
+    // The peer's bare FIN may have come in the same batch. Once the session lets go, its event would not reach us.
+    this.resume();
     if (this.#sending === 'done') return;
     this.#sending = 'done';
     this.#track();
