@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { multiply, PRIME } from './field.js';
-import { Quack } from './public.js';
+import { Quack } from './index.js';
 import { seededRandom, uniform } from './testing/random.js';
 
 const P = 4294967291n;

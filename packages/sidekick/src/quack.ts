@@ -172,6 +172,29 @@ export class Quack {
     }
     return missing.length === size ? missing : undefined;
   }
+
+  /**
+   * As `missing`, past the threshold, for when the missing identifiers are neighbours in `candidates`. The counts give
+   * the run's length, the first sum finds its place, and the other sums confirm it.
+   */
+  missingRun(received: Quack, candidates: readonly number[]): number[] | undefined {
+    const size = (this.#count - received.#count) >>> 0;
+    const wanted = subtract(this.#sums[0] ?? 0, received.#sums[0] ?? 0);
+    let sum = 0;
+    for (let end = 1; end <= candidates.length; end++) {
+      sum = subtract(
+        reduce(sum + (candidates[end - 1] ?? 0)),
+        reduce(end > size ? (candidates[end - 1 - size] ?? 0) : 0),
+      );
+      if (end < size || sum !== wanted) continue;
+      const run = candidates.slice(end - size, end);
+      const whole = received.clone();
+      whole.insertAll(run);
+      // Only the first match is tried, so that identifiers that repeat cost no more than others.
+      return this.missing(whole, []) && run;
+    }
+    return undefined;
+  }
 }
 
 /** Of two sums as they are stored. */

@@ -7,8 +7,8 @@ const range = (from: number, to: number) => Array.from({ length: to - from }, (_
 const scatter = (tag: number) => Math.imul(tag + 1, 0x9e3779b1 ^ (tag << 7)) >>> 1;
 
 /** Datagram `n` has tag `n` and is sent at time `n`. */
-function epoch(sent: number, threshold = 10, identifierOf = scatter) {
-  const detector = new LossDetector(threshold, -1);
+function epoch(sent: number, threshold = 10, identifierOf = scatter, maxRun = 0) {
+  const detector = new LossDetector(threshold, -1, 3, maxRun);
   const proxy = new Quack(threshold);
   const send = (count: number) => {
     for (const tag of range(detector.sent, detector.sent + count)) detector.onSent(identifierOf(tag), tag, tag);
@@ -48,6 +48,26 @@ describe('LossDetector', () => {
     const { arrive } = epoch(12, 2);
     expect(arrive(0, 3, 4, 5)?.lost).toEqual([1, 2]);
     expect(arrive(6, 9, 10, 11)?.lost).toEqual([7, 8]);
+  });
+
+  it('finds one unbroken run of losses past the threshold, behind a hole that is still open', () => {
+    const { arrive } = epoch(100, 8, scatter, 50);
+    arrive(0, 1, 3);
+    expect(arrive(4, ...range(49, 60))).toMatchObject({ decoded: true, lost: [2, ...range(5, 49)] });
+    expect(arrive(61, 62, 63)?.lost).toEqual([60]);
+  });
+
+  it.each([
+    ['is broken', [0, 20, 45, 46, 47]],
+    ['is too long', [0, 52, 53, 54]],
+  ])('calls nothing lost when a run past the threshold %s', (_, tags) => {
+    expect(epoch(100, 8, scatter, 50).arrive(...tags)).toMatchObject({ decoded: false, lost: [] });
+  });
+
+  it('does not take a run for lost on its first sum alone', () => {
+    // 11 + 12 + 13 = 10 + 12 + 14
+    const { arrive } = epoch(8, 2, (tag) => [1, 10, 11, 12, 13, 14, 99, 98][tag], 50);
+    expect(arrive(0, 2, 4, 6, 7)).toMatchObject({ decoded: false, lost: [] });
   });
 
   it('decodes when the last value is not the furthest received', () => {

@@ -14,6 +14,9 @@ const MAX_OPENING_LOSSES = 2;
  */
 const MAX_TAIL_LOSSES = 3;
 
+/** The longest unbroken run of losses that is looked for past the threshold: four offloaded batches. */
+export const MAX_RUN = 256;
+
 /** A datagram that is missing before the cut, with too few received after it to be called lost. */
 interface Hole {
   identifier: number;
@@ -53,6 +56,7 @@ export interface Findings {
 export class LossDetector {
   readonly #log = new SentLog();
   readonly #reordering: number;
+  readonly #maxRun: number;
   /** The last quACK taken in: exactly what the proxy had received at the cut. */
   #baseline: Quack;
   #holes: Hole[] = [];
@@ -65,7 +69,8 @@ export class LossDetector {
   /** Since the proxy last received something. */
   #tailLosses = 0;
 
-  constructor(threshold: number, highestTag: number, reordering = DEFAULT_REORDERING) {
+  constructor(threshold: number, highestTag: number, reordering = DEFAULT_REORDERING, maxRun = 0) {
+    this.#maxRun = maxRun;
     this.#reordering = reordering;
     this.#baseline = new Quack(threshold);
     this.#cutTag = highestTag;
@@ -172,7 +177,7 @@ export class LossDetector {
     // candidate that it does not hold merely decodes as missing, so the whole unused threshold is spent on
     // guesses, and only its split between later datagrams and stragglers is searched.
     const slack = Math.min(quack.threshold, expected.threshold) - ((expected.count - quack.count) | 0);
-    if (slack <= 0) return undefined;
+    if (slack <= 0) return this.#solveRun(quack, candidates);
     let later = Math.min(slack, log.end - end);
     for (let position = end; position < end + later; position++) candidates.push(log.identifier(position));
     expected.insertAll(candidates.slice(candidates.length - later));
@@ -191,6 +196,16 @@ export class LossDetector {
       expected.insert(straggler.identifier);
       guesses.unshift(straggler.identifier);
     }
+  }
+
+  /** A sender's batch, or a radio's aggregate, is lost whole. The holes that we have are taken to be holes still. */
+  #solveRun(quack: Quack, candidates: number[]): Solution | undefined {
+    const logged = candidates.slice(this.#holes.length);
+    if ((this.#baseline.count + logged.length - quack.count) >>> 0 > this.#maxRun) return undefined;
+    const expected = this.#baseline.clone();
+    expected.insertAll(logged);
+    const run = expected.missingRun(quack, logged);
+    return run && { candidates, stragglers: 0, missing: candidates.slice(0, this.#holes.length).concat(run) };
   }
 
   #classify({ candidates, stragglers, missing }: Solution, findings: Findings): void {

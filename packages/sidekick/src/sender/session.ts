@@ -10,7 +10,7 @@ import {
 } from '../messages.js';
 import type { SenderSettings } from '../settings.js';
 import { Cadence } from './cadence.js';
-import { type Findings, LossDetector } from './loss-detector.js';
+import { type Findings, LossDetector, MAX_RUN } from './loss-detector.js';
 import { Timing } from './timing.js';
 
 /** The quota asked for. It is renewed when half is left, and that half must outlast a few near round trips. */
@@ -186,7 +186,8 @@ export class SenderSession {
     if (!this.#isEpochConfirmed) {
       // Each attempt is a new epoch, as we cannot know which of them the proxy's sums start from.
       this.#epoch = (this.#epoch + 1) & 0xffff;
-      this.#detector = new LossDetector(this.#settings.threshold, highestTag, this.#settings.reordering);
+      const { threshold, reordering, adaptive } = this.#settings;
+      this.#detector = new LossDetector(threshold, highestTag, reordering, adaptive ? MAX_RUN : 0);
       this.#outstandingSince = Infinity;
     }
     // The padding pays for the answer, so that it comes even when the proxy holds no quota for us.
