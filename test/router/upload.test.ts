@@ -1,0 +1,159 @@
+/** A plain `sidekick upload` to Caddy, through a masquerading router that runs the proxy. */
+import { createHash, randomBytes } from 'node:crypto';
+import { cpSync, existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { cleanUp } from '../support/cleanup.js';
+import { jsonOf, ROOT } from '../support/cli.js';
+import { MIB, randomFile, tempDir } from '../support/files.js';
+import { type Family, HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
+import { missing, type Program } from '../support/program.js';
+
+const CHUNK_SIZE = MIB / 8;
+const CHUNKS = 160;
+
+afterAll(cleanUp);
+
+describe.skipIf(noNamespaces() || missing('caddy'))('through a router', () => {
+  let network: Network;
+  let trust: string[];
+  let file: ReturnType<typeof randomFile>;
+  let proxy: RouterProxy;
+
+  const startUpload = (source: string, family: Family = 4, ...args: string[]): Program => {
+    const url = `https://${family === 4 ? HOSTS[4].server : `[${HOSTS[6].server}]`}/file`;
+    return network.client.sidekick(['upload', source, url, '--json', '--http3-only', ...trust, ...args]);
+  };
+  // Caddy 2.6 passes on no body whose length it is not told.
+  const startFeeding = () => new Feeder(startUpload('-', 4, '-H', `content-length: ${CHUNKS * CHUNK_SIZE}`));
+  /** Checks that it arrived whole, and returns what the client says of the proxy. */
+  const finish = async (upload: Program, sha256 = file.sha256) => {
+    const result = jsonOf(await upload.finish());
+    expect(network.received()).toBe(sha256);
+    return result.sidekick;
+  };
+
+  beforeAll(async () => {
+    network = new Network();
+    trust = await network.startCaddy();
+    file = randomFile(3 * MIB);
+  });
+
+  describe.each([4, 6] as const)('on IPv%i', (family) => {
+    beforeAll(async () => {
+      proxy = await network.startProxy();
+      return () => proxy.program.stop();
+    });
+
+    describe.each(['on', 'off'])('with offloads %s', (offloads) => {
+      beforeAll(() => network.setOffloads(offloads === 'on'));
+
+      it('finds the proxy and reports near losses', async () => {
+        network.dropAtClient('numgen inc mod 16 == 15');
+        const sidekick = await finish(startUpload(file.path, family));
+        expect(sidekick.active).toBe(true);
+        expect(sidekick.nearLosses).toBeGreaterThan(0);
+      });
+
+      it('reports no loss where there is none', async () => {
+        network.dropAtClient();
+        const before = proxy.metrics();
+        expect(await finish(startUpload(file.path, family))).toMatchObject({ active: true, nearLosses: 0 });
+        const after = proxy.metrics();
+        const growth = (name: string): number => Number(after[name]) - Number(before[name]);
+        expect(growth('datagrams_total') > growth('ring_packets_total')).toBe(offloads === 'on');
+      });
+    });
+  });
+
+  describe('a proxy of its own', () => {
+    afterEach(() => proxy.program.stop());
+
+    it("does not let the client take an overflowing ring's drops for losses", async () => {
+      network.setOffloads(false);
+      network.dropAtClient();
+      proxy = await network.startProxy(['--ring-size', '64KiB']);
+      const feeder = startFeeding();
+      await feeder.feedUntil('the ring overflows', () => Number(proxy.metrics().ring_drops_total) > 0);
+      expect(await finish(feeder.upload, await feeder.feedRest())).toMatchObject({ nearLosses: 0 });
+    });
+
+    it('loses nothing when it is killed, and helps again once it is back', async () => {
+      network.dropAtClient('numgen inc mod 50 == 49');
+      proxy = await network.startProxy();
+      const feeder = startFeeding();
+      const isHelping = (): boolean => Number(proxy.metrics().quacks_total) > 20;
+      await feeder.feedUntil('the proxy helps', isHelping);
+      await proxy.program.stop('SIGKILL');
+      await feeder.feed();
+      proxy = await network.startProxy();
+      await feeder.feedUntil('the new proxy helps', isHelping);
+      expect(await finish(feeder.upload, await feeder.feedRest())).toMatchObject({ active: true });
+    });
+
+    describe('as an unprivileged user', () => {
+      const NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups', '--no-new-privs'];
+      let cli: string;
+
+      // The checkout may be where only its owner can read.
+      beforeAll(() => {
+        const dir = tempDir();
+        const packages = ['commander', 'koffi', '@koromix', 'prom-client', '@opentelemetry/api', 'tdigest', 'bintrees'];
+        const paths = ['package.json', 'dist/cli', ...packages.map((name) => `node_modules/${name}`)];
+        for (const path of paths.filter((path) => existsSync(ROOT + path))) {
+          cpSync(ROOT + path, join(dir, path), { recursive: true });
+        }
+        network.router.sh(`chmod -R a+rX ${dir}`);
+        cli = join(dir, 'dist/cli/src/main.js');
+      });
+
+      it('helps with CAP_NET_RAW alone, on two workers', async () => {
+        network.setOffloads(true);
+        network.dropAtClient('numgen inc mod 16 == 15');
+        const onlyRaw = ['--bounding-set=-all,+net_raw', '--inh-caps=-all,+net_raw', '--ambient-caps=+net_raw'];
+        proxy = await network.startProxy(['--workers', '2'], [...NOBODY, ...onlyRaw], cli);
+        // CAP_NET_RAW is bit 13.
+        expect(network.router.sh(`cat /proc/${proxy.program.child.pid}/status`)).toMatch(/CapEff:\s*0+2000\n/);
+        expect((await finish(startUpload(file.path))).nearLosses).toBeGreaterThan(0);
+        expect((await proxy.program.stop()).code).toBe(0);
+      });
+
+      it('names the capability when it has none', async () => {
+        const command = [...NOBODY, '--inh-caps=-all', process.execPath, cli, 'proxy', '--interface', 'lan'];
+        const { code, stderr } = await network.router.start(command).finish();
+        expect([code, stderr]).toEqual([
+          45,
+          expect.stringMatching(/^sidekick: cannot capture on lan: .*CAP_NET_RAW.*\n$/),
+        ]);
+      });
+    });
+  });
+});
+
+/** Holds an upload of standard input open until a test has seen what it waits for. */
+class Feeder {
+  readonly upload: Program;
+  readonly #hash = createHash('sha256');
+  #left = CHUNKS;
+
+  constructor(upload: Program) {
+    this.upload = upload;
+  }
+
+  feed(): Promise<unknown> {
+    if (this.#left-- === 0) throw new Error('the upload ended too soon');
+    const chunk = randomBytes(CHUNK_SIZE);
+    this.#hash.update(chunk);
+    return new Promise((resolve) => this.upload.child.stdin.write(chunk, resolve));
+  }
+
+  feedUntil(what: string, check: () => boolean): Promise<unknown> {
+    return this.upload.until(what, () => this.feed().then(check));
+  }
+
+  /** Returns the SHA-256 of it all. */
+  async feedRest(): Promise<string> {
+    while (this.#left > 0) await this.feed();
+    return this.#hash.digest('hex');
+  }
+}
