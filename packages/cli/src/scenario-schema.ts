@@ -120,7 +120,8 @@ const link = fields(
 const variant = z.string('give a name, such as "cubic"').transform(
   reporting((name) => {
     if (/\.[cm]?js$/i.test(name)) throw new Error('a scenario file runs no code; give your controller to --cc');
-    planComparison({ variants: [name], trials: 1 });
+    // Every variant can run in this scenario.
+    planComparison({ scenario: 'far-loss', variants: [name], trials: 1 });
     return name;
   }),
 );
@@ -155,6 +156,7 @@ export const scenarioSchema = fields(
     nearLoss: list(chance, '["0%", "1%"]').describe('Each gets its own rows. It takes the place of near.loss.'),
     near: link.describe('From the sender to the proxy.'),
     far: link.describe('From the proxy to the receiver.'),
+    stretch: link.describe('Between the proxy and the far link, in far-loss and far-fairness. LOOPS repairs it.'),
     size: quantity(parseSize, '10MiB', ['0B', '1TiB']).describe('How much an upload sends.'),
     duration: quantity(parseDuration, '2min', ['1ms', '24h']).describe('How long media and fairness run.'),
     eitherBottleneck: flag.describe("Whether to run again with the links' rates exchanged."),

@@ -2,17 +2,18 @@
 import { resolveSettings, type SidekickSettings } from '../../sidekick/src/index.js';
 import { LabError } from './errors.js';
 import { type LinkOptions, resolveLink } from './network/link-options.js';
-import { isScenarioName, SCENARIOS, type Scenario, type Workload } from './scenario.js';
+import { isScenarioName, SCENARIOS, type Scenario, type ScenarioName, slowestLink } from './scenario.js';
 import { quantile } from './statistics.js';
 import type { Detail, Trial, TrialResult } from './trial.js';
 import { type CustomVariant, resolveVariant } from './variant.js';
 
 const MAX_TRIALS = 100_000;
+const USE_STRETCH = 'start from the far-loss or far-fairness scenario';
 
 /** Everything is optional: the scenario supplies what is left out. */
 export interface SimulateOptions {
   /** The scenario to start from. The default is `upload`. */
-  scenario?: Workload | undefined;
+  scenario?: ScenarioName | undefined;
   /** What to call it in the result, if you have changed it. */
   name?: string | undefined;
   /** Names such as `cubic` and `cubic+sidekick`, or controllers of your own. */
@@ -21,6 +22,8 @@ export interface SimulateOptions {
   nearLoss?: readonly number[] | undefined;
   near?: LinkOptions | undefined;
   far?: LinkOptions | undefined;
+  /** The lossy link between the proxy and `far`. Only `far-loss` and `far-fairness` have one. */
+  stretch?: LinkOptions | undefined;
   /** Bytes to upload. */
   size?: number | undefined;
   /** How long `media` and `fairness` run. */
@@ -75,6 +78,8 @@ export function planComparison(options: SimulateOptions, detailed = false): Plan
   const variants = (options.variants ?? scenario.variants).map(resolveVariant);
   if (variants.length === 0 || nearLoss.length === 0)
     throw new LabError('there is nothing to compare: give a variant and a loss');
+  const repairing = variants.find(({ loops }) => loops);
+  if (repairing && !scenario.stretch) throw new LabError(`${repairing.name} has no stretch to repair: ${USE_STRETCH}`);
   const settings = resolveQuack(quack, scenario);
 
   const { near, far } = scenario;
@@ -114,7 +119,7 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
     return {
       variant: variant.name,
       nearLoss: scenario.near.loss,
-      bottleneck: scenario.near.bitsPerSecond < scenario.far.bitsPerSecond ? 'near' : 'far',
+      bottleneck: slowestLink(scenario) === 'near' ? 'near' : 'far',
       ...each((values) => tidy(quantile(values, 0.5))),
       quartiles: each((values) => [tidy(quantile(values, 0.25)), tidy(quantile(values, 0.75))] as const),
       trials: trials.length,
@@ -149,7 +154,10 @@ function resolveScenario(options: SimulateOptions): Scenario {
   checkWhole('size', size, 0, 2 ** 40);
   if (!(durationMs >= 1 && durationMs <= 86_400_000)) throw new LabError('the duration must be from 1 ms to a day');
   const near = resolveLink('near', options.near, base.near);
-  return { ...base, name, size, durationMs, eitherBottleneck, near, far: resolveLink('far', options.far, base.far) };
+  const far = resolveLink('far', options.far, base.far);
+  if (options.stretch && !base.stretch) throw new LabError(`${baseName} has no stretch: ${USE_STRETCH}`);
+  const stretch = base.stretch && resolveLink('stretch', options.stretch, base.stretch);
+  return { ...base, name, size, durationMs, eitherBottleneck, near, far, stretch };
 }
 
 function resolveQuack(quack: NonNullable<SimulateOptions['quack']>, scenario: Scenario): SidekickSettings {

@@ -8,6 +8,7 @@ import { runUpload } from './workloads/upload.js';
 const WORKLOADS: Record<Workload, (trial: Trial, testbed: Testbed) => TrialResult> = {
   upload: runUpload,
   'ack-reduction': runUpload,
+  'far-loss': runUpload,
   media: runMedia,
   fairness: runFairness,
 };

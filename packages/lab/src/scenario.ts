@@ -6,14 +6,20 @@ import { type LinkSpec, PLAIN_LINK } from './network/link.js';
  * - `ack-reduction`: the same, but a sender with a sidekick asks for few ACKs and runs on quACKs.
  * - `media`: 240 bytes every 20 ms, repaired by NACKs.
  * - `fairness`: an endless upload beside a CUBIC flow that suffers no random near loss.
+ * - `far-loss`: an upload across a lossy stretch of the far segment.
  */
-export type Workload = 'upload' | 'ack-reduction' | 'media' | 'fairness';
+export type Workload = 'upload' | 'ack-reduction' | 'media' | 'fairness' | 'far-loss';
+
+/** `far-fairness` is the `fairness` workload with such a stretch as the bottleneck. */
+export type ScenarioName = Workload | 'far-fairness';
 
 export interface Scenario {
   readonly name: string;
   readonly workload: Workload;
   readonly near: LinkSpec;
   readonly far: LinkSpec;
+  /** A link between the proxy and `far`, which LOOPS can repair. */
+  readonly stretch?: LinkSpec | undefined;
   /** Bytes, for `upload` and `ack-reduction`. */
   readonly size: number;
   /** For `media` and `fairness`. */
@@ -44,7 +50,18 @@ const UPLOAD: Scenario = {
   eitherBottleneck: false,
 };
 
-export const SCENARIOS: Readonly<Record<Workload, Scenario>> = {
+/** The upload path, with the first 5 ms of its far segment made lossy. */
+const FAR_LOSS = {
+  ...UPLOAD,
+  name: 'far-loss',
+  workload: 'far-loss',
+  near: WIFI,
+  stretch: { ...WIFI, delayMs: 5, loss: 0.02 },
+  far: { ...WAN, delayMs: 20 },
+  variants: ['cubic', 'twincubic', 'cubic+loops', 'twincubic+loops'],
+} satisfies Scenario;
+
+export const SCENARIOS: Readonly<Record<ScenarioName, Scenario>> = {
   upload: UPLOAD,
   // Table 5, row 1, and the five-minute trials of §6.2.
   media: {
@@ -68,8 +85,26 @@ export const SCENARIOS: Readonly<Record<Workload, Scenario>> = {
     variants: ['cubic', 'cubic+few-acks', 'twincubic'],
   },
   fairness: { ...UPLOAD, name: 'fairness', workload: 'fairness', trials: 1, eitherBottleneck: true },
+  'far-loss': FAR_LOSS,
+  'far-fairness': {
+    ...FAR_LOSS,
+    name: 'far-fairness',
+    workload: 'fairness',
+    // Random loss would hold the other flow back by itself. Here every loss is one that repair could hide.
+    stretch: { ...FAR_LOSS.stretch, bitsPerSecond: WAN.bitsPerSecond, loss: 0 },
+    far: { ...FAR_LOSS.far, bitsPerSecond: WIFI.bitsPerSecond },
+    variants: ['cubic', 'cubic+loops', 'twincubic+loops'],
+    trials: 1,
+  },
 };
 
-export function isScenarioName(name: string): name is Workload {
+export function isScenarioName(name: string): name is ScenarioName {
   return Object.hasOwn(SCENARIOS, name);
+}
+
+/** Of two equal links, the farther. */
+export function slowestLink({ near, stretch, far }: Scenario): 'near' | 'stretch' | 'far' {
+  const beyond = Math.min(stretch?.bitsPerSecond ?? Infinity, far.bitsPerSecond);
+  if (near.bitsPerSecond < beyond) return 'near';
+  return beyond < far.bitsPerSecond ? 'stretch' : 'far';
 }

@@ -19,13 +19,15 @@ export interface Variant {
   readonly split: boolean;
   /** Asks the receiver for few ACKs, sidekick or not. */
   readonly fewAcks: boolean;
+  /** Crosses the scenario's stretch between two LOOPS nodes. */
+  readonly loops?: boolean;
   /** One of the paper's other constructions, in place of the product's sidekick protocol. */
   readonly construction?: ConstructionName | undefined;
 }
 
 /** These are of no use without a sidekick. The others are baselines, and get one only when asked. */
 const PATH_AWARE = new Set(['pacubic', 'twincubic']);
-const MODIFIERS = ['sidekick', 'few-acks', ...CONSTRUCTION_NAMES];
+const MODIFIERS = ['sidekick', 'few-acks', 'loops', ...CONSTRUCTION_NAMES];
 
 /**
  * Reads a name such as `cubic`, `split`, `cubic+sidekick` or `pacubic+quack16`.
@@ -57,5 +59,6 @@ export function resolveVariant(choice: string | CustomVariant): Variant {
     throw new LabError(`${name} names two constructions; compare ${construction} and ${another} as two variants`);
   const sidekick = PATH_AWARE.has(base) || modifiers.includes('sidekick') || construction !== undefined;
   const fewAcks = modifiers.includes('few-acks');
-  return { name, controller: CONTROLLERS[controllerName], sidekick, split, fewAcks, construction };
+  const loops = modifiers.includes('loops');
+  return { name, controller: CONTROLLERS[controllerName], sidekick, split, fewAcks, loops, construction };
 }

@@ -1,4 +1,9 @@
+export { type LoopsCounters, newCounters } from './counters.js';
 export { LoopsFormatError } from './errors.js';
+export { UDP_HEADER_BYTES } from './ip.js';
+export { IpTunnel } from './ip-tunnel.js';
+export { DEFAULT_MAX_DELAY_MS } from './limits.js';
+export { ENCAPSULATION_BYTES } from './node.js';
 export {
   isSrv6Packet,
   NEXT_HEADER,
@@ -11,9 +16,4 @@ export {
   writeSrv6Packet,
 } from './srv6.js';
 export { type AckBitmap, isAcked, LOOPS_TLV_TYPE, type LoopsInfo, parseLoopsTlv, writeLoopsTlv } from './tlv.js';
-export { type LoopsCounters, newCounters } from './counters.js';
-export { UDP_HEADER_BYTES } from './ip.js';
-export { IpTunnel } from './ip-tunnel.js';
-export { DEFAULT_MAX_DELAY_MS } from './limits.js';
-export { ENCAPSULATION_BYTES } from './node.js';
 export { type TunnelledDatagram, UdpTunnel } from './udp-tunnel.js';

@@ -46,7 +46,11 @@ export function writeUdp({ sourcePort, destinationPort, data }: UdpDatagram, fro
 /** The checksum is not checked: that of the datagram that carried this one covers it. */
 export function parseUdp(udp: Buffer): UdpDatagram | undefined {
   if (udp.length < UDP_HEADER_BYTES || udp.readUInt16BE(4) !== udp.length) return undefined;
-  return { sourcePort: udp.readUInt16BE(0), destinationPort: udp.readUInt16BE(2), data: udp.subarray(UDP_HEADER_BYTES) };
+  return {
+    sourcePort: udp.readUInt16BE(0),
+    destinationPort: udp.readUInt16BE(2),
+    data: udp.subarray(UDP_HEADER_BYTES),
+  };
 }
 
 function sum(bytes: Buffer): number {

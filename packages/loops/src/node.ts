@@ -139,7 +139,8 @@ export class LoopsNode {
       this.counters.unprotected++;
     }
     // Our padding can be longer than the sender's.
-    if (srhLength(next.srh) > MAX_SRH_BYTES || srhLength(next.srh) + next.payload.length > 0xffff) this.counters.tooBig++;
+    if (srhLength(next.srh) > MAX_SRH_BYTES || srhLength(next.srh) + next.payload.length > 0xffff)
+      this.counters.tooBig++;
     else this.#output.packets.push(writeSrv6Packet(next));
   }
 

@@ -2,6 +2,7 @@ import type { Address } from '../../../quic/src/index.js';
 import type { SeededRandom } from '../random.js';
 import { Clock } from './clock.js';
 import { Link, type LinkPacket, type LinkSpec } from './link.js';
+import { Stretch } from './stretch.js';
 
 /** Where a host stands: `client ── near ── middle ── far ── server`. */
 export type Place = 'client' | 'middle' | 'server';
@@ -31,22 +32,33 @@ export class Network {
   readonly clock = new Clock();
   readonly near: Segment;
   readonly far: Segment;
+  /** Between the middle and the far link, where the path has one. */
+  readonly stretch: Stretch | undefined;
   /** Sees each packet that passes the middle towards the server. It returns false to keep it. */
   tap: (packet: Packet) => boolean = () => true;
   /** By port, which alone tells the sockets apart. */
   readonly #bindings = new Map<number, Binding>();
   #nextPort = 1024;
 
-  constructor(near: LinkSpec, far: LinkSpec, random: SeededRandom) {
+  constructor(near: LinkSpec, far: LinkSpec, random: SeededRandom, stretch?: LinkSpec) {
     const segment = (name: string, spec: LinkSpec): Segment => ({
       up: new Link(spec, random.fork(`${name} up`).fraction, 0),
       down: new Link(spec, random.fork(`${name} down`).fraction, 0),
     });
     this.near = segment('near', near);
     this.far = segment('far', far);
+    this.stretch =
+      stretch &&
+      new Stretch(this.clock, segment('stretch', stretch), (direction, packet) => {
+        if (direction === 'up') this.#cross(this.far.up, packet, this.#deliver);
+        else this.#leaveMiddle(packet);
+      });
   }
 
-  /** Opens a socket on a host of its own. `spared` exempts its packets, both ways, from the near link's random loss. */
+  /**
+   * Opens a socket on a host of its own.
+   * `spared` exempts its packets, both ways, from the near link's random loss, and keeps them out of LOOPS.
+   */
   bind(place: Place, receive: (packet: Packet) => void, spared = false): Address {
     const port = this.#nextPort++;
     this.#bindings.set(port, { place, spared, receive });
@@ -60,7 +72,7 @@ export class Network {
   /** `place` is where the packet enters, which for a forged source is not where its sender stands. */
   send(packet: Packet, place = this.#bindings.get(packet.from.port)?.place): void {
     if (place === 'client') this.#crossNear(this.near.up, packet, packet.from, this.#reachMiddleFromClient);
-    else if (place === 'server') this.#cross(this.far.down, packet, this.#leaveMiddle);
+    else if (place === 'server') this.#cross(this.far.down, packet, this.#leaveFar);
     else this.#leaveMiddle(packet);
   }
 
@@ -68,17 +80,27 @@ export class Network {
     if (this.#bindings.get(packet.to.port)?.place !== 'server' || this.tap(packet)) this.#leaveMiddle(packet);
   };
 
+  readonly #leaveFar = (packet: Packet): void => {
+    if (this.stretch) this.stretch.cross('down', packet, this.#isSpared(packet.to));
+    else this.#leaveMiddle(packet);
+  };
+
   readonly #leaveMiddle = (packet: Packet): void => {
     const place = this.#bindings.get(packet.to.port)?.place;
     if (place === 'client') this.#crossNear(this.near.down, packet, packet.to, this.#deliver);
+    else if (place === 'server' && this.stretch) this.stretch.cross('up', packet, this.#isSpared(packet.from));
     else if (place === 'server') this.#cross(this.far.up, { ...packet, spared: false }, this.#deliver);
     else this.#deliver(packet);
   };
 
   readonly #deliver = (packet: Packet): void => this.#bindings.get(packet.to.port)?.receive(packet);
 
+  #isSpared({ port }: Address): boolean {
+    return this.#bindings.get(port)?.spared === true;
+  }
+
   #crossNear(link: Link, packet: Packet, station: Address, next: (packet: Packet) => void): void {
-    this.#cross(link, this.#bindings.get(station.port)?.spared ? { ...packet, spared: true } : packet, next);
+    this.#cross(link, this.#isSpared(station) ? { ...packet, spared: true } : packet, next);
   }
 
   #cross(link: Link, packet: Packet, next: (packet: Packet) => void): void {

@@ -31,6 +31,7 @@ export function runFairness({ scenario, variant }: Trial, testbed: Testbed): Tri
     goodputMbps: ours,
     competitorMbps: theirs,
     queueDelayMs: testbed.queueDelayMs,
+    ...testbed.repairs,
   };
   return { metrics, detail: { samples: testbed.samples } };
 }

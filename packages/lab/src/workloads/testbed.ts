@@ -8,6 +8,7 @@ import { Network } from '../network/network.js';
 import { ProxyHost } from '../network/proxy-host.js';
 import { SeededRandom } from '../random.js';
 import { Sampler } from '../sampler.js';
+import { slowestLink } from '../scenario.js';
 import type { Sample, Trial } from '../trial.js';
 import type { Variant } from '../variant.js';
 import { Splice } from './split.js';
@@ -24,7 +25,7 @@ export interface FlowPlan {
   readonly alpn: readonly string[];
   readonly client: Application;
   readonly server: Application;
-  /** A competing flow: spared the near link's random loss, and not traced. */
+  /** A competing flow: spared the near link's random loss, not repaired by LOOPS, and not traced. */
   readonly bystander?: boolean;
 }
 
@@ -40,18 +41,20 @@ export class Testbed {
   #queueDelay = { total: 0, packets: 0 };
 
   constructor(trial: Trial, facilities: Facilities) {
-    const { near, far } = trial.scenario;
+    const { near, far, stretch } = trial.scenario;
     this.#trial = trial;
     this.#facilities = facilities;
     this.random = new SeededRandom(trial.seed);
-    this.network = new Network(near, far, this.random);
+    this.network = new Network(near, far, this.random, stretch);
+    if (stretch && trial.variant.loops) this.network.stretch?.deployLoops(stretch.mtu, this.random.fork('loops'));
     const { construction, sidekick } = trial.variant;
     if (construction) {
       // These do not adapt, so what the trial leaves open is set as in the paper.
       const settings = resolveSettings({ ...trial.scenario.paperQuack, ...trial.quack });
       this.#sender = deployConstruction(construction, settings, this.network);
     } else if (sidekick) new ProxyHost(this.network, this.random.fork('proxy'));
-    const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? this.network.near : this.network.far;
+    const links = { near: this.network.near, stretch: this.network.stretch?.links, far: this.network.far };
+    const bottleneck = links[slowestLink(trial.scenario)] ?? links.far;
     bottleneck.up.onQueued = (waitMs) => {
       this.#queueDelay.total += waitMs;
       this.#queueDelay.packets++;
@@ -61,6 +64,14 @@ export class Testbed {
   /** The mean wait in the slower link's queue, towards the server. */
   get queueDelayMs(): number {
     return this.#queueDelay.total / this.#queueDelay.packets;
+  }
+
+  /** What LOOPS did about losses towards the server. There is nothing where it does not run. */
+  get repairs(): Record<string, number> {
+    const counters = this.network.stretch?.counters;
+    if (!counters) return {};
+    const { retransmitted, marked, letThrough, expired } = counters;
+    return { loopsRetransmitted: retransmitted, loopsMarked: marked, loopsUnrepaired: letThrough + expired };
   }
 
   get samples(): Sample[] | undefined {

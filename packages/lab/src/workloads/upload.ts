@@ -25,6 +25,7 @@ export function runUpload({ scenario: { size }, variant }: Trial, testbed: Testb
     nearLosses: sidekick.nearLosses,
     queueDelayMs: testbed.queueDelayMs,
     ...testbed.traffic(client),
+    ...testbed.repairs,
   };
   return { metrics, detail: { samples: testbed.samples } };
 }

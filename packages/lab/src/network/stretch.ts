@@ -1,0 +1,81 @@
+import { type LoopsCounters, UdpTunnel } from '../../../loops/src/index.js';
+import type { Address } from '../../../quic/src/index.js';
+import type { SeededRandom } from '../random.js';
+import { Alarm, type Clock } from './clock.js';
+import { HEADER_BYTES, type Link, type LinkPacket } from './link.js';
+import type { Packet, Segment } from './network.js';
+
+type Direction = keyof Segment;
+
+interface End {
+  readonly tunnel: UdpTunnel;
+  readonly alarm: Alarm;
+}
+
+/**
+ * The first part of the far segment. Packets cross it bare, or between the product's LOOPS nodes, which run as UDP
+ * relays: their headers, ACKs and retransmissions meet the same rate, queue, loss and MTU as anything else.
+ */
+export class Stretch {
+  readonly links: Segment;
+  readonly #clock: Clock;
+  readonly #exit: (direction: Direction, packet: Packet) => void;
+  /** By the direction in which each sends. */
+  #ends: Record<Direction, End> | undefined;
+  /** The tunnel carries only ports. */
+  readonly #addresses = new Map<number, Address>();
+
+  constructor(clock: Clock, links: Segment, exit: (direction: Direction, packet: Packet) => void) {
+    this.#clock = clock;
+    this.links = links;
+    this.#exit = exit;
+  }
+
+  /** Those of the node that sends towards the server. */
+  get counters(): LoopsCounters | undefined {
+    return this.#ends?.up.tunnel.counters;
+  }
+
+  deployLoops(mtu: number, random: SeededRandom): void {
+    const end = (place: 'near' | 'far', direction: Direction): End => ({
+      tunnel: new UdpTunnel(place, { mtu: mtu - HEADER_BYTES, random: random.bytes }),
+      alarm: new Alarm(this.#clock, () => this.#flush(direction)),
+    });
+    this.#ends = { up: end('near', 'up'), down: end('far', 'down') };
+  }
+
+  /** A bystander's packets go past the LOOPS nodes. */
+  cross(direction: Direction, packet: Packet, bystander: boolean): void {
+    if (bystander || !this.#ends) {
+      this.#carry(this.links[direction], { ...packet, spared: false }, (arriving) => this.#exit(direction, arriving));
+      return;
+    }
+    const { from, to, data, ecn } = packet;
+    this.#addresses.set(from.port, from).set(to.port, to);
+    this.#ends[direction].tunnel.send({ sourcePort: from.port, destinationPort: to.port, data, ecn }, this.#clock.now);
+    this.#flush(direction);
+  }
+
+  #flush(direction: Direction): void {
+    const ends = this.#ends;
+    if (!ends) return;
+    const opposite = direction === 'up' ? 'down' : 'up';
+    const { tunnel, alarm } = ends[direction];
+    const { carriers, datagrams } = tunnel.poll(this.#clock.now);
+    alarm.set(tunnel.nextTimeout());
+    for (const carrier of carriers) {
+      this.#carry(this.links[direction], carrier, ({ data, ecn }) => {
+        ends[opposite].tunnel.handleCarrier(data, ecn, this.#clock.now);
+        this.#flush(opposite);
+      });
+    }
+    for (const { sourcePort, destinationPort, data, ecn } of datagrams) {
+      const [from, to] = [this.#addresses.get(sourcePort), this.#addresses.get(destinationPort)];
+      if (from && to) this.#exit(opposite, { from, to, data, ecn });
+    }
+  }
+
+  #carry<Carried extends LinkPacket>(link: Link, packet: Carried, next: (packet: Carried) => void): void {
+    link.send(packet, this.#clock.now, (time, arriving) => this.#clock.at(time, () => next(arriving)));
+  }
+}
