@@ -11,7 +11,7 @@ const STRAYS_TO_RESTART = 3;
 export class Egress {
   /** When an ACK has to be sent, whether or not a packet is going the other way. */
   ackTime = Infinity;
-  readonly #maxDelayMs: number;
+  readonly #maxDelayMs: () => number;
   readonly #counters: LoopsCounters;
   readonly #release: (packet: Srv6Packet) => void;
   /** Each PSN that has arrived, at its remainder by the window. */
@@ -26,7 +26,7 @@ export class Egress {
   #strays = 0;
   #block1: LoopsInfo = {};
 
-  constructor(maxDelayMs: number, counters: LoopsCounters, release: (packet: Srv6Packet) => void) {
+  constructor(maxDelayMs: () => number, counters: LoopsCounters, release: (packet: Srv6Packet) => void) {
     this.#maxDelayMs = maxDelayMs;
     this.#counters = counters;
     this.#release = release;
@@ -56,7 +56,7 @@ export class Egress {
       return;
     }
     if (psn < this.#end) this.#counters.repaired++;
-    if (psn > this.#end) this.#gaps.push({ end: psn, deadline: now + this.#maxDelayMs });
+    if (psn > this.#end) this.#gaps.push({ end: psn, deadline: now + this.#maxDelayMs() });
     this.#end = Math.max(this.#end, psn + 1);
     this.#held.set(psn, packet);
     this.#heldBytes += packet.payload.length;

@@ -1,8 +1,6 @@
 export { type LoopsCounters, newCounters } from './counters.js';
 export { LoopsFormatError } from './errors.js';
-export { UDP_HEADER_BYTES } from './ip.js';
 export { IpTunnel } from './ip-tunnel.js';
-export { DEFAULT_MAX_DELAY_MS } from './limits.js';
 export { ENCAPSULATION_BYTES } from './node.js';
 export {
   isSrv6Packet,

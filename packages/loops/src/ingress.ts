@@ -34,7 +34,7 @@ interface Cached {
 /** Numbers packets, keeps them until they are acknowledged, and sends again those that were lost by chance. */
 export class Ingress {
   readonly monitor = new SegmentMonitor();
-  readonly #maxDelayMs: number;
+  readonly #maxDelayMs: () => number;
   readonly #counters: LoopsCounters;
   /** By PSN, and in that order. */
   readonly #cache = new Map<number, Cached>();
@@ -49,7 +49,7 @@ export class Ingress {
   #reportedEnd = 0;
   #lossTime = Infinity;
 
-  constructor(initialPsn: number, maxDelayMs: number, counters: LoopsCounters) {
+  constructor(initialPsn: number, maxDelayMs: () => number, counters: LoopsCounters) {
     this.#nextPsn = firstUnwrapped(initialPsn);
     this.#maxDelayMs = maxDelayMs;
     this.#counters = counters;
@@ -63,7 +63,7 @@ export class Ingress {
     this.#cachedBytes += packet.payload.length;
     this.#counters.sent++;
     for (const oldest of this.#cache.values()) {
-      const stale = now - oldest.firstSentAt > this.#maxDelayMs + LINGER_MS;
+      const stale = now - oldest.firstSentAt > this.#maxDelayMs() + LINGER_MS;
       if (!stale && this.#cache.size <= WINDOW && this.#cachedBytes <= MAX_BYTES) break;
       this.#forget(oldest);
     }
@@ -156,7 +156,7 @@ export class Ingress {
   }
 
   #isTooOld({ firstSentAt }: Cached, now: number): boolean {
-    return now - firstSentAt > this.#maxDelayMs;
+    return now - firstSentAt > this.#maxDelayMs();
   }
 
   /** In congestion it carries CE, so that the sender still hears of the loss. */

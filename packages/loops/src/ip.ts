@@ -3,7 +3,7 @@ import { NEXT_HEADER } from './srv6.js';
 
 /** RFC 3168 §5. CE is also the mask of the field. */
 export const CE = 3;
-export const UDP_HEADER_BYTES = 8;
+const UDP_HEADER_BYTES = 8;
 
 /** How to label an IP packet that goes into the tunnel, or nothing if it is none. */
 export function describeIp(data: Buffer): { nextHeader: number; trafficClass: number } | undefined {

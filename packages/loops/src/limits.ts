@@ -4,5 +4,7 @@ export const WINDOW = 4096;
 export const MAX_BYTES = 4 * 2 ** 20;
 /** How long an ACK that is not urgent waits for a packet to ride on. */
 export const ACK_DELAY_MS = 5;
-/** Time for a few tries on a segment with a round trip of 10 ms. */
-export const DEFAULT_MAX_DELAY_MS = 50;
+/** How long repair may delay a packet, unless that is set: time for a few tries. `minRtt` may be Infinity. */
+export function defaultMaxDelay(minRtt: number): number {
+  return minRtt === Infinity ? 50 : Math.min(Math.max(50, 3 * minRtt), 1000);
+}

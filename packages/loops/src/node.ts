@@ -3,7 +3,7 @@ import { Egress } from './egress.js';
 import { LoopsFormatError } from './errors.js';
 import { type Forward, Ingress } from './ingress.js';
 import { CE } from './ip.js';
-import { DEFAULT_MAX_DELAY_MS } from './limits.js';
+import { defaultMaxDelay } from './limits.js';
 import {
   IPV6_HEADER_BYTES,
   MAX_SRH_BYTES,
@@ -55,15 +55,10 @@ export class LoopsNode {
   #now = 0;
 
   constructor(options: LoopsNodeOptions) {
-    const { maxDelayMs = DEFAULT_MAX_DELAY_MS, random } = options;
+    const maxDelayMs = (): number => options.maxDelayMs ?? defaultMaxDelay(this.#ingress.monitor.minRtt);
     this.#options = options;
-    this.#ingress = new Ingress(Buffer.from(random(4)).readUInt32BE(), maxDelayMs, this.counters);
+    this.#ingress = new Ingress(Buffer.from(options.random(4)).readUInt32BE(), maxDelayMs, this.counters);
     this.#egress = new Egress(maxDelayMs, this.counters, (packet) => this.#route(packet));
-  }
-
-  /** Infinity until the peer has answered. */
-  get smoothedRtt(): number {
-    return this.#ingress.monitor.smoothedRtt;
   }
 
   /** Sends `payload` to the peer, in a packet of our own. */

@@ -35,7 +35,11 @@ export function define(command: Command): void {
         (text, earlier: string[] = []) => [...earlier, ...listOf(String)(text)],
       ),
     )
-    .option('--max-delay <TIME>', 'the most that repair may delay a packet (default: 50ms)', parseDuration)
+    .option(
+      '--max-delay <TIME>',
+      'the most that repair may delay a packet (default: 3 round trips, at least 50ms)',
+      parseDuration,
+    )
     .option('--mtu <BYTES>', 'of the path between the nodes (default: 1500)', integerFrom(MIN_MTU, 65_535))
     .option('--json', 'on exit, print every counter as JSON')
     .addHelpText(
