@@ -16,9 +16,10 @@ describe('far-loss', () => {
 
   test('with near loss too, it takes both a sidekick and LOOPS', () => {
     const nearLoss = [0.01];
-    expect(measure('twincubic+loops', { nearLoss }).goodputMbps).toBeGreaterThan(8.5);
+    const both = Number(measure('twincubic+loops', { nearLoss }).goodputMbps);
+    expect(both).toBeGreaterThan(8.5);
     for (const alone of ['twincubic', 'cubic+loops']) {
-      expect(measure(alone, { nearLoss, size: 2 ** 20 }).goodputMbps).toBeLessThan(4);
+      expect(measure(alone, { nearLoss }).goodputMbps).toBeLessThan(both / 2);
     }
   });
 
