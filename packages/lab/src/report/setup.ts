@@ -86,7 +86,8 @@ export function setup({ plan, comparison }: Results): Markup {
       'Near link',
       `sender to proxy: ${describeLink(scenario.near, [...new Set(comparison.rows.map((row) => row.nearLoss))])}`,
     ],
-    ['Far link', `proxy to receiver: ${describeLink(scenario.far)}`],
+    ['Stretch', scenario.stretch && `after the proxy: ${describeLink(scenario.stretch)}`],
+    ['Far link', `${scenario.stretch ? 'stretch' : 'proxy'} to receiver: ${describeLink(scenario.far)}`],
     [
       'Bottleneck',
       new Set(comparison.rows.map((row) => row.bottleneck)).size > 1 && 'each in turn, by exchanging the two rates',

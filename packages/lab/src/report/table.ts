@@ -22,6 +22,9 @@ const COLUMNS = new Map<string, [title: string, format: (value: number) => strin
   ['senderPackets', ['Sender packets', count]],
   ['proxyPackets', ['Proxy packets', count]],
   ['receiverPackets', ['Receiver packets', count]],
+  ['loopsRetransmitted', ['LOOPS repairs', count]],
+  ['loopsMarked', ['Marked CE', count]],
+  ['loopsUnrepaired', ['Left lost', count]],
 ]);
 
 /** Written beside their bars; here they would push the table off the page. */

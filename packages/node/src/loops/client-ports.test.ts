@@ -12,5 +12,9 @@ test('a full table refuses new clients until others have been quiet for a minute
 
   const port = Number(ports.portOf(client(5000), 60_000));
   expect(given).not.toContain(port);
-  expect([port, ...given.slice(0, 2)].map((each) => ports.clientAt(each))).toEqual([client(5000), client(0), undefined]);
+  expect([port, ...given.slice(0, 2)].map((each) => ports.clientAt(each))).toEqual([
+    client(5000),
+    client(0),
+    undefined,
+  ]);
 });
