@@ -180,7 +180,8 @@ export class Traffic {
   /** It runs on the client, unless it is to `inject` into a device of the router's. */
   constructor({ client, router }: Network, where: 'client' | 'router' = 'client') {
     client.sh('ip route replace local 10.128.0.0/9 dev lo');
-    router.sh(`ip route replace 10.128.0.0/9 via ${HOSTS[4].client}; ip route replace blackhole 198.51.100.0/24`);
+    router.sh(`ip route replace 10.128.0.0/9 via ${HOSTS[4].client}
+      nft 'table netdev sink { chain in { type filter hook ingress device lan priority 0; ip daddr 198.51.100.0/24 drop; }; }'`);
     const command = [
       process.execPath,
       `${ROOT}test/router/traffic.js`,

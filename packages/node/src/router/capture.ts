@@ -12,6 +12,8 @@ const PACKET_STATISTICS = 6;
 
 /** A wake-up costs as much as dozens of frames. From this many in one tick, the ring is read by a timer instead. */
 const BUSY_FRAMES = 32;
+/** Until a tick has fewer than this. Changing over has a cost too. */
+const QUIET_FRAMES = 4;
 const TICK_MS = 1;
 
 export interface CaptureListener {
@@ -83,7 +85,7 @@ export class Capture {
   #onReadable(): void {
     // With no frame, it was an error that woke us, and would again until it is read.
     if (this.#drain() === 0) this.#calls.getOption(this.#tap.capture, SOL_SOCKET, SO_ERROR);
-    if (this.#isBusy) {
+    if (this.#framesThisTick >= BUSY_FRAMES) {
       this.#watch?.close();
       this.#watch = undefined;
       this.#timer = setInterval(() => this.#onTick(), TICK_MS);
@@ -93,12 +95,12 @@ export class Capture {
 
   #onTick(): void {
     this.#drain();
-    if (!this.#isBusy) this.#wait();
+    if (this.#framesThisTick < QUIET_FRAMES) this.#wait();
     this.#startTick();
   }
 
-  get #isBusy(): boolean {
-    return this.frames - this.#framesAtTickStart >= BUSY_FRAMES;
+  get #framesThisTick(): number {
+    return this.frames - this.#framesAtTickStart;
   }
 
   #startTick(): void {

@@ -2,9 +2,10 @@ import type { Address } from '../../../quic/src/index.js';
 import { hasMagic, type ProxyCounters, type SidekickProxy } from '../../../sidekick/src/index.js';
 import { isUnicast } from '../address.js';
 import { AllowList } from './allow-list.js';
+import { isIpv4Flow, sourceOf } from './flow-keys.js';
 import type { Frame } from './frame.js';
 import { createProxy, type Limits } from './limits.js';
-import { isIpv4Flow, sourceOf, UdpPacket } from './packet.js';
+import { UdpPacket } from './packet.js';
 import { buildReply, type Reply } from './reply.js';
 
 export interface ObserverOutput {

@@ -1,4 +1,5 @@
 import { hostFromBytes } from '../../../quic/src/index.js';
+import { FlowKeys, IPV4_KEY_LENGTH, IPV6_KEY_LENGTH } from './flow-keys.js';
 import type { Frame } from './frame.js';
 import {
   ETH_P_8021AD,
@@ -15,18 +16,6 @@ import {
   VLAN_TAG_LENGTH,
 } from './wire.js';
 
-/** A flow key has a character for every 16 bits: two VLAN ids, the source, the destination, and their ports. */
-const IPV4_KEY_LENGTH = 8;
-
-/** The part of a flow key that names its client. */
-export function sourceOf(flowKey: string): string {
-  return flowKey.slice(0, flowKey.length / 2);
-}
-
-export function isIpv4Flow(flowKey: string): boolean {
-  return flowKey.length === IPV4_KEY_LENGTH;
-}
-
 /** Where the IP and UDP headers of a frame lie. Like the frame, it is filled again for each packet. */
 export class UdpPacket {
   bytes: Buffer = Buffer.alloc(0);
@@ -42,6 +31,9 @@ export class UdpPacket {
   segmentSize = 0;
   #outerVlan = 0;
   #innerVlan = 0;
+  readonly #keys = new FlowKeys();
+  readonly #ipv4Words = new Array<number>(IPV4_KEY_LENGTH).fill(0);
+  readonly #ipv6Words = new Array<number>(IPV6_KEY_LENGTH).fill(0);
 
   get payload(): number {
     return this.udp + UDP_HEADER_LENGTH;
@@ -74,29 +66,16 @@ export class UdpPacket {
     return true;
   }
 
-  /** The server is part of it, as one client socket may talk to several, and so are the VLANs, which may reuse addresses. */
   flowKey(): string {
-    const at = this.addresses;
-    const [sourcePort, destinationPort] = [this.#u16(this.udp), this.#u16(this.udp + 2)];
-    // One call makes a flat string, which joining parts would not.
-    if (this.addressLength === 4) {
-      // biome-ignore format: a line for each part of the key
-      return String.fromCharCode(
-        this.#outerVlan, this.#innerVlan,
-        this.#u16(at), this.#u16(at + 2),
-        this.#u16(at + 4), this.#u16(at + 6),
-        sourcePort, destinationPort,
-      );
-    }
-    // biome-ignore format: as above
-    return String.fromCharCode(
-      this.#outerVlan, this.#innerVlan,
-      this.#u16(at), this.#u16(at + 2), this.#u16(at + 4), this.#u16(at + 6),
-      this.#u16(at + 8), this.#u16(at + 10), this.#u16(at + 12), this.#u16(at + 14),
-      this.#u16(at + 16), this.#u16(at + 18), this.#u16(at + 20), this.#u16(at + 22),
-      this.#u16(at + 24), this.#u16(at + 26), this.#u16(at + 28), this.#u16(at + 30),
-      sourcePort, destinationPort,
-    );
+    const { addresses, addressLength, udp } = this;
+    const words = addressLength === 4 ? this.#ipv4Words : this.#ipv6Words;
+    words[0] = this.#outerVlan;
+    words[1] = this.#innerVlan;
+    // Two addresses have as many words as one has bytes.
+    for (let i = 0; i < addressLength; i++) words[2 + i] = this.#u16(addresses + 2 * i);
+    words[2 + addressLength] = this.#u16(udp);
+    words[3 + addressLength] = this.#u16(udp + 2);
+    return this.#keys.of(words);
   }
 
   #parseIpv4(): boolean {

@@ -75,6 +75,48 @@ class Bench {
   }
 }
 
+describe('limits for each source', () => {
+  const limited = (limits = {}) =>
+    new Bench({
+      idleTimeoutMs: 1000,
+      limits: {
+        sourceOf: (key) => key.slice(0, 1),
+        maxFlowsPerSource: 2,
+        discoveryRate: 1000,
+        totalDiscoveryRate: 1000,
+        ...limits,
+      },
+    });
+
+  it('hold a source to its share, also with offers saved up, until one of its sessions ends', () => {
+    const bench = limited();
+    const offers = ['a1', 'a2', 'a3', 'b1'].map((key) => bench.discover(key));
+    expect(offers.map((offer) => bench.configure(offer)[0]?.type)).toEqual(['quack', 'quack', 'gone', 'quack']);
+    expect(['a4', 'a1'].map((key) => bench.discover(key).length)).toEqual([0, 1]);
+    bench.runUntil(1000);
+    expect(bench.discover('a4')).toHaveLength(1);
+  });
+
+  it('ration offers to one source and to all, a tenth of a second at a time', () => {
+    const bench = limited({ discoveryRate: 20, totalDiscoveryRate: 30 });
+    const answered = () => ['a1', 'a2', 'a3', 'b1', 'c1'].filter((key) => bench.discover(key).length > 0);
+    expect(answered()).toEqual(['a1', 'a2', 'b1']);
+    bench.now = 99;
+    expect(answered()).toEqual([]);
+    bench.now = 100;
+    expect(answered()).toEqual(['a1', 'a2', 'b1']);
+    expect(bench.proxy.counters.limited).toBe(9);
+  });
+
+  it('ration gone apart from offers', () => {
+    const bench = limited({ totalDiscoveryRate: 10 });
+    const forged = { type: 'poll', session: 1n, proof: 1n, poll: 1 } as const;
+    expect([bench.control(forged), bench.control(forged), bench.discover()].map(({ length }) => length)).toEqual([
+      1, 0, 1,
+    ]);
+  });
+});
+
 describe('SidekickProxy', () => {
   it('tells sidekick messages from datagrams to forward, anywhere in a buffer', () => {
     const { proxy } = new Bench();
