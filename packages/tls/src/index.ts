@@ -9,8 +9,10 @@ export {
   TlsError,
   TlsProtocolViolation,
 } from './errors.js';
+export { optionalExtension, readAlpn } from './extensions.js';
 export type { GroupName } from './key-exchange.js';
 export { hkdfExpandLabel, hkdfExtract } from './key-schedule.js';
+export { decodeClientHello } from './messages.js';
 export type { CertificateVerifier } from './secure-handshake.js';
 export { TlsServer, type TlsServerOptions } from './server.js';
 export type {

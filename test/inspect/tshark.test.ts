@@ -1,0 +1,168 @@
+/** `inspect` and tshark read the same captures, and must agree on each field. */
+import { afterAll, describe, expect, it } from 'vitest';
+import { toUfloat16 } from '../../packages/inspect/src/gquic/ack.js';
+import { bytesOf, CLIENT, mixedPcapng, pcap, SERVER, udp } from '../../packages/inspect/src/testing/captures.js';
+import { googleQuic, srv6 } from '../../packages/inspect/src/testing/samples.js';
+import { Wire } from '../conformance/wire.js';
+import { cleanUp } from '../support/cleanup.js';
+import { jsonOf, sidekick, startServe } from '../support/cli.js';
+import { randomFile } from '../support/files.js';
+import { missing } from '../support/program.js';
+import { bothViews, type Fields, type Json } from './tshark.js';
+
+afterAll(cleanUp);
+
+const hex32 = (value: number | undefined) => (value === undefined ? value : `0x${value.toString(16).padStart(8, '0')}`);
+const ofType = (list: Json[] | undefined, ...types: string[]) =>
+  (list ?? []).filter(({ type }) => types.includes(type));
+
+function googleFields(version: string): Fields {
+  const frames =
+    (pick: (frame: Json) => unknown, ...types: string[]) =>
+    (line: Json) =>
+      ofType(line.packet.frames, ...types).map(pick);
+  const field = (type: string, name: string) => frames((frame) => frame[name], type);
+  const isOld = version < 'Q034';
+  const idOf = (hex: string) => (version < 'Q039' ? bytesOf(hex).readBigUInt64LE() : bytesOf(hex).readBigUInt64BE());
+  const times = (pick: (timestamps: Json[]) => unknown) => frames(({ timestamps }) => pick(timestamps), 'ack', 'nack');
+  const ack: Fields = isOld
+    ? {
+        received_entropy: field('nack', 'entropy'),
+        largest_observed: field('nack', 'largestObserved'),
+        ack_delay_time: frames(({ delayUs }) => toUfloat16(delayUs), 'nack'),
+        t: field('nack', 'truncated'),
+        delta_largest_observed: times((list) => list.map(({ delta }) => delta)),
+        first_timestamp: times(([first]) => first.timeUs),
+        missing_packet: frames(({ ranges }) => ranges.map(({ delta }: Json) => delta), 'nack'),
+        range_length: frames(({ ranges }) => ranges.map(({ length }: Json) => length), 'nack'),
+        revived_packet: field('nack', 'revived'),
+      }
+    : {
+        largest_acked: field('ack', 'largestAcked'),
+        // tshark shows the float's bits.
+        largest_acked_delta_time: frames(({ delayUs }) => toUfloat16(delayUs), 'ack'),
+        first_ack_block_length: field('ack', 'firstBlockLength'),
+        gap_to_next_block: frames(({ blocks }) => blocks.map(({ gap }: Json) => gap), 'ack'),
+        ack_block_length: frames(({ blocks }) => blocks.map(({ length }: Json) => length), 'ack'),
+        delta_largest_acked: times((list) => list.map(({ delta }) => delta)),
+        time_since_largest_acked: times(([first]) => first.timeUs),
+      };
+  const prefixed = (prefix: string, fields: Fields) =>
+    Object.fromEntries(Object.entries(fields).map(([name, pick]) => [prefix + name, pick]));
+  const hostOf = ({ packet }: Json, mark: string) =>
+    [packet.clientAddress?.host].filter((host) => host?.includes(mark));
+  return prefixed('gquic.', {
+    'puflags.reset': ({ packet }) => packet.type === 'public-reset',
+    'puflags.pkn': ({ packet }) => `0x0${[1, 2, 4, 6].indexOf(packet.packetNumberLength ?? 1)}`,
+    cid: ({ packet }) => packet.connectionId && idOf(packet.connectionId),
+    version: ({ packet }) => packet.versions ?? packet.version,
+    packet_number: ({ packet }) => packet.packetNumber,
+    message_authentication_hash: ({ packet }) => packet.hash,
+    ...(isOld
+      ? {
+          'prflags.entropy': ({ packet }) => packet.frames && packet.privateFlags & 1,
+          'frame_type.sw.send_entropy': field('stop_waiting', 'entropy'),
+        }
+      : { diversification_nonce: ({ packet }) => packet.nonce }),
+    stream_id: field('stream', 'streamId'),
+    offset: frames(({ offset }) => (offset === '0' ? undefined : offset), 'stream'),
+    data_len: ({ packet }) => ofType(packet.frames?.slice(0, -1), 'stream').map(({ length }) => length),
+    tag: ({ handshake, packet }) => handshake?.tag ?? (packet.nonceProof && 'PRST'),
+    'tag.sni': ({ handshake }) => handshake?.serverName,
+    'tag.rnon': ({ packet }) => packet.nonceProof && BigInt(`0x${packet.nonceProof}`),
+    'tag.rseq': ({ packet }) => packet.rejectedPacketNumber,
+    'tag.caddr.addr.ipv4': (line) => hostOf(line, '.'),
+    'tag.caddr.addr.ipv6': (line) => hostOf(line, ':'),
+    'tag.caddr.port': ({ packet }) => packet.clientAddress?.port,
+    ...prefixed('frame_type.', {
+      'stream.f': field('stream', 'fin'),
+      // tshark leaves out the type's byte.
+      'padding.length': frames(({ length }) => length - 1, 'padding'),
+      'rsts.stream_id': field('rst_stream', 'streamId'),
+      'rsts.byte_offset': field('rst_stream', 'offset'),
+      'rsts.error_code': field('rst_stream', 'errorCode'),
+      'cc.error_code': field('connection_close', 'errorCode'),
+      'cc.reason_phrase': field('connection_close', 'reason'),
+      'goaway.error_code': field('goaway', 'errorCode'),
+      'goaway.last_good_stream_id': field('goaway', 'lastGoodStreamId'),
+      'goaway.reason_phrase': field('goaway', 'reason'),
+      'wu.stream_id': field('window_update', 'streamId'),
+      'wu.byte_offset': field('window_update', 'offset'),
+      'blocked.stream_id': field('blocked', 'streamId'),
+      'sw.least_unacked_delta': field('stop_waiting', 'leastUnackedDelta'),
+      'ack.time_since_previous_timestamp': times((list) => list.slice(1).map(({ timeUs }) => toUfloat16(timeUs))),
+      ...prefixed('ack.', ack),
+    }),
+  });
+}
+
+const packets = (pick: (packet: Json) => unknown) => (line: Json) => line.packets.map(pick);
+const initialFrames = (type: string, pick: (frame: Json) => unknown) =>
+  packets(({ frames }) => ofType(frames, type).map(pick));
+const longType = (version: number, types: string[]) =>
+  packets((packet) => (packet.version === version ? types.indexOf(packet.type) : undefined));
+const QUIC_FIELDS: Fields = {
+  'quic.packet_length': packets(({ length }) => length),
+  'quic.header_form': packets(({ type }) => type !== '1-rtt'),
+  'quic.long.packet_type': longType(1, ['initial', '0-rtt', 'handshake', 'retry']),
+  'quic.long.packet_type_v2': longType(0x6b3343cf, ['retry', 'initial', '0-rtt', 'handshake']),
+  'quic.version': packets(({ version }) => hex32(version)),
+  'quic.supported_version': packets(({ versions }) => versions?.map(hex32)),
+  'quic.dcid': packets(({ destinationId }) => destinationId),
+  'quic.scid': packets(({ sourceId }) => sourceId),
+  'quic.token': packets(({ type, token }) => (type === 'initial' && token) || undefined),
+  'quic.retry_token': packets(({ type, token }) => (type === 'retry' ? token : undefined)),
+  'quic.retry_integrity_tag': packets(({ integrityTag }) => integrityTag),
+  'quic.length': packets(({ payloadLength }) => payloadLength),
+  'quic.spin_bit': packets(({ spin }) => spin),
+  'quic.packet_number': packets(({ packetNumber }) => packetNumber),
+  'quic.padding_length': initialFrames('padding', ({ length }) => length),
+  'quic.crypto.offset': initialFrames('crypto', ({ offset }) => offset),
+  'quic.crypto.length': initialFrames('crypto', ({ length }) => length),
+  'quic.ack.largest_acknowledged': initialFrames('ack', ({ ranges }) => ranges[0].largest),
+  'quic.ack.ack_delay': initialFrames('ack', ({ ackDelay }) => ackDelay),
+  'tls.handshake.extensions_server_name': packets(({ clientHello }) => clientHello?.serverName),
+  'tls.handshake.extensions_alpn_str': packets(({ clientHello }) => clientHello?.alpn),
+};
+
+describe.skipIf(missing('tshark'))('tshark agrees with inspect', () => {
+  it.each(['Q030', 'Q036', 'Q043'])('on every packet and frame that we write in Google QUIC %s', async (version) => {
+    const { inspect, tshark, unseen } = await bothViews(pcap(googleQuic(version)), googleFields(version));
+    expect(inspect).toEqual(tshark);
+    expect(unseen).toEqual([]);
+  });
+
+  it('on our uploads in QUIC versions 1 and 2', async () => {
+    const server = await startServe();
+    const file = randomFile(20_000);
+    const upload = async (version: number) => {
+      const wire = await Wire.to(server);
+      const via = ['--via', new URL(wire.url).host, '--sidekick', 'off', '--quic-version', `${version}`];
+      const url = `https://localhost:${server.port}/${version}`;
+      expect(jsonOf(await sidekick(['upload', file.path, url, ...server.trust, ...via, '--json']))).toMatchObject({
+        quicVersion: version,
+      });
+      const client = { ...CLIENT, port: CLIENT.port + version };
+      return wire.crossings.map(({ direction, data }) =>
+        direction === 'up' ? udp(client, SERVER, data) : udp(SERVER, client, data),
+      );
+    };
+    const { inspect, tshark, unseen } = await bothViews(
+      pcap((await Promise.all([1, 2].map(upload))).flat()),
+      QUIC_FIELDS,
+    );
+    expect(inspect).toEqual(tshark);
+    expect(unseen).toEqual([]);
+  });
+
+  it('on times, interfaces and SRv6 in a pcapng file of several sections', async () => {
+    const { inspect, tshark, unseen } = await bothViews(mixedPcapng(udp(CLIENT, SERVER, Buffer.from('abc'))), {
+      'frame.number': ({ frame }) => frame,
+      'frame.time_epoch': ({ time }) => time,
+      'frame.interface_id': (line) => line.interface,
+      'udp.length': ({ length }) => length + 8,
+    });
+    expect(inspect).toEqual(tshark);
+    expect(unseen).toEqual([]);
+  });
+});
