@@ -3,12 +3,13 @@ import { afterAll, describe, expect, it } from 'vitest';
 import { toUfloat16 } from '../../packages/inspect/src/gquic/ack.js';
 import { bytesOf, CLIENT, mixedPcapng, pcap, SERVER, udp } from '../../packages/inspect/src/testing/captures.js';
 import { googleQuic, srv6 } from '../../packages/inspect/src/testing/samples.js';
-import { Wire } from '../conformance/wire.js';
+import type { ListenerOptions } from '../../packages/node/src/server/http3-listener.js';
+import type { QuicVersion } from '../../packages/quic/src/index.js';
+import { type Crossing, Wire } from '../conformance/wire.js';
 import { cleanUp } from '../support/cleanup.js';
-import { jsonOf, sidekick, startServe } from '../support/cli.js';
-import { randomFile } from '../support/files.js';
+import { listen, openClient } from '../support/http3.js';
 import { missing } from '../support/program.js';
-import { bothViews, type Fields, type Json } from './tshark.js';
+import { bothViews, type Fields, type Json, recorded } from './support.js';
 
 afterAll(cleanUp);
 
@@ -101,6 +102,9 @@ const initialFrames = (type: string, pick: (frame: Json) => unknown) =>
   packets(({ frames }) => ofType(frames, type).map(pick));
 const longType = (version: number, types: string[]) =>
   packets((packet) => (packet.version === version ? types.indexOf(packet.type) : undefined));
+/** To tshark, the ClientHello after a Retry is a retransmission, which it does not read again. */
+const firstHello = (pick: (hello: Json) => unknown) =>
+  packets(({ clientHello, token }) => (clientHello && !token ? pick(clientHello) : undefined));
 const QUIC_FIELDS: Fields = {
   'quic.packet_length': packets(({ length }) => length),
   'quic.header_form': packets(({ type }) => type !== '1-rtt'),
@@ -121,41 +125,64 @@ const QUIC_FIELDS: Fields = {
   'quic.crypto.length': initialFrames('crypto', ({ length }) => length),
   'quic.ack.largest_acknowledged': initialFrames('ack', ({ ranges }) => ranges[0].largest),
   'quic.ack.ack_delay': initialFrames('ack', ({ ackDelay }) => ackDelay),
-  'tls.handshake.extensions_server_name': packets(({ clientHello }) => clientHello?.serverName),
-  'tls.handshake.extensions_alpn_str': packets(({ clientHello }) => clientHello?.alpn),
+  'tls.handshake.extensions_server_name': firstHello(({ serverName }) => serverName),
+  'tls.handshake.extensions_alpn_str': firstHello(({ alpn }) => alpn),
 };
 
-describe.skipIf(missing('tshark'))('tshark agrees with inspect', () => {
+/** Records an upload from our client to our server, as far as tshark can follow it. */
+async function upload(portOffset: number, options: Partial<ListenerOptions>, quicVersion: QuicVersion) {
+  const server = await listen(() => ({ status: 204 }), options);
+  const wire = await Wire.to(server);
+  const isFirstFlight = ({ direction, data }: Crossing) =>
+    direction === 'up' && wire.sent('up')[0]?.subarray(1, 14).equals(data.subarray(1, 14));
+  // On a slow machine the client repeats its first Initial, which would draw a second Retry.
+  const isRepeat = (crossing: Crossing | undefined) =>
+    crossing && crossing !== wire.crossings[0] && isFirstFlight(crossing);
+  wire.meddle = () => (isRepeat(wire.crossings.at(-1)) ? 'lost' : undefined);
+  const client = openClient({ via: new URL(wire.url).host, sidekick: 'off', quicVersion });
+  await client.upload(Buffer.alloc(20_000), `https://localhost:${server.port}/`);
+  const crossings = wire.crossings.filter((crossing) => !isRepeat(crossing));
+  // After a Version Negotiation, tshark 4.0 keeps the first version's Initial keys.
+  return recorded(
+    { crossings: options.versions ? crossings.slice(0, 2) : crossings },
+    { ...CLIENT, port: CLIENT.port + portOffset },
+  );
+}
+
+describe.skipIf(missing('tshark')).concurrent('tshark agrees with inspect', () => {
   it.each(['Q030', 'Q036', 'Q043'])('on every packet and frame that we write in Google QUIC %s', async (version) => {
     const { inspect, tshark, unseen } = await bothViews(pcap(googleQuic(version)), googleFields(version));
     expect(inspect).toEqual(tshark);
     expect(unseen).toEqual([]);
   });
 
-  it('on our uploads in QUIC versions 1 and 2', async () => {
-    const server = await startServe();
-    const file = randomFile(20_000);
-    const upload = async (version: number) => {
-      const wire = await Wire.to(server);
-      const via = ['--via', new URL(wire.url).host, '--sidekick', 'off', '--quic-version', `${version}`];
-      const url = `https://localhost:${server.port}/${version}`;
-      expect(jsonOf(await sidekick(['upload', file.path, url, ...server.trust, ...via, '--json']))).toMatchObject({
-        quicVersion: version,
-      });
-      const client = { ...CLIENT, port: CLIENT.port + version };
-      return wire.crossings.map(({ direction, data }) =>
-        direction === 'up' ? udp(client, SERVER, data) : udp(SERVER, client, data),
-      );
-    };
-    const { inspect, tshark, unseen } = await bothViews(
-      pcap((await Promise.all([1, 2].map(upload))).flat()),
-      QUIC_FIELDS,
-    );
+  it('on our uploads in QUIC versions 1 and 2, after a Retry or a Version Negotiation', async () => {
+    const uploads = await Promise.all([
+      upload(1, {}, 1),
+      upload(2, { retry: true }, 1),
+      upload(3, { retry: true }, 2),
+      upload(4, { versions: [1] }, 2),
+    ]);
+    const { inspect, tshark, unseen } = await bothViews(pcap(uploads.flat()), QUIC_FIELDS);
     expect(inspect).toEqual(tshark);
     expect(unseen).toEqual([]);
   });
 
-  it('on times, interfaces and SRv6 in a pcapng file of several sections', async () => {
+  it('on SRv6 headers and the packets in them', async () => {
+    const capture = pcap([srv6({ psn: 1, timestamp: 2 }, udp(CLIENT, SERVER, Buffer.of(1))), srv6({ ackNumber: 1 })]);
+    const { inspect, tshark, unseen } = await bothViews(capture, {
+      'ipv6.src': ({ srv6 }) => srv6.source,
+      'ipv6.dst': ({ srv6 }) => srv6.destination,
+      'ipv6.tclass.ecn': ({ srv6 }) => srv6.ecn,
+      'ipv6.routing.segleft': ({ srv6 }) => srv6.segmentsLeft,
+      'ipv6.routing.srh.addr': ({ srv6 }) => srv6.segments,
+      'udp.srcport': ({ protocol, source }) => (protocol === 'none' ? undefined : source.split(':')[1]),
+    });
+    expect(inspect).toEqual(tshark);
+    expect(unseen).toEqual([]);
+  });
+
+  it('on times and interfaces in a pcapng file of several sections', async () => {
     const { inspect, tshark, unseen } = await bothViews(mixedPcapng(udp(CLIENT, SERVER, Buffer.from('abc'))), {
       'frame.number': ({ frame }) => frame,
       'frame.time_epoch': ({ time }) => time,

@@ -22,9 +22,10 @@ const CONVERSATIONS = [
   googleQuic('Q039'),
   new SidekickCapture().send('..x.').sendEach('.x..').wait(70).packets,
   [LOOPS, up(Buffer.concat([LOOPS, LOOPS])), srv6({ ackNumber: 1 })],
-  ...['1', '2'].map((version) =>
-    ['clientInitial', 'retry', 'serverInitial'].map((name) => up(bytesOf(VECTORS[version][name]))),
-  ),
+  ...[VECTORS[1], VECTORS[2]].map(({ client, retry, server }) => [
+    up(bytesOf(client.packet)),
+    ...[server.packet, retry].map((hex) => udp(SERVER, CLIENT, bytesOf(hex))),
+  ]),
 ];
 
 /** Most changes fall early, among the headers. */
@@ -123,7 +124,7 @@ describe('inspect', () => {
     const version = versionById(1);
     if (!version) throw new Error('version 1 is unknown');
     const keys = PacketKeys.initial(NODE_CRYPTO, version, CONNECTION_ID, 'client');
-    const crypto = bytesOf(VECTORS.clientPayload);
+    const crypto = bytesOf(VECTORS[1].client.frames);
     const bodies = fc.oneof(
       fc.uint8Array({ minLength: 4, maxLength: 60 }),
       edits.map((changes) => mutate(crypto, changes)),

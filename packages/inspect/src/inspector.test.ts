@@ -105,8 +105,8 @@ describe('QUIC', () => {
 
   it.each(['1', '2'])("opens the RFC's Initial packets of version %s", (version) => {
     const vectors = JSON.parse(readFileSync(new URL('../../quic/src/vectors/packets.json', import.meta.url), 'utf8'));
-    const { clientInitial, serverInitial } = vectors[version];
-    const packets = [udp(CLIENT, SERVER, bytesOf(clientInitial)), udp(SERVER, CLIENT, bytesOf(serverInitial))];
+    const { client, server } = vectors[version];
+    const packets = [udp(CLIENT, SERVER, bytesOf(client.packet)), udp(SERVER, CLIENT, bytesOf(server.packet))];
     expect(inspect(pcap(packets)).map(({ content }) => content)).toMatchObject([
       { packets: [{ packetNumber: 2, clientHello: { serverName: 'example.com', alpn: ['alpn'] } }] },
       { packets: [{ packetNumber: 1, frames: [{ type: 'ack' }, { type: 'crypto', length: 90 }] }] },
@@ -139,6 +139,11 @@ describe('LOOPS', () => {
     expect(entries[0]?.relay).toEqual({ source: '[2001:db8::1]:1', destination: '[2001:db8::2]:443' });
   });
 
+  it('points from a retransmission to the first frame with its PSN', () => {
+    const entries = inspect(pcap([ack, data, srv6({ psn: 8 }, udp(CLIENT, SERVER, short(40))), data, data]));
+    expect(entries.map(({ srv6 }) => srv6?.loops?.repeats)).toEqual([undefined, undefined, undefined, 2, 2]);
+  });
+
   it('of an unknown version gets a note, and its payload is still read', () => {
     const [entry] = inspect(pcap([Buffer.from(data).fill(0x10, 83, 84)]));
     expect(entry).toMatchObject({ notes: ['LOOPS version 1 is unknown'], content: { protocol: 'quic' } });
@@ -149,9 +154,13 @@ describe('the output', () => {
   it('folds a run, and names what a quACK shows missing', () => {
     const { packets } = new SidekickCapture().send('..x.').wait(31);
     const lines = render(new Timeline({ fold: true }), packets).split('\n');
-    expect(lines.slice(5)).toEqual([
-      '  0.005005  #6.1      192.0.2.1:50000 > 198.51.100.2:443  QUIC     4 × 1-RTT, 800 B, to #6.4',
-      '  0.006006  #7        198.51.100.2:443 > 192.0.2.1:50001  sidekick quACK 3, count 3: 3 received, MISSING #6.3',
+    expect(lines.slice(6)).toEqual([
+      '  0.006006  #7.1      192.0.2.1:50000 > 198.51.100.2:443  QUIC     4 × 1-RTT, 800 B, to #7.4',
+      '  0.007007  #8        198.51.100.2:443 > 192.0.2.1:50001  sidekick quACK 3, count 3: 3 received, MISSING #7.3',
+      '',
+      '8 frames: 4 QUIC, 7 sidekick',
+      '3 of 3 quACKs decoded: 1 datagram missing',
+      '',
     ]);
   });
 

@@ -8,11 +8,14 @@ import { readLink } from './network/link.js';
 import { readSrv6, relayedLength, type Srv6 } from './network/srv6.js';
 import { MAX_LIKELY_DATAGRAM, MAX_SEGMENTS } from './quic/offload.js';
 import { type Quic, QuicReader } from './quic/reader.js';
+import { Recent } from './recent.js';
 import { type Sidekick, SidekickReader } from './sidekick/reader.js';
 
 const HTTPS_PORT = 443;
 /** How many IP headers may lie inside one another. */
 const MAX_DEPTH = 4;
+/** How many LOOPS sequence numbers are kept, to tell retransmissions by. */
+const MAX_PSNS = 2 ** 15;
 
 export type Content =
   | Quic
@@ -58,6 +61,7 @@ export class Inspector {
   readonly #quic = new QuicReader();
   readonly #gquic = new GoogleQuicReader();
   readonly #sidekick = new SidekickReader();
+  readonly #framesByPsn = new Recent<string, number>(MAX_PSNS);
   readonly #quicPorts: ReadonlySet<number>;
   #frames = 0;
 
@@ -101,6 +105,11 @@ export class Inspector {
     Object.assign(entry, { source, destination, ecn, length, content: other(protocolName(protocol)) });
     const srv6 = readSrv6(packet, entry.notes);
     if (srv6 && !entry.srv6?.loops) entry.srv6 = srv6;
+    if (srv6?.loops?.psn !== undefined) {
+      const key = `${tap} ${entry.relay?.source} ${source} ${destination} ${srv6.loops.psn}`;
+      srv6.loops.repeats = this.#framesByPsn.get(key);
+      this.#framesByPsn.set(key, srv6.loops.repeats ?? entry.frame);
+    }
     const inner = { tap, depth: depth + 1 };
     if (fragment) entry.notes.push(fragmentNote(fragment, length));
     else if (protocol === PROTOCOL.ipv4 || protocol === PROTOCOL.ipv6) return this.#readIp(entry, packet, inner);

@@ -7,7 +7,7 @@ export { SidekickProxy } from './proxy/proxy.js';
 export { MAX_RATE, MIN_RATE } from './proxy/rate-limiter.js';
 export { Shares } from './proxy/shares.js';
 export { Quack } from './quack.js';
-export { LossDetector } from './sender/loss-detector.js';
+export { LossDetector, MAX_RUN } from './sender/loss-detector.js';
 export type {
   InactiveReason,
   Sender,

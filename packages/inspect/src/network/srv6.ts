@@ -26,6 +26,8 @@ export interface Srv6 {
 }
 
 export interface Loops extends Omit<LoopsInfo, 'acks'> {
+  /** The frame in which this PSN was first seen, if this is not that one. */
+  repeats?: number | undefined;
   /** `missing` are the PSNs that the bitmap lacks before the last one that it has. */
   readonly acks: (AckBitmap & { readonly received: number; readonly missing: number[] }) | undefined;
 }

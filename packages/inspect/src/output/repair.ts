@@ -62,6 +62,7 @@ export function describeSrv6({ source, destination, ecn, segmentsLeft, loops }: 
     phrases([
       fec && 'FEC mode (not read)',
       psn !== undefined && `PSN ${psn}`,
+      loops.repeats !== undefined && `REPEATS #${loops.repeats}`,
       initial && 'initial',
       ackDesired && 'ACK desired',
       timestamp !== undefined && `sent at ${timestamp} µs`,

@@ -2,6 +2,7 @@ import {
   type IdentifierChoice,
   identify,
   LossDetector,
+  MAX_RUN,
   NO_IDENTIFIER,
   type Quack,
 } from '../../../sidekick/src/index.js';
@@ -86,7 +87,7 @@ export class Ledger {
 
 /** One later datagram is enough to show a hole. When to call it lost is the sender's business. */
 function newDetector(): LossDetector {
-  return new LossDetector(MAX_THRESHOLD, -1, 1);
+  return new LossDetector(MAX_THRESHOLD, -1, 1, MAX_RUN);
 }
 
 function placeOf(tag: number): Place {

@@ -61,8 +61,13 @@ describe('quACKs in a capture', () => {
   });
 
   it('say when more are missing than the sums can name', () => {
-    const { packets } = new SidekickCapture().send(`.${'x'.repeat(11)}.`).wait(100);
+    const { packets } = new SidekickCapture().send(`.${'x.'.repeat(11)}`).wait(100);
     expect(read(packets)).toMatchObject({ missing: [], reasons: [expect.stringMatching(/^more than 10 datagrams/)] });
+  });
+
+  it('name an unbroken run of losses that is longer than the threshold', () => {
+    const { packets, dropped } = new SidekickCapture().sendEach('..').send('x'.repeat(44)).send('..').wait(100);
+    expect(read(packets)).toMatchObject({ missing: dropped, reasons: [] });
   });
 
   it('say when a missing datagram arrives after all', () => {

@@ -1,3 +1,5 @@
+import { CLIENT, SERVER, udp } from '../../packages/inspect/src/testing/captures.js';
+import type { Wire } from '../conformance/wire.js';
 import { sidekick } from '../support/cli.js';
 import { tempFile } from '../support/files.js';
 import { Program } from '../support/program.js';
@@ -6,6 +8,13 @@ import { Program } from '../support/program.js';
 export type Json = ReturnType<typeof JSON.parse>;
 /** For each of tshark's fields, its values in one of our lines, in order. Those that are undefined are left out. */
 export type Fields = Record<string, (line: Json) => unknown>;
+
+/** What was offered to the wire, as IP packets. Recording it so takes no privilege. */
+export function recorded({ crossings }: Pick<Wire, 'crossings'>, client = CLIENT, server = SERVER): Buffer[] {
+  return crossings.map(({ direction, data }) =>
+    direction === 'up' ? udp(client, server, data) : udp(server, client, data),
+  );
+}
 
 export function jsonLines(stdout: Buffer): Json[] {
   return stdout
