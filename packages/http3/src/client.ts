@@ -7,6 +7,7 @@ import { MAX_INFORMATIONAL_RESPONSES } from './limits.js';
 import type { Field } from './qpack/field.js';
 import { RequestStream } from './request-stream.js';
 import { Session } from './session.js';
+import type { Settings } from './settings.js';
 
 export type ClientEvent =
   | ({ type: 'informational'; exchange: Exchange } & ResponseHead)
@@ -66,15 +67,21 @@ export class Http3Client {
   readonly #events: ClientEvent[] = [];
   #wantsStream = false;
 
-  constructor(transport: StreamTransport) {
+  /** `extensions` are sent beside the usual settings. */
+  constructor(transport: StreamTransport, extensions?: Settings) {
     this.#transport = transport;
-    this.#session = new Session('client', transport, {
-      emit: (event) => this.#events.push(event),
-      onBidirectionalStream: () => {
-        throw connectionError('H3_STREAM_CREATION_ERROR', 'the server opened a bidirectional stream');
+    this.#session = new Session(
+      'client',
+      transport,
+      {
+        emit: (event) => this.#events.push(event),
+        onBidirectionalStream: () => {
+          throw connectionError('H3_STREAM_CREATION_ERROR', 'the server opened a bidirectional stream');
+        },
+        onGoAway: (id) => this.#failFrom(id),
       },
-      onGoAway: (id) => this.#failFrom(id),
-    });
+      extensions,
+    );
   }
 
   /** False after GOAWAY in either direction, or a connection error. */
@@ -105,6 +112,16 @@ export class Http3Client {
   /** Tells the server that no more requests will come. Close the transport once `openExchanges` is 0. */
   goAway(): void {
     this.#session.sendGoAway(0);
+  }
+
+  /** Undefined until they arrive. */
+  get peerSettings(): Settings | undefined {
+    return this.#session.peerSettings;
+  }
+
+  /** Closes the connection because the peer broke an extension's rule. */
+  abort(error: Http3Error): void {
+    this.#session.close(error);
   }
 
   handleEvent(event: StreamEvent): void {

@@ -1,5 +1,6 @@
-/** Application error codes, for closing a connection or a stream (RFC 9114 §8.1, RFC 9204 §6). */
+/** Application error codes, for closing a connection or a stream (RFC 9114 §8.1, RFC 9204 §6, RFC 9297 §5.2). */
 export const Http3ErrorCode = {
+  H3_DATAGRAM_ERROR: 0x33,
   H3_NO_ERROR: 0x100,
   H3_GENERAL_PROTOCOL_ERROR: 0x101,
   H3_INTERNAL_ERROR: 0x102,

@@ -5,12 +5,14 @@
 import { Http3UsageError, streamError } from './errors.js';
 import type { Field } from './qpack/field.js';
 
-/** For CONNECT, `scheme` and `path` are empty. */
+/** For CONNECT with no `protocol`, `scheme` and `path` are empty. */
 export interface RequestHead {
   method: string;
   scheme: string;
   authority: string;
   path: string;
+  /** Makes a CONNECT an extended one (RFC 9220). */
+  protocol?: string;
   headers: readonly Field[];
 }
 
@@ -23,7 +25,7 @@ type SectionKind = 'request' | 'response' | 'trailers';
 type Blame = (problem: string) => Error;
 
 const PSEUDO_HEADERS: Record<SectionKind, readonly string[]> = {
-  request: [':method', ':scheme', ':authority', ':path'],
+  request: [':method', ':scheme', ':authority', ':path', ':protocol'],
   response: [':status'],
   trailers: [],
 };
@@ -88,6 +90,7 @@ function checkRequestTarget(pseudo: ReadonlyMap<string, string>, headers: Field[
   const method = pseudo.get(':method') ?? '';
   const scheme = pseudo.get(':scheme') ?? '';
   const path = pseudo.get(':path') ?? '';
+  const protocol = pseudo.get(':protocol');
   const [host, ...otherHosts] = headers.filter(([name]) => name === 'host').map(([, value]) => value);
   const given = pseudo.get(':authority') ?? host;
   const authority = given ?? '';
@@ -95,7 +98,10 @@ function checkRequestTarget(pseudo: ReadonlyMap<string, string>, headers: Field[
   if (!TOKEN.test(method)) throw blame(`${quote(method)} is not a valid method`);
   if (otherHosts.length > 0 || (host ?? given) !== given) throw blame('the host header does not match the authority');
   if (given !== undefined && !AUTHORITY.test(given)) throw blame('the authority is empty or has an invalid character');
-  if (method === 'CONNECT') {
+  if (protocol !== undefined && (method !== 'CONNECT' || !TOKEN.test(protocol))) {
+    throw blame(':protocol takes a token, and the method CONNECT');
+  }
+  if (method === 'CONNECT' && protocol === undefined) {
     if (pseudo.size !== 2 || !/^[^@]+:\d+$/.test(pseudo.get(':authority') ?? '')) {
       throw blame('CONNECT takes a host and port, and no scheme or path');
     }
@@ -108,7 +114,7 @@ function checkRequestTarget(pseudo: ReadonlyMap<string, string>, headers: Field[
       if (!path.startsWith('/') && !(path === '*' && method === 'OPTIONS')) throw blame('the path must start with "/"');
     }
   }
-  return { method, scheme, authority, path, headers };
+  return { method, scheme, authority, path, headers, ...(protocol !== undefined && { protocol }) };
 }
 
 /** RFC 9114 §4.2.1: cookie lines are one field to everything above HTTP/3. */
@@ -132,8 +138,10 @@ function parseSection(kind: SectionKind, fields: readonly Field[]): { pseudo: Ma
   return { pseudo, headers: joinCookies(checkRegularFields(kind, fields.slice(pseudo.size), blamePeer)) };
 }
 
-export function parseRequest(fields: readonly Field[]): RequestHead {
+/** `extendedConnect` says whether our settings offered it. */
+export function parseRequest(fields: readonly Field[], extendedConnect = false): RequestHead {
   const { pseudo, headers } = parseSection('request', fields);
+  if (pseudo.has(':protocol') && !extendedConnect) throw blamePeer('":protocol" does not belong in the request');
   return checkRequestTarget(pseudo, headers, blamePeer);
 }
 
@@ -167,12 +175,13 @@ export function validateHeaders(headers: readonly Field[]): Field[] {
  * The whole field section of a request, pseudo-headers first.
  * @throws Http3UsageError `INVALID_HEADER`
  */
-export function prepareRequest({ method, scheme, authority, path, headers }: RequestHead): Field[] {
+export function prepareRequest({ method, scheme, authority, path, protocol = '', headers }: RequestHead): Field[] {
   const all: Field[] = [
     [':method', method],
     [':scheme', scheme],
     [':authority', authority],
     [':path', path],
+    [':protocol', protocol],
   ];
   const pseudo = all.filter(([, value]) => value !== '');
   for (const field of pseudo) checkValue(field, blameCaller);

@@ -13,6 +13,7 @@ import {
   scriptedClient,
   scriptedServer,
 } from './testing/harness.js';
+import { ScriptedSession } from './testing/webtransport.js';
 
 /** An unknown frame, three bytes of body, and trailers that refer to the dynamic table. */
 const AFTER_HEAD = concat(hex('2102 0000'), dataFrame('ab'), dataFrame('c'), hex('0103 0200 80'));
@@ -60,4 +61,32 @@ test.each([
   });
   fc.assert(property, { numRuns: 2000 });
   expect(outcomes).toEqual(new Set(['whole', 'stream', 'connection']));
+});
+
+/** An unknown capsule, a datagram, a drain and a close, in two DATA frames. */
+const CAPSULES = hex('0008 1702aabb 00026869 000d 800078ae00 68430500000007 21');
+
+test.each(['client', 'server'] as const)('a WebTransport %s ends a mutated session exactly once', (role) => {
+  const valid = [CAPSULES, hex('4041 00 6869'), hex('4054 00 6869'), hex('00 6869')];
+  const oneMutated = fc
+    .constantFrom(0, 0, 1, 2, 3)
+    .chain((chosen) => mutated(must(valid[chosen])).map((bytes) => valid.with(chosen, bytes)));
+  const outcomes = new Set<string>();
+
+  const cuts = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 });
+  const property = fc.property(oneMutated, cuts, ([capsules, both, oneWay, datagram], cuts) => {
+    const ours = new ScriptedSession(role, { cuts });
+    const connect = ours.establish();
+    ours.link.open('bidirectional', must(both), 'FIN');
+    ours.link.open('unidirectional', must(oneWay), 'FIN');
+    ours.datagram(must(datagram));
+    ours.link.send(connect, must(capsules), 'FIN');
+
+    const ends = ours.events.filter(({ type }) => type === 'closed' || type === 'failed');
+    expect(ends).toEqual([ours.events.at(-1)]);
+    const [end] = ends;
+    outcomes.add(end?.type === 'failed' && end.error instanceof Http3Error ? end.error.scope : `${end?.type}`);
+  });
+  fc.assert(property, { numRuns: 500 });
+  expect(outcomes).toEqual(new Set(['closed', 'stream', 'connection']));
 });

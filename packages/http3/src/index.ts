@@ -4,3 +4,18 @@ export type { Exchange, ServerExchange } from './exchange.js';
 export { prepareRequest, type RequestHead, type ResponseHead, validateHeaders } from './fields.js';
 export type { Field } from './qpack/field.js';
 export { Http3Server, type ServerEvent } from './server.js';
+export type {
+  CloseInfo,
+  DataStream,
+  IncomingSession,
+  SessionEvent,
+  SessionTransport,
+  StreamKind,
+  WebTransportClient,
+  WebTransportServer,
+} from './webtransport/index.js';
+
+/** WebTransport is loaded when first used, so that a plain client starts without it. */
+export function loadWebTransport(): Promise<typeof import('./webtransport/index.js')> {
+  return import('./webtransport/index.js');
+}

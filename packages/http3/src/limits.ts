@@ -19,3 +19,12 @@ export const MAX_DECODER_BACKLOG_BYTES = 64 * 1024;
 export const MAX_UNTYPED_STREAMS = 128;
 /** 1xx responses to one request. */
 export const MAX_INFORMATIONAL_RESPONSES = 1024;
+
+/** WebTransport streams that wait for their session to be established. Further ones are rejected. */
+export const MAX_EARLY_STREAMS = 64;
+/** Datagrams that wait likewise. The oldest are dropped. */
+export const MAX_EARLY_DATAGRAMS = 64;
+/** Streams of each kind that wait for the application. Further ones stay unread, which holds the peer back. */
+export const MAX_UNACCEPTED_STREAMS = 100;
+/** The value of a DATAGRAM capsule. A longer one is skipped, as is every capsule that we do not know. */
+export const MAX_DATAGRAM_CAPSULE_BYTES = 65_535;

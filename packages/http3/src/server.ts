@@ -6,6 +6,7 @@ import { parseRequest, prepareResponse, type RequestHead } from './fields.js';
 import type { Field } from './qpack/field.js';
 import { RequestStream } from './request-stream.js';
 import { Session } from './session.js';
+import { Setting, type Settings } from './settings.js';
 
 export type ServerEvent =
   /** Read the body to its end or call `stopReading`; otherwise the stream stays open. */
@@ -45,7 +46,7 @@ class ServerStream extends RequestStream implements ServerExchange {
   }
 
   protected override onHead(fields: Field[]): BodyRule {
-    const head = parseRequest(fields);
+    const head = parseRequest(fields, this.#session.localSettings.get(Setting.ENABLE_CONNECT_PROTOCOL) === 1);
     this.#method = head.method;
     this.#events.push({ type: 'request', exchange: this, ...head });
     return requestBody(head.method, head.headers);
@@ -66,11 +67,17 @@ export class Http3Server {
   #nextRequestId = 0;
   #draining = false;
 
-  constructor(transport: StreamTransport) {
-    this.#session = new Session('server', transport, {
-      emit: (event) => this.#events.push(event),
-      onBidirectionalStream: (stream) => this.#accept(stream),
-    });
+  /** `extensions` are sent beside the usual settings. */
+  constructor(transport: StreamTransport, extensions?: Settings) {
+    this.#session = new Session(
+      'server',
+      transport,
+      {
+        emit: (event) => this.#events.push(event),
+        onBidirectionalStream: (stream) => this.#accept(stream),
+      },
+      extensions,
+    );
   }
 
   /** Exchanges that still need the connection. */
@@ -85,6 +92,16 @@ export class Http3Server {
   goAway(): void {
     this.#draining = true;
     this.#session.sendGoAway(this.#nextRequestId);
+  }
+
+  /** Undefined until they arrive. */
+  get peerSettings(): Settings | undefined {
+    return this.#session.peerSettings;
+  }
+
+  /** Closes the connection because the peer broke an extension's rule. */
+  abort(error: Http3Error): void {
+    this.#session.close(error);
   }
 
   handleEvent(event: StreamEvent): void {

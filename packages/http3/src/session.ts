@@ -34,6 +34,7 @@ export interface SessionOwner {
 /** The connection-wide part of HTTP/3 in either role: critical streams, settings, QPACK, and routing of events. */
 export class Session {
   readonly role: Role;
+  readonly localSettings: Settings;
   readonly #transport: StreamTransport;
   readonly #owner: SessionOwner;
   readonly #peerStreams: PeerStreams;
@@ -51,8 +52,9 @@ export class Session {
   #goAwayReceived = false;
   #closed = false;
 
-  constructor(role: Role, transport: StreamTransport, owner: SessionOwner) {
+  constructor(role: Role, transport: StreamTransport, owner: SessionOwner, extensions: Settings = new Map()) {
     this.role = role;
+    this.localSettings = new Map([...LOCAL_SETTINGS, ...extensions]);
     this.#transport = transport;
     this.#owner = owner;
     this.#peerStreams = new PeerStreams(role, {
@@ -60,7 +62,7 @@ export class Session {
       onEncoderStream: (chunk) => this.#onEncoderStream(chunk),
     });
     this.#controlStream = this.#open(StreamType.CONTROL);
-    this.#controlStream?.write(encodeFrame(FrameType.SETTINGS, encodeSettings(LOCAL_SETTINGS)));
+    this.#controlStream?.write(encodeFrame(FrameType.SETTINGS, encodeSettings(this.localSettings)));
     this.#open(StreamType.QPACK_ENCODER);
     this.#decoderStream = this.#open(StreamType.QPACK_DECODER);
     if (!this.#decoderStream) {
@@ -71,6 +73,10 @@ export class Session {
 
   get requests(): ReadonlyMap<number, SessionStream> {
     return this.#requests;
+  }
+
+  get peerSettings(): Settings | undefined {
+    return this.#peerSettings;
   }
 
   /** Closed, or either side has sent GOAWAY. */

@@ -1,4 +1,4 @@
-/** The payload of a SETTINGS frame (RFC 9114 §7.2.4, RFC 9204 §5). */
+/** The payload of a SETTINGS frame (RFC 9114 §7.2.4, RFC 9204 §5, RFC 9220 §3, RFC 9297 §2.1.1). */
 import { connectionError } from './errors.js';
 import { decodeVarints, encodeVarints } from './frames.js';
 import { MAX_BLOCKED_STREAMS, MAX_FIELD_SECTION_SIZE, MAX_TABLE_CAPACITY } from './limits.js';
@@ -7,6 +7,8 @@ export const Setting = {
   QPACK_MAX_TABLE_CAPACITY: 0x01,
   MAX_FIELD_SECTION_SIZE: 0x06,
   QPACK_BLOCKED_STREAMS: 0x07,
+  ENABLE_CONNECT_PROTOCOL: 0x08,
+  H3_DATAGRAM: 0x33,
 } as const;
 
 /** §7.2.4.1: any identifier of the form 0x1f * N + 0x21 keeps peers ignoring what they do not know. */

@@ -2,15 +2,17 @@ import { type Stream, varintLengthFromPrefix } from '../../quic/src/index.js';
 
 const EMPTY = new Uint8Array(0);
 
+export type Readable = Pick<Stream, 'read' | 'readEnded'>;
+
 /** Reads a stream in pieces of the caller's choosing, and holds at most one of the transport's chunks. */
 export class StreamReader {
-  readonly #stream: Stream;
+  readonly #stream: Readable;
   #chunk: Uint8Array = EMPTY;
   #offset = 0;
   #varint = 0;
   #varintBytesLeft = 0;
 
-  constructor(stream: Stream) {
+  constructor(stream: Readable) {
     this.#stream = stream;
   }
 

@@ -144,6 +144,9 @@ export class MockStream implements Stream {
 export class MockTransport implements StreamTransport {
   readonly events: StreamEvent[] = [];
   readonly window: number;
+  readonly maxMessageSize = 1000;
+  readonly sentDatagrams: Uint8Array[] = [];
+  readonly unreadDatagrams: Uint8Array[] = [];
   closed: { errorCode: number; reason: string | undefined } | undefined;
   readonly #streams = new Map<number, MockStream>();
   readonly #cuts: number[];
@@ -171,6 +174,15 @@ export class MockTransport implements StreamTransport {
   close(errorCode: number, reason?: string): void {
     if (this.closed) throw new Error('closed twice');
     this.closed = { errorCode, reason };
+  }
+
+  sendDatagram(data: Uint8Array): boolean {
+    this.sentDatagrams.push(data);
+    return true;
+  }
+
+  readDatagram(): Uint8Array | undefined {
+    return this.unreadDatagrams.shift();
   }
 
   stream(id: number): MockStream {

@@ -1,12 +1,21 @@
 import { Http3ErrorCode, Http3Server, type ServerEvent, type ServerExchange } from '../../../http3/src/index.js';
-import type { Address, Connection, ConnectionEvent } from '../../../quic/src/index.js';
+import type { Address, Connection, ConnectionEvent, StreamEvent } from '../../../quic/src/index.js';
 import { Driver } from '../driver.js';
 import { describe, TransferError } from '../errors.js';
 import { isSafeMethod } from '../headers.js';
 import type { UdpSocket } from '../udp.js';
 import { Responder, type ResponderHost } from './responder.js';
 
+/** Takes the place of Http3Server on each connection, and passes on the plain requests. */
+export interface Http3Extension extends Pick<Http3Server, 'pollEvent' | 'goAway' | 'openExchanges'> {
+  handleEvent(event: StreamEvent | { type: 'datagram-readable' }): void;
+  /** The connection's events have run out, for now. */
+  onTurn(): void;
+  onClosed(cause: unknown): void;
+}
+
 export interface ConnectionOwner {
+  readonly extend: ((quic: Connection, connection: ServerConnection) => Http3Extension) | undefined;
   readonly socket: UdpSocket;
   /** Runs the handler. False if too many are running. */
   run(responder: Responder): boolean;
@@ -26,7 +35,8 @@ export class ServerConnection implements ResponderHost {
   readonly #responders = new Map<ServerExchange, Responder>();
   /** Requests that came as 0-RTT data and would do harm if that was a replay (RFC 8470 §3). */
   readonly #heldBack: ServerExchange[] = [];
-  #http3: Http3Server | undefined;
+  #http3: Http3Server | Http3Extension | undefined;
+  #extension: Http3Extension | undefined;
   #connected = false;
   #draining = false;
   #sentBeforeGoAway = 0;
@@ -89,7 +99,9 @@ export class ServerConnection implements ResponderHost {
         this.#failAll(event.error);
         break;
       case 'early-data-rejected':
+        break;
       case 'datagram-readable':
+        this.#extension?.handleEvent(event);
         break;
       default:
         this.#http3?.handleEvent(event);
@@ -97,13 +109,15 @@ export class ServerConnection implements ResponderHost {
   }
 
   #onOpen(connected: boolean): void {
-    this.#http3 ??= new Http3Server(this.#quic);
+    this.#extension ??= this.#owner.extend?.(this.#quic, this);
+    this.#http3 ??= this.#extension ?? new Http3Server(this.#quic);
     if (this.#draining) this.#http3.goAway();
     this.#connected = connected;
     if (connected) for (const exchange of this.#heldBack.splice(0)) this.#run(exchange);
   }
 
   #onTurn(): void {
+    this.#extension?.onTurn();
     for (let event = this.#http3?.pollEvent(); event; event = this.#http3?.pollEvent()) this.#onHttp3Event(event);
     // The ACK of all that is in flight shows that GOAWAY has arrived, so the client knows which requests to resend.
     const idle = this.#draining && this.#connected && this.#http3?.openExchanges === 0;
@@ -138,6 +152,7 @@ export class ServerConnection implements ResponderHost {
   }
 
   #failAll(cause: unknown): void {
+    this.#extension?.onClosed(cause);
     for (const { channel } of [...this.#responders.values()]) channel.fail(interrupted(cause));
   }
 }

@@ -20,6 +20,7 @@ export interface ListenerOptions extends Omit<EndpointOptions, 'alpn' | 'random'
   /** `HOST:PORT`. */
   listen: string;
   handler: Handler;
+  extend?: ConnectionOwner['extend'];
 }
 
 /** An HTTP/3 server on one socket. */
@@ -37,13 +38,14 @@ export class Http3Listener {
   #allEnded: Deferred<void> | undefined;
   #closed: Promise<void> | undefined;
 
-  private constructor(socket: UdpSocket, { handler, ...transport }: ListenerOptions) {
+  private constructor(socket: UdpSocket, { handler, extend, ...transport }: ListenerOptions) {
     this.address = socket.address;
     this.#socket = socket;
     this.#handler = handler;
     this.#endpoint = new Endpoint({ ...hostOptions(), ecn: socket.ecn, ...transport });
     this.#owner = {
       socket,
+      extend,
       run: (responder) => this.#run(responder),
       onEnded: (connection) => {
         this.#open.delete(connection);
