@@ -161,16 +161,22 @@ it('cuts a long reason between two characters', async () => {
   expect(await far.closed).toEqual({ closeCode: 2 ** 32 - 1, reason: '€'.repeat(341) });
 });
 
-it('asks its clients to finish as it closes, and then closes the sessions that are left', async () => {
+it('asks a client to finish as it closes, and waits only until it has', async () => {
   const server = await startServer();
-  const [polite, deaf] = [0, 1].map(() => client(server.url, { ca: server.certificate }));
-  await Promise.all([polite?.ready, deaf?.ready]);
-  void polite?.draining.then(() => polite.close({ closeCode: 1 }));
-  await server.close(1000);
-  expect(await Promise.all([polite?.closed, deaf?.closed])).toEqual([
-    { closeCode: 1, reason: '' },
-    { closeCode: 0, reason: 'the server is shutting down' },
-  ]);
+  const near = client(server.url, { ca: server.certificate });
+  const far = await next(server.sessions);
+  void near.draining.then(() => near.close({ closeCode: 1 }));
+  await server.close(3_600_000);
+  expect(await far.closed).toEqual({ closeCode: 1, reason: '' });
+  expect(await server.sessions.getReader().read()).toMatchObject({ done: true });
+});
+
+it('closes the sessions that are left when the time is up', async () => {
+  const server = await startServer();
+  const near = client(server.url, { ca: server.certificate });
+  await near.ready;
+  await server.close(10);
+  expect(await near.closed).toEqual({ closeCode: 0, reason: 'the server is shutting down' });
 });
 
 it('listens to a sidekick proxy', async () => {

@@ -25,7 +25,7 @@ import type {
 
 const DEFAULT_MAX_SESSIONS = 1024;
 /** How long a closing server waits for its clients to learn that their sessions are over. */
-const LINGER_MS = 1000;
+const LINGER_MS = 2000;
 const DAY_MS = 86_400_000;
 
 class ServerSession extends Session implements WebTransportServerSession {
@@ -157,6 +157,7 @@ export async function listen(options: WebTransportServerOptions): Promise<WebTra
   });
 
   const shutDown = async (graceMs: number): Promise<void> => {
+    if (!(graceMs >= 0 && graceMs <= DAY_MS)) throw invalidArgument(`graceMs is from 0 to ${DAY_MS}, not ${graceMs}`);
     sessions.stop();
     const stopped = listener.close(graceMs + LINGER_MS);
     await Promise.race([stopped, sleep(graceMs, undefined, { ref: false })]);
