@@ -78,7 +78,7 @@ describe('compare', () => {
     [['--cc', 'vegas'], 2, /no variant "vegas"; choose from/],
     [['--scenario', 'moon'], 2, /no scenario named moon/],
     [['--near-loss', '0.01'], 2, /0.01% or 1%/],
-    [['--live', '--scenario', 'media'], 2, /only uploads run live/],
+    [['--live', '--scenario', 'media'], 2, /only the upload scenario runs live/],
     [['--live', '--cc', 'split'], 2, /split exists only in virtual time/],
     [['--report', 'missing/report.html'], 23, /cannot write the report/],
   ])('refuses %j in one line', async (flags, exitCode, message) => {

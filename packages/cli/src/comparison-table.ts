@@ -71,11 +71,14 @@ export function formatHeading({ mode, rows, scenario: name }: Comparison, scenar
   const extent = timed ? `${scenario.durationMs / 1000} s` : formatSize(scenario.size);
   const trials = rows[0]?.trials ?? 0;
   const where = mode === 'live' ? 'on loopback sockets' : 'in virtual time';
-  const links = (['near', 'far'] as const).map((side) => {
-    const { delayMs, bitsPerSecond, loss } = scenario[side];
-    const rate = bitsPerSecond === Infinity ? 'no rate limit' : `${bitsPerSecond / 1e6} Mbit/s`;
-    return `${side} link ${delayMs} ms, ${rate}${side === 'far' && loss > 0 ? `, ${percent(loss)} loss` : ''}`;
-  });
+  const links = Object.entries({ near: scenario.near, stretch: scenario.stretch, far: scenario.far }).flatMap(
+    ([side, link]) => {
+      if (!link) return [];
+      const { delayMs, bitsPerSecond, loss } = link;
+      const rate = bitsPerSecond === Infinity ? 'no rate limit' : `${bitsPerSecond / 1e6} Mbit/s`;
+      return `${side === 'stretch' ? side : `${side} link`} ${delayMs} ms, ${rate}${side !== 'near' && loss > 0 ? `, ${percent(loss)} loss` : ''}`;
+    },
+  );
   return `${printable(name)}: ${extent} ${where}, ${trials > 1 ? `medians of ${trials} trials` : 'one trial'}\n${links.join('; ')}\n`;
 }
 

@@ -40,9 +40,9 @@ export async function randomPayload(size: number): Promise<Payload> {
 /** @throws LabError unless the trial can run on sockets. */
 export function checkLive({ scenario, variant }: Trial): void {
   if (scenario.workload !== 'upload') {
-    throw new LabError(`only uploads run live; run the ${scenario.name} scenario in virtual time`);
+    throw new LabError(`only the upload scenario runs live; run the ${scenario.name} scenario in virtual time`);
   }
-  if ((variant.name.includes('+') && !/^\w+\+sidekick$/.test(variant.name)) || variant.split) {
+  if (variant.split || variant.fewAcks || variant.construction) {
     throw new LabError(`${variant.name} exists only in virtual time: leave it out, or do not run live`);
   }
 }
