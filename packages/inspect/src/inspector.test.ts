@@ -103,6 +103,14 @@ describe('QUIC', () => {
     expect(inspect(capture, [4433])[0]?.content.protocol).toBe('quic');
   });
 
+  it('is not seen in other protocols that set the first bit', () => {
+    const packets = [
+      udp(CLIENT, SERVER, Buffer.alloc(1200, 0x80)),
+      udp(CLIENT, { ...SERVER, port: 5004 }, Buffer.alloc(160, 0xaa)),
+    ];
+    expect(inspect(pcap(packets)).map(({ content }) => content.protocol)).toEqual(['other', 'other']);
+  });
+
   it.each(['1', '2'])("opens the RFC's Initial packets of version %s", (version) => {
     const vectors = JSON.parse(readFileSync(new URL('../../quic/src/vectors/packets.json', import.meta.url), 'utf8'));
     const { client, server } = vectors[version];
@@ -171,6 +179,14 @@ describe('the output', () => {
     const text = render(output, googleQuic('Q035', 'a\x1b[2J\n\u009b\u202e\u2028"z'));
     expect(text).toContain(String.raw`"a\u001b[2J\n\u009b\u202e\u2028\"z"`);
     expect(text.replaceAll('\n', '')).not.toMatch(/[\p{Cc}\p{Cf}\p{Zl}]/u);
+  });
+});
+
+describe('a Google QUIC version', () => {
+  it('stays text where a later packet is blamed on it', () => {
+    const [first = Buffer.alloc(0), , later = first] = googleQuic('Q035');
+    const odd = Buffer.from(first).fill('\x1b[2J', 28 + 9, 28 + 13);
+    expect(render(new Timeline({ fold: true }), [first, odd, later])).toContain('the frames of \\u001b[2J have');
   });
 });
 

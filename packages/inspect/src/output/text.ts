@@ -1,10 +1,14 @@
 /** Controls, and whatever else is invisible or changes how a terminal lays out a line. */
 const UNSAFE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
 
-/** As JSON in which no text from a capture can steer a terminal. */
+/** Spells as escapes whatever could steer a terminal. */
+export function inert(text: string): string {
+  const escapeUnit = (unit: string): string => `\\u${hex(unit.charCodeAt(0), 4)}`;
+  return text.replace(UNSAFE, (character) => character.split('').map(escapeUnit).join(''));
+}
+
 export function safeJson(value: unknown): string {
-  const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value).replace(UNSAFE, (character) => character.split('').map(escapeUnit).join(''));
+  return inert(JSON.stringify(value));
 }
 
 /** Text from a capture: bare if it is one plain word, and otherwise quoted. */

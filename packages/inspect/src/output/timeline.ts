@@ -3,7 +3,7 @@ import type { Entry } from '../inspector.js';
 import { describeGoogleQuic, describeQuic } from './quic.js';
 import { describeSidekick, describeSrv6, label } from './repair.js';
 import { type Output, Summary } from './summary.js';
-import { phrases, plural, seconds } from './text.js';
+import { inert, phrases, plural, seconds } from './text.js';
 
 /** A protocol's name, and a line about it. A line without a name goes on from the one above. */
 type Row = readonly [protocol: string, text: string];
@@ -81,7 +81,9 @@ export class Timeline implements Output {
     this.#routeWidth = Math.max(this.#routeWidth, route.length);
     const head = `${time.padStart(10)}  ${label(entry).padEnd(9)} ${route.padEnd(this.#routeWidth)}`;
     const margin = ' '.repeat(head.length);
-    return rows.map(([protocol, text], i) => `${i === 0 ? head : margin}  ${protocol.padEnd(8)} ${text}\n`).join('');
+    return rows
+      .map(([protocol, text], i) => `${i === 0 ? head : margin}  ${protocol.padEnd(8)} ${inert(text)}\n`)
+      .join('');
   }
 }
 

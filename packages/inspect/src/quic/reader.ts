@@ -1,5 +1,13 @@
 /** QUIC versions 1 and 2, as far as they can be read without a connection's secrets. */
-import { FIXED_BIT, type Header, LONG_HEADER, parseHeader, TAG_LENGTH } from '../../../quic/src/index.js';
+import {
+  FIXED_BIT,
+  type Header,
+  LONG_HEADER,
+  MIN_DATAGRAM_SIZE,
+  parseHeader,
+  TAG_LENGTH,
+  versionById,
+} from '../../../quic/src/index.js';
 import type { Datagram } from '../network/ip.js';
 import { Recent } from '../recent.js';
 import { type InitialContent, InitialReader } from './initial.js';
@@ -7,8 +15,8 @@ import { segmentSize } from './offload.js';
 
 const MAX_ENDPOINTS = 2 ** 15;
 const SPIN_BIT = 0x20;
-/** Versions 1 and 2, the drafts, those reserved to draw a negotiation, and Google's "Q0…" and "T0…". */
-const RECOGNIZED_VERSION = /^(00000001|6b3343cf|ff0000..|(.a){4}|5[14]303.3.)$/;
+/** The drafts, those reserved to draw a negotiation, Meta's, and Google's "Q0…" and "T0…". */
+const OTHER_VERSIONS = /^(ff0000..|(.a){4}|faceb0..|5[14]303.3.)$/;
 
 interface LongPacket {
   /** The Version field. */
@@ -44,12 +52,15 @@ export class QuicReader {
   readonly #initials = new InitialReader();
 
   /** A short header proves nothing, so it counts only if an endpoint has shown a long one, or QUIC is `expected`. */
-  recognizes({ source, destination, data }: Datagram, expected: boolean): boolean {
+  recognizes({ source, destination, data, length }: Datagram, expected: boolean): boolean {
     const first = data[0];
     if (first === undefined) return false;
     if ((this.#idLengths.get(destination) ?? this.#idLengths.get(source)) !== undefined) return true;
-    if (expected && first & (LONG_HEADER | FIXED_BIT)) return true;
-    return (first & LONG_HEADER) !== 0 && RECOGNIZED_VERSION.test(data.toString('hex', 1, 5));
+    if (!(first & LONG_HEADER) || data.length < 5) return expected && (first & FIXED_BIT) !== 0;
+    const version = data.readUInt32BE(1);
+    if (versionById(version) || (expected && version === 0)) return true;
+    // Other protocols hit on those patterns, but seldom in a datagram as long as a client's first.
+    return (expected || length >= MIN_DATAGRAM_SIZE) && OTHER_VERSIONS.test(data.toString('hex', 1, 5));
   }
 
   /** The size of the datagrams, if segmentation offload made this one out of several. */
