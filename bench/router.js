@@ -1,6 +1,6 @@
 // Measures `sidekick proxy --interface` in network namespaces of its own, so it needs root. docs/proxy.md has the method.
 //
-//   node bench/router.js [rate] [memory] [goodput] [restart]
+//   node bench/router.js [rate] [memory] [flood] [goodput] [restart]
 import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -12,6 +12,8 @@ const ROUNDS = 3;
 const FLOWS = 1000;
 const PACKETS_A_FLOW = 1000;
 const MANY_FLOWS = 100_000;
+const FLOOD = 200_000;
+const FLOOD_ROUNDS = 10;
 
 const { cleanUp, HOSTS, jsonOf, Network, noNamespaces, randomFile, Traffic } = await loadLaunchers();
 
@@ -74,6 +76,22 @@ async function memory(network) {
   await Promise.all([traffic.stop(), proxy.program.stop()]);
 }
 
+async function flood(network) {
+  const [traffic, proxy] = [new Traffic(network), await network.startProxy()];
+  await traffic.ask('open', 1, { packets: 32 });
+  const peaks = [peakMiB(proxy)];
+  for (let round = 0; round < FLOOD_ROUNDS; round++) {
+    for (const kind of ['discover', 'control']) await traffic.ask('flood', kind, FLOOD / 2);
+    await traffic.ask('send', 1);
+    peaks.push(peakMiB(proxy));
+  }
+  const [{ count: seen }] = await traffic.ask('poll', 1);
+  console.log(
+    `Peak MiB before, and after each ${count(FLOOD)} forged messages: ${peaks.map(count).join(', ')}.`,
+    `A session saw ${seen} of the ${FLOOD_ROUNDS} datagrams sent between them.`,
+  );
+}
+
 /** The paper's far link, and 1% of datagrams lost at the client. Returns what starts an upload. */
 async function lossyPath(network, size) {
   const [trust, file, host] = [await network.startCaddy(), randomFile(size), HOSTS[4].server];
@@ -124,7 +142,7 @@ async function restart(network) {
   console.log(`Help resumed ${delays.join(', ')} ms after the command was run again, and the file arrived whole.`);
 }
 
-const BENCHMARKS = { rate, memory, goodput, restart };
+const BENCHMARKS = { rate, memory, flood, goodput, restart };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name))) {
   console.error(`Choose from ${Object.keys(BENCHMARKS).join(', ')}.`);

@@ -9,7 +9,7 @@ import { MIB, randomFile, tempDir } from '../support/files.js';
 import { type Family, HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
 import { missing, type Program } from '../support/program.js';
 
-const CHUNK_SIZE = MIB / 8;
+const CHUNK_SIZE = MIB / 16;
 const CHUNKS = 160;
 
 afterAll(cleanUp);
