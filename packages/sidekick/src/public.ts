@@ -2,6 +2,7 @@ export type { Address } from './address.js';
 export type { SidekickErrorCode } from './errors.js';
 export { SidekickError } from './errors.js';
 export { isSidekickMessage } from './messages.js';
+export { Quack } from './quack.js';
 export type {
   InactiveReason,
   SenderTransmit,

@@ -5,18 +5,26 @@ export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const SOCKADDR_SIZE = 28;
 const SOCKADDR_IN_SIZE = 16;
+const ZERO = '0'.charCodeAt(0);
 const MAPPED_PREFIX = Buffer.from('00000000000000000000ffff', 'hex');
 
 /** A zone has to be a number, as `decodeSockaddr` writes it. */
 export function encodeSockaddr({ host, port }: Address): Buffer {
-  const [literal = '', zone = '0'] = host.split('%');
-  const bytes = hostToBytes(literal);
-  const ipv4 = bytes.length === 4;
-  const sockaddr = Buffer.alloc(ipv4 ? SOCKADDR_IN_SIZE : SOCKADDR_SIZE);
+  const ipv4 = !host.includes(':');
+  const sockaddr = Buffer.allocUnsafe(ipv4 ? SOCKADDR_IN_SIZE : SOCKADDR_SIZE).fill(0);
   sockaddr.writeUInt16LE(ipv4 ? AF_INET : AF_INET6, 0);
   sockaddr.writeUInt16BE(port, 2);
-  sockaddr.set(bytes, ipv4 ? 4 : 8);
-  if (!ipv4) sockaddr.writeUInt32LE(Number(zone), 24);
+  if (ipv4) {
+    // A proxy does this for each quACK, so no string is made.
+    for (let i = 0, at = 4; i < host.length; i++) {
+      if (host[i] === '.') at++;
+      else sockaddr[at] = 10 * (sockaddr[at] ?? 0) + host.charCodeAt(i) - ZERO;
+    }
+    return sockaddr;
+  }
+  const [literal = '', zone = '0'] = host.split('%');
+  sockaddr.set(hostToBytes(literal), 8);
+  sockaddr.writeUInt32LE(Number(zone), 24);
   return sockaddr;
 }
 
