@@ -178,16 +178,22 @@ describe('--retry', () => {
     [1, 404, 'a PUT', [file]],
     [1, 502, 'a POST', [file, '-X', 'POST']],
     [3, 503, 'a form', ['-F', `f=@${file}`]],
-    [1, 503, 'standard input', ['-']],
+    [3, 503, 'a short standard input', ['-']],
   ])('makes %i attempts when %i answers %s', async (attempts, status, _, args) => {
     const { url, seen } = await scripted({ status });
     const { code } = await sidekick(['upload', ...args, url, ...RETRY], { input: 'hello' });
     expect([code, seen.length]).toEqual([22, attempts]);
   });
 
+  it('does not send again a standard input that it has streamed', async () => {
+    const { url, seen } = await scripted({ status: 503 });
+    const { code } = await sidekick(['upload', '-', url, ...RETRY], { input: Buffer.alloc(3 * 2 ** 20) });
+    expect([code, seen.length]).toEqual([22, 1]);
+  });
+
   it('tries again with standard input that it has not read', async () => {
     const args = ['upload', '-', `https://127.0.0.1:${await closedPort()}/`, '--http3-only', ...RETRY];
-    expect(await sidekick(args, { input: 'hello' })).toMatchObject({
+    expect(await sidekick(args, { input: Buffer.alloc(3 * 2 ** 20) })).toMatchObject({
       code: 7,
       stderr: expect.stringMatching(/retry 2 of 2/),
     });

@@ -3,9 +3,9 @@ import { Program } from '../support/program.js';
 /** Warnings and errors, among them a malformed packet and a bad checksum. */
 const COMPLAINT = '_ws.malformed || _ws.expert.severity >= "Warning"';
 
-/** The fields of each packet that matches, with tabs between them. QUIC inside is left alone. */
+/** The fields of each packet that matches, with tabs between them. Ciphertext inside is not guessed at. */
 export async function dissect(capture: string, filter: string, fields: string[]): Promise<string[]> {
-  const options = ['-n', '-o', 'udp.check_checksum:TRUE', '--disable-protocol', 'quic', '-E', 'occurrence=f'];
+  const options = ['-n', '-o', 'udp.check_checksum:TRUE', '-d', 'udp.port==1-65535,data', '-E', 'occurrence=f'];
   const args = ['-r', capture, ...options, '-Y', filter, '-T', 'fields', ...fields.flatMap((field) => ['-e', field])];
   const { code, stdout, stderr } = await new Program('tshark', args).finish();
   if (code !== 0) throw new Error(stderr);
