@@ -8,6 +8,7 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { sidekick } from './measure.js';
 
 const START_MS = 1500;
@@ -55,6 +56,9 @@ export const startGtlsserver = () => start((port) => ['gtlsserver', '-q', '-d', 
 
 export const startServe = () =>
   start((_, address) => sidekick('serve', '--dir', dir, '--listen', address, '--cert', cert, '--key', key));
+
+export const startSink = () =>
+  start((_, address) => [process.execPath, fileURLToPath(new URL('sink.js', import.meta.url)), address, cert, key]);
 
 export const startProxy = (server) =>
   start((_, address) => sidekick('proxy', '--listen', address, '--upstream', server.address));

@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { Client } from 'sidekick-quic';
 import { contest, measure, median, sidekick } from './measure.js';
-import { cert, dir, startCaddy, startGtlsserver, startProxy, startServe } from './peers.js';
+import { cert, dir, startCaddy, startGtlsserver, startProxy, startServe, startSink } from './peers.js';
 
 const MIB = 2 ** 20;
 const { values, positionals } = parseArgs({
@@ -81,7 +81,8 @@ const SECTIONS = {
   async pair() {
     await contest('Upload to a server of the same stack', size, rounds, {
       'ngtcp2, which discards it': theirUpload(await gtlsserver()),
-      'sidekick, which stores it': ourUpload(await serve(), { name: 'copy' }),
+      'sidekick, likewise': ourUpload(await startSink()),
+      'sidekick serve, to a file': ourUpload(await serve(), { name: 'copy' }),
     });
     rmSync(join(dir, 'copy'));
   },

@@ -33,6 +33,15 @@ describe('compare', () => {
     expect([mixed[0], mixed[2]]).toEqual(simulate({ variants: ['bbr', 'newreno'], size: 200_000 }).rows);
   });
 
+  it('names a file by its path when a built-in controller has its name', async () => {
+    const cwd = tempDir();
+    tempFile('cubic.mjs', readFileSync(join(ROOT, 'examples/controller.js')), cwd);
+    const { rows } = jsonOf(
+      await sidekick([...SMALL, '--cc', 'cubic,./cubic.mjs', '--trials', '1', '--json'], { cwd }),
+    );
+    expect(rows.map(({ variant }) => variant)).toEqual(['cubic', './cubic.mjs']);
+  });
+
   it('prints a table, and writes the report and one trace a trial', async () => {
     const dir = tempDir();
     const flags = ['--cc', 'cubic,pacubic', '--trials', '1', '--report', 'my report.html', '--qlog', 'traces'];

@@ -53,7 +53,7 @@ class ServerStream extends RequestStream implements ServerExchange {
   }
 
   protected override notify(notice: ExchangeNotice): void {
-    if (this.#method !== '') this.#events.push({ ...notice, exchange: this });
+    if (this.#method !== '') this.#events.push({ exchange: this, ...notice });
     else if (notice.type === 'send-stopped') this.cancel(Http3ErrorCode.H3_REQUEST_REJECTED);
     else if (notice.type === 'failed') this.#events.push({ type: 'bad-request', error: notice.error });
   }

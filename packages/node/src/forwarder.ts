@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os';
 import { type Address, type Arrival, sameAddress } from '../../quic/src/index.js';
 import { Shares } from '../../sidekick/src/index.js';
 import { formatAddress, isLoopback, isUnicast, parseDestination, resolveAll } from './address.js';
@@ -158,6 +159,7 @@ export class Forwarder {
 }
 
 function leadsBack(upstream: Address, own: Address): boolean {
-  const local = isLoopback(upstream.host) || !isUnicast(upstream.host);
+  const ours = Object.values(networkInterfaces()).flatMap((entries = []) => entries.map(({ address }) => address));
+  const local = isLoopback(upstream.host) || !isUnicast(upstream.host) || ours.includes(upstream.host);
   return sameAddress(upstream, own) || (upstream.port === own.port && local && !isUnicast(own.host));
 }

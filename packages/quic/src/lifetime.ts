@@ -89,7 +89,7 @@ export class Lifetime {
 
   nextTimeout(): number {
     if (this.state !== 'open') return this.#goneAt;
-    return Math.min(this.#handshakeDeadline, this.#idleDeadline, this.#keepAliveTime);
+    return Math.min(this.#handshakeDeadline, this.#idleDeadline(), this.#keepAliveTime());
   }
 
   handleTimeout(now: number): void {
@@ -102,19 +102,19 @@ export class Lifetime {
       this.abandon(
         new QuicError('ERR_QUIC_HANDSHAKE_TIMEOUT', `no handshake within ${this.#handshakeTimeout / 1000} s`),
       );
-    } else if (this.#idleDeadline <= now) {
+    } else if (this.#idleDeadline() <= now) {
       const seconds = Math.round((now - this.#idleFrom) / 1000);
       this.abandon(new QuicError('ERR_QUIC_IDLE_TIMEOUT', `the peer was silent for ${seconds} s`));
-    } else if (this.#keepAliveTime <= now) {
+    } else if (this.#keepAliveTime() <= now) {
       this.pingDue = true;
     }
   }
 
-  get #idleDeadline(): number {
+  #idleDeadline(): number {
     return this.#idleFrom + Math.max(this.#idleTimeout, 3 * this.#listener.probeTimeout());
   }
 
-  get #keepAliveTime(): number {
+  #keepAliveTime(): number {
     // Once a packet waits for its ACK, the probe timer keeps asking.
     if (!this.keepAlive || this.pingDue || this.#sentSinceReceived) return Infinity;
     return this.#idleFrom + Math.min(this.#idleTimeout / 3, LONGEST_KEEP_ALIVE_MS);

@@ -60,7 +60,7 @@ export class Transmitter {
     if (!this.canSend) return Infinity;
     const { keys, spaces, filler } = this.#parts;
     let time = filler.pacingDeadline;
-    for (const level of this.#levels) {
+    for (const level of this.#levels()) {
       if (level !== 'early' && keys.writeKeys(level)) time = Math.min(time, spaces[level].acks.deadline);
     }
     return time;
@@ -82,7 +82,7 @@ export class Transmitter {
     const path = this.#parts.paths.active;
     const hidden = { ...frame, application: false, errorCode: TRANSPORT_ERRORS.APPLICATION_ERROR, reason: EMPTY };
     const packets: PacketBuilder[] = [];
-    for (const level of this.#levels) {
+    for (const level of this.#levels()) {
       if (level === 'early') continue;
       const packet = this.#begin(level, path, buffer, packets.at(-1)?.end ?? 0, MIN_DATAGRAM_SIZE);
       if (!packet?.add(frame.application && level !== 'application' ? hidden : frame)) continue;
@@ -92,7 +92,7 @@ export class Transmitter {
     return this.#alone(packets, buffer, path, now);
   }
 
-  get #levels(): readonly EncryptionLevel[] {
+  #levels(): readonly EncryptionLevel[] {
     return this.#parts.handshake.state === 'confirmed' ? ONE_RTT : ALL_LEVELS;
   }
 
@@ -122,7 +122,7 @@ export class Transmitter {
     const { keys, filler, paths } = this.#parts;
     const packets: PacketBuilder[] = [];
     let offset = start;
-    for (const level of this.#levels) {
+    for (const level of this.#levels()) {
       const space = spaceOf(level);
       const due = keys.writeKeys(level) && filler.due(space, size, now);
       const packet = due && this.#begin(level, paths.active, buffer, offset, start + size);

@@ -78,7 +78,7 @@ async function run(flags: Flags): Promise<void> {
   const { plan, comparison, details } = await compareWithProgress(
     {
       ...base,
-      variants: flags.cc ? await Promise.all(flags.cc.map(variantOf)) : base.variants,
+      variants: flags.cc ? await variantsOf(flags.cc) : base.variants,
       nearLoss: flags.nearLoss ?? base.nearLoss,
       size: flags.size ?? base.size,
       durationMs: flags.duration ?? base.durationMs,
@@ -124,8 +124,18 @@ async function scenarioOf(choice: string): Promise<SimulateOptions> {
   throw new CliError(`there is no scenario named ${choice}: choose from ${SCENARIO_NAMES}, or give a JSON file`);
 }
 
-async function variantOf(choice: string): Promise<string | CustomVariant> {
-  if (!isControllerFile(choice)) return choice;
-  const { name, factory } = await loadController(choice);
-  return { name, controller: factory };
+/** A file's rows are named after it, or by its whole path if that name is taken twice. */
+async function variantsOf(choices: string[]): Promise<(string | CustomVariant)[]> {
+  const files = await Promise.all(
+    choices.map((choice) => (isControllerFile(choice) ? loadController(choice) : undefined)),
+  );
+  const names = choices.map((choice, i) => files[i]?.name ?? choice);
+  return choices.map((choice, i) => {
+    const file = files[i];
+    if (!file) return choice;
+    return {
+      name: names.indexOf(file.name) === names.lastIndexOf(file.name) ? file.name : choice,
+      controller: file.factory,
+    };
+  });
 }

@@ -37,11 +37,10 @@ export type Application = (driver: Driver) => (event: ConnectionEvent) => void;
 
 function emit(network: Network, transmit: Transmit, from: Address): void {
   const { length, segmentSize, remote: to } = transmit;
-  const datagrams: Buffer[] = [];
+  const run = Buffer.from(scratch.subarray(0, length));
   for (let start = 0; start < length; start += segmentSize) {
-    datagrams.push(Buffer.from(scratch.subarray(start, Math.min(start + segmentSize, length))));
+    network.send({ from, to, data: run.subarray(start, start + segmentSize), ecn: transmit.ecn ? ECT0 : 0 });
   }
-  for (const data of datagrams) network.send({ from, to, data, ecn: transmit.ecn ? ECT0 : 0 });
 }
 
 /** Polls one connection, and keeps its timer. */

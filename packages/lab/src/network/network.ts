@@ -89,7 +89,8 @@ export class Network {
     const place = this.#bindings.get(packet.to.port)?.place;
     if (place === 'client') this.#crossNear(this.near.down, packet, packet.to, this.#deliver);
     else if (place === 'server' && this.stretch) this.stretch.cross('up', packet, this.#isSpared(packet.from));
-    else if (place === 'server') this.#cross(this.far.up, { ...packet, spared: false }, this.#deliver);
+    else if (place === 'server')
+      this.#cross(this.far.up, packet.spared ? { ...packet, spared: false } : packet, this.#deliver);
     else this.#deliver(packet);
   };
 

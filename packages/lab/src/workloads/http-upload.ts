@@ -1,6 +1,6 @@
 /** An HTTP/3 upload of known bytes, and the server that checks them. */
 import { type Exchange, Http3Client, Http3Server } from '../../../http3/src/index.js';
-import type { ConnectionEvent, StreamEvent } from '../../../quic/src/index.js';
+import { type ConnectionEvent, recycle, type StreamEvent } from '../../../quic/src/index.js';
 import type { Application, Driver } from '../network/hosts.js';
 import { SeededRandom } from '../random.js';
 
@@ -102,5 +102,6 @@ export class Sink {
       this.received += length;
       from += length;
     }
+    recycle(chunk);
   }
 }

@@ -71,7 +71,11 @@ export async function peeked(body: Body): Promise<Body> {
     if (!step.done) yield step.value;
     yield* rest;
   }
-  return { ...body, chunks };
+  const release = (): void => {
+    body.release?.();
+    rest.return().catch(() => {});
+  };
+  return { ...body, chunks, release };
 }
 
 /** The file is checked now and opened when its turn comes, so that a long queue holds no descriptors. */

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { type Body, bodyOf, fileBody } from './body.js';
+import { type Body, bodyOf, fileBody, peeked } from './body.js';
 import { Call } from './call.js';
 import { clientClosed } from './failures.js';
 import { Origins } from './origins.js';
@@ -39,7 +39,7 @@ export class Client {
     if (typeof source === 'string' && target.pathname.endsWith('/')) {
       target.pathname += encodeURIComponent(Buffer.from(basename(source)).toString());
     }
-    const body = typeof source === 'string' ? await fileBody(source) : bodyOf(source);
+    const body = await peeked(typeof source === 'string' ? await fileBody(source) : bodyOf(source));
     return this.#transfer(target, 'PUT', body, options.output, options);
   }
 

@@ -82,7 +82,9 @@ export function requestHead(
   const valueFor = (wanted: string): string | undefined => fields.find(([name]) => name.toLowerCase() === wanted)?.[1];
   const declared = valueFor('content-length');
   if (declared !== undefined && length !== undefined && Number(declared) !== length) {
-    throw invalidArgument(`the content-length header says ${declared}, but the body has ${length} bytes: leave it out`);
+    throw invalidArgument(
+      `the content-length header says ${String(declared).trim()}, but the body has ${length} bytes: leave it out`,
+    );
   }
   const defaults = toFields({
     'user-agent': USER_AGENT,

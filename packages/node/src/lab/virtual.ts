@@ -15,8 +15,9 @@ export interface WorkerSetup {
   readonly qlog: string | undefined;
 }
 
-/** Fewer trials than this are over before a worker has warmed up. */
-const WORKERS_FROM_TRIALS = 3;
+/** Room for a long path's packets to die young. At V8's default they do not, which costs a quarter more time. */
+const YOUNG_GENERATION_MB = 192;
+const MAX_WORKERS = 16;
 
 export function runVirtualTrial(trial: Trial, qlog: string | undefined): TrialResult {
   const startTrace = qlog === undefined ? undefined : qlogFolder(qlog);
@@ -43,15 +44,19 @@ export async function runVirtually(
     options.variants?.flatMap((variant) => (typeof variant === 'string' ? [] : variant.controller)),
   );
   const trials = [...plan.rows.flat().entries()];
-  const portable =
-    trials.length < WORKERS_FROM_TRIALS ? [] : trials.filter(([, { variant }]) => !customs.has(variant.controller));
-  const local = trials.filter((entry) => !portable.includes(entry));
+  const portable = trials.filter(([, { variant }]) => !customs.has(variant.controller));
+  const local = trials.filter(([, { variant }]) => customs.has(variant.controller));
   // The stand-in keeps the trials' numbers the same on both sides.
   const variants = options.variants?.map((variant) => (typeof variant === 'string' ? variant : 'cubic'));
   const workerData: WorkerSetup = { ...setup, options: { ...options, variants } };
   const workers = Array.from(
-    { length: Math.min(availableParallelism(), portable.length) },
-    () => new Worker(new URL('./trial-worker.js', import.meta.url), { workerData, execArgv: [] }),
+    { length: Math.min(availableParallelism(), MAX_WORKERS, portable.length) },
+    () =>
+      new Worker(new URL('./trial-worker.js', import.meta.url), {
+        workerData,
+        execArgv: [],
+        resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      }),
   );
   const runOn = async (worker: Worker): Promise<void> => {
     for (let next = portable.shift(); next; next = portable.shift()) {

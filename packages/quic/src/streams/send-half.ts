@@ -49,7 +49,7 @@ export class SendHalf {
   /** How many new bytes `takeBulk` may take. The last one written is left for a frame that can carry the end. */
   get bulkBytes(): number {
     const buffer = this.#buffer;
-    if (!this.#sending || buffer.hasLost) return 0;
+    if (!this.#sending() || buffer.hasLost) return 0;
     return Math.min(buffer.length - buffer.sent - 1, this.#credit.available, this.#scheduler.available);
   }
 
@@ -57,7 +57,7 @@ export class SendHalf {
     return this.#state === 'closed';
   }
 
-  get #sending(): boolean {
+  #sending(): boolean {
     return this.#state === 'open' || this.#state === 'ended';
   }
 
@@ -79,7 +79,7 @@ export class SendHalf {
 
   /** Returns false if there was nothing left to abandon. */
   reset(errorCode: number): boolean {
-    if (!this.#sending) return false;
+    if (!this.#sending()) return false;
     this.#state = 'reset-sent';
     this.#buffer.release();
     this.#scheduler.forget(this);
@@ -101,7 +101,7 @@ export class SendHalf {
 
   /** Whether there is a frame to send, given the connection's credit for new bytes. */
   canSend(connectionCredit: number): boolean {
-    if (!this.#sending) return false;
+    if (!this.#sending()) return false;
     const buffer = this.#buffer;
     if (buffer.hasLost) return true;
     if (buffer.sent < buffer.length) return connectionCredit > 0 && this.#credit.available > 0;
@@ -142,7 +142,7 @@ export class SendHalf {
   }
 
   onAcked(offset: number, length: number, fin: boolean): void {
-    if (!this.#sending) return;
+    if (!this.#sending()) return;
     const before = this.#buffer.acked;
     this.#buffer.onAcked(offset, length);
     this.#scheduler.onBytesReleased(this.#buffer.acked - before);
@@ -153,7 +153,7 @@ export class SendHalf {
   }
 
   onLost(offset: number, length: number, fin: boolean): void {
-    if (!this.#sending) return;
+    if (!this.#sending()) return;
     this.#buffer.onLost(offset, length);
     if (fin && this.#fin === 'sent') this.#fin = 'unsent';
     this.#wake();
@@ -175,10 +175,10 @@ export class SendHalf {
   }
 
   #reportBlocked(): void {
-    if (!this.#sending || this.#buffer.sent === this.#buffer.length || !this.#credit.noteBlocked()) return;
+    if (!this.#sending() || this.#buffer.sent === this.#buffer.length || !this.#credit.noteBlocked()) return;
     const { limit } = this.#credit;
     this.#control.push({ type: 'stream_data_blocked', streamId: this.id, limit }, this.id, {
-      needed: () => this.#sending && this.#credit.limit === limit,
+      needed: () => this.#sending() && this.#credit.limit === limit,
     });
   }
 

@@ -151,7 +151,7 @@ export class SenderSession {
     else this.#cadence?.onUndecodable();
     if (!this.#request) {
       const retunes = this.#cadence?.review(this.#timing.nearRtt, now) ?? false;
-      if (retunes || this.#isQuotaLow) this.#ask(now, retunes);
+      if (retunes || this.#isQuotaLow()) this.#ask(now, retunes);
     }
     if (!findings) {
       // The proxy repeats its last quACK, and that is no further evidence.
@@ -168,7 +168,7 @@ export class SenderSession {
   nextTimeout(): number {
     const request = this.#request;
     if (request) return Math.min(request.retryAt ?? Infinity, request.giveUpAt);
-    return Math.min(this.#outstandingSince + this.#timing.quiet, this.#probeTime);
+    return Math.min(this.#outstandingSince + this.#timing.quiet, this.#probeTime());
   }
 
   handleTimeout(now: number): void {
@@ -199,7 +199,7 @@ export class SenderSession {
   }
 
   /** The probe timer: when a quACK about the oldest undecided datagram is overdue. */
-  get #probeTime(): number {
+  #probeTime(): number {
     if (!this.#settings.probe || !this.#detector) return Infinity;
     const interval = this.#cadence?.interval ?? this.#settings.interval;
     // A packet interval may take longer than its period to fill, and at the end of a flight it never does.
@@ -208,7 +208,7 @@ export class SenderSession {
     return this.#detector.oldestUndecidedAfter(this.#probedThrough) + wait + this.#timing.overdue;
   }
 
-  get #isQuotaLow(): boolean {
+  #isQuotaLow(): boolean {
     return this.#quota <= this.#granted / 2;
   }
 
@@ -224,7 +224,7 @@ export class SenderSession {
     const { interval, sums } = this.#cadence ?? { interval: this.#settings.interval, sums: threshold };
     if (!this.#isEstablished) return { type: 'configure', ...header, epoch, interval, threshold, identifier };
     if (!this.#isEpochConfirmed) return { type: 'reset', ...header, epoch };
-    if (!this.#isQuotaLow && !this.#request?.retunes) return { type: 'poll', ...header };
+    if (!this.#isQuotaLow() && !this.#request?.retunes) return { type: 'poll', ...header };
     return { type: 'renew', ...header, quota: 'ms' in interval ? TIME_QUOTA : PACKET_QUOTA, interval, sums };
   }
 
@@ -266,7 +266,7 @@ export class SenderSession {
     }
     // What preceded the question and is still not reached was lost at the tail. No quACK is owed for it.
     this.#outstandingSince = detector.sent > Math.max(detector.reached, request.covers) ? now : Infinity;
-    const isFruitless = this.#isQuotaLow || (!hasNews && request.covers > detector.reached);
+    const isFruitless = this.#isQuotaLow() || (!hasNews && request.covers > detector.reached);
     if (isFruitless && ++this.#fruitlessAnswers >= MAX_FRUITLESS_ANSWERS) this.#failure = 'silent';
   }
 
