@@ -83,7 +83,9 @@ const PROXIES: Record<string, (world: World, dice: Dice) => void> = {
   },
 };
 
-const cases = Array.from({ length: RUNS }, (_, run) => {
+/** In network 0/731 a server gives up validating a client's new address, after the client has had its answer. */
+const runs = new Set([...Array(RUNS).keys(), 731]);
+const cases = [...runs].map((run) => {
   const kinds = Object.keys(PROXIES);
   return [`${process.env.SEED ?? 0}/${run}`, kinds[run % kinds.length] ?? ''];
 });

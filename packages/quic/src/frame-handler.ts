@@ -89,6 +89,9 @@ export class FrameHandler {
         return;
       case 'path_challenge':
         path.onChallenge(frame.data);
+        // RFC 9000 §9.3.3 asks for a packet that is not a probe. Unlike an ACK, a PING is repeated until it gets
+        // through, and so brings back a peer that gave up on this path when our answers were lost.
+        if (path === parts.paths.active) parts.lifetime.pingDue = true;
         return;
       case 'path_response':
         parts.paths.onResponse(frame.data, path, now);
