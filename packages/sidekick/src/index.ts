@@ -18,4 +18,4 @@ export type {
 } from './sender/sender.js';
 export { SidekickSender } from './sender/sender.js';
 export type { IdentifierChoice, Interval, SidekickSettings } from './settings.js';
-export { resolveSettings } from './settings.js';
+export { DEFAULT_REORDERING, resolveSettings } from './settings.js';

@@ -1,8 +1,5 @@
-import type { SidekickReport } from '../../../sidekick/src/index.js';
+import { DEFAULT_REORDERING, type SidekickReport } from '../../../sidekick/src/index.js';
 import type { Arrivals } from './construction.js';
-
-/** Paper §4.3.1: a datagram is lost once three later ones have been received. */
-const REORDERING_THRESHOLD = 3;
 
 interface Entry {
   readonly identifier: bigint;
@@ -52,8 +49,8 @@ export class Ledger {
       const twins = [...arrived].filter(({ identifier }) => identifier === hole.identifier);
       if (twins.length > 0) for (const entry of [hole, ...twins]) entry.tag = -1;
     }
-    this.#entries.unshift(...holes.filter(({ overtakers }) => overtakers < REORDERING_THRESHOLD));
-    const lost = holes.filter(({ overtakers }) => overtakers >= REORDERING_THRESHOLD);
+    this.#entries.unshift(...holes.filter(({ overtakers }) => overtakers < DEFAULT_REORDERING));
+    const lost = holes.filter(({ overtakers }) => overtakers >= DEFAULT_REORDERING);
     const last = reached.at(-1);
     return this.#report([...arrived], lost, last && holdMs !== undefined ? now - last.sentAt - holdMs : undefined);
   }
