@@ -26,6 +26,8 @@ export class AckTracker {
   #reportFrom = 0;
   #smallestUnreported = Infinity;
   #largestReceivedTime = 0;
+  /** When the last ACK was sent. */
+  reportedAt = -Infinity;
   #largestAckEliciting = -1;
   #largestReported = -1;
   #unreported = 0;
@@ -97,7 +99,8 @@ export class AckTracker {
     return { type: 'ack', ranges, ackDelay, ecn: ect0 + ect1 + ce > 0 ? { ect0, ect1, ce } : undefined };
   }
 
-  onFrameSent(): void {
+  onFrameSent(now: number): void {
+    this.reportedAt = now;
     this.deadline = Infinity;
     this.#unreported = 0;
     this.#smallestUnreported = Infinity;

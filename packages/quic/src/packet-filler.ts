@@ -10,6 +10,11 @@ import type { SentFrame } from './sent-frame.js';
 const ACKS_BEFORE_PING = 32;
 /** Packets sent since the newest that the peer acknowledged. Data waits at half of this; bare ACKs cannot. */
 const MAX_UNACKNOWLEDGED = 2 ** 17;
+/**
+ * An ACK that could wait rides with a run of data (RFC 9000 §13.2.1), but no more often than this. Some peers answer
+ * each with another PING, and on a short path every run would then begin with a packet built the slow way.
+ */
+const MIN_RIDE_INTERVAL_MS = 10;
 /** Packets whose frames a probe repeats when there is nothing new to send. */
 const PROBE_REPEATS: Record<Space, number> = { initial: 4, handshake: 4, application: 2 };
 
@@ -42,8 +47,10 @@ export class PacketFiller {
   }
 
   /** Whether no ACK, probe or PING is owed, so that 1-RTT packets may hold stream data alone. */
-  owesOnlyData(): boolean {
-    const owed = this.#spaces.application.acks.deadline < Infinity || this.#recovery.probes.application > 0;
+  owesOnlyData(now: number): boolean {
+    const { deadline, reportedAt } = this.#spaces.application.acks;
+    const ackDue = deadline <= now || (deadline < Infinity && now - reportedAt >= MIN_RIDE_INTERVAL_MS);
+    const owed = ackDue || this.#recovery.probes.application > 0;
     return !owed && this.#unacknowledged('application') < MAX_UNACKNOWLEDGED / 2;
   }
 
@@ -84,7 +91,7 @@ export class PacketFiller {
     const record = { type: 'ack', largest: acks.largestReceived } as const;
     for (let { ranges } = frame; ranges.length > 0; ranges = ranges.slice(0, ranges.length >> 1)) {
       if (!packet.add({ ...frame, ranges }, record)) continue;
-      acks.onFrameSent();
+      acks.onFrameSent(now);
       return;
     }
   }
