@@ -10,6 +10,9 @@ import { FRAME_TYPE, STREAM_OFF } from './wire/frames.js';
 import { FIXED_BIT, packetNumberLength, TAG_LENGTH } from './wire/header.js';
 import { varintLength, writeVarint } from './wire/varint.js';
 
+/** A run's stream bytes, in one piece. The cipher moves each packet's share to its place. */
+const plaintext = Buffer.allocUnsafeSlow(96 * 1024);
+
 export interface BulkWriterParts {
   readonly keys: KeyRing;
   readonly spaces: PacketSpaces;
@@ -38,7 +41,7 @@ export class BulkWriter {
     const { keys, spaces, recovery, outbox, filler, writer } = this.#parts;
     const space = spaces.application;
     const { phases } = keys;
-    const half = filler.owesOnlyData() ? outbox.nextBulkStream() : undefined;
+    const half = filler.owesOnlyData(now) ? outbox.nextBulkStream() : undefined;
     if (!half || !phases) return false;
 
     const first = space.nextPacketNumber;
@@ -50,34 +53,52 @@ export class BulkWriter {
     const offsetAt = frameAt + 1 + varintLength(half.id);
     const dataAt = offsetAt + offsetLength;
     const length = size - dataAt - TAG_LENGTH;
-    const wanted = Math.min(room, space.numbersBeforeSkip, Math.floor(half.bulkBytes / length));
+    const wanted = Math.min(
+      room,
+      space.numbersBeforeSkip,
+      Math.floor(Math.min(half.bulkBytes, plaintext.length - dataAt) / length),
+    );
     if (wanted <= 0) return false;
     const count = filler.burstAllowed(size, wanted, run.length === 0, now);
     if (count === 0) return true;
 
-    // The bytes are copied in one piece to the end of the run, and each packet moves its share down.
     const { buffer } = run;
     const offset = half.bytesSent;
-    const source = run.length + count * (size - length);
-    half.takeBulk(count * length, buffer, source);
+    half.takeBulk(count * length, plaintext, dataAt);
     const frames: SentFrame[] = [{ type: 'stream-run', half, firstPacketNumber: first, offset, length }];
     const flags = FIXED_BIT | phases.phase | (numberLength - 1);
     for (let i = 0; i < count; i++) {
       const start = run.length;
       const packetNumber = first + i;
-      buffer.copyWithin(start + dataAt, source + i * length, source + (i + 1) * length);
       buffer[start] = flags;
       for (let j = 1; j < numberAt; j++) buffer[start + j] = destinationId[j - 1] ?? 0;
       for (let j = 0; j < numberLength; j++) buffer[start + frameAt - 1 - j] = packetNumber >>> (8 * j);
-      buffer[start + frameAt] = FRAME_TYPE.stream | STREAM_OFF;
-      writeVarint(buffer, start + frameAt + 1, half.id);
-      writeVarint(buffer, start + offsetAt, offset + i * length, offsetLength);
+      // Each frame's fields overwrite the end of the last one's data, which has been sealed by now.
+      const at = i * length;
+      plaintext[at + frameAt] = FRAME_TYPE.stream | STREAM_OFF;
+      writeVarint(plaintext, at + frameAt + 1, half.id);
+      writeVarint(plaintext, at + offsetAt, offset + at, offsetLength);
       writer.tracer?.onPacket(
         'sent',
-        { level: 'application', packetNumber, buffer, start, payloadStart: start + frameAt, end: start + size },
+        {
+          level: 'application',
+          packetNumber,
+          buffer: plaintext,
+          start: at,
+          payloadStart: at + frameAt,
+          end: at + size,
+        },
         now,
       );
-      phases.write.seal(buffer, start, start + frameAt, start + size - TAG_LENGTH, packetNumber);
+      phases.write.sealFrom(
+        plaintext,
+        at + frameAt,
+        buffer,
+        start,
+        start + frameAt,
+        start + size - TAG_LENGTH,
+        packetNumber,
+      );
       run.addShortHeader(start, start + numberAt);
       run.endDatagram(start + size, packetNumber);
     }

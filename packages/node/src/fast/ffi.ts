@@ -46,9 +46,7 @@ export function loadFfi(): Ffi {
     throw new Error('the optional package koffi is missing or would not load', { cause });
   }
   const library = koffi.load(null);
-  // Asking costs a foreign call, and runs of packets share one buffer.
-  let memory: ArrayBufferLike | undefined;
-  let base = 0;
+  const addresses = new Addresses((memory) => Number(koffi.address(new Uint8Array(memory))));
   return {
     bind: (prototype) => library.func(prototype),
     errno: () => koffi.errno(),
@@ -57,15 +55,47 @@ export function loadFfi(): Ffi {
       if (!(start >= 0 && start <= end && end <= bytes.length)) {
         throw new RangeError(`bytes ${start} to ${end} are outside a buffer of ${bytes.length}`);
       }
-      if (bytes.buffer !== memory) {
-        const address = Number(koffi.address(new Uint8Array(bytes.buffer)));
-        if (!Number.isSafeInteger(address)) throw new RangeError('this system has addresses that a number cannot hold');
-        base = address;
-        memory = bytes.buffer;
-      }
-      return base + bytes.byteOffset + start;
+      return addresses.of(bytes) + start;
     },
   };
+}
+
+/** A connection's turn uses four buffers: for sending, for plaintext, for samples and for receiving. */
+const REMEMBERED = 6;
+
+/** Remembers where the last few buffers lie. Asking costs a foreign call, and even `bytes.buffer` is a slow getter. */
+class Addresses {
+  readonly #ask: (memory: ArrayBufferLike) => number;
+  readonly #known: { memory: ArrayBufferLike; base: number; view: Uint8Array; address: number }[] = [];
+  #oldest = 0;
+
+  constructor(ask: (memory: ArrayBufferLike) => number) {
+    this.#ask = ask;
+  }
+
+  of(view: Uint8Array): number {
+    const known = this.#known;
+    for (let i = 0; i < known.length; i++) {
+      const entry = known[i];
+      if (entry?.view === view) return entry.address;
+    }
+    return this.#learn(view);
+  }
+
+  #learn(view: Uint8Array): number {
+    const memory = view.buffer;
+    let entry = this.#known.find((known) => known.memory === memory);
+    if (!entry) {
+      const base = this.#ask(memory);
+      if (!Number.isSafeInteger(base)) throw new RangeError('this system has addresses that a number cannot hold');
+      entry = { memory, base, view, address: base };
+      this.#known[this.#oldest] = entry;
+      this.#oldest = (this.#oldest + 1) % REMEMBERED;
+    }
+    entry.view = view;
+    entry.address = entry.base + view.byteOffset;
+    return entry.address;
+  }
 }
 
 function watch(koffi: typeof Koffi, fd: number, callback: Parameters<Ffi['watch']>[1]): Watch {

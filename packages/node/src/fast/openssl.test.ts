@@ -30,6 +30,9 @@ describe.skipIf(!fastPath().crypto && !process.env.CI)('the fast path', () => {
             ours.seal(nonce, sealed, ...parts);
             theirs.seal(nonce, expected, ...parts);
             expect(sealed.toString('hex')).toBe(expected.toString('hex'));
+            const elsewhere = Buffer.from(plain).fill(0, parts[1], parts[2]);
+            ours.sealFrom(Buffer.concat([nonce, payload]), nonce.length, nonce, elsewhere, ...parts);
+            expect(elsewhere.toString('hex')).toBe(expected.toString('hex'));
 
             const forged = Buffer.from(sealed);
             const at = start + ((flip >> 3) % (parts[2] + TAG - start));
@@ -70,6 +73,13 @@ describe.skipIf(!fastPath().crypto && !process.env.CI)('the fast path', () => {
       expect(memory.some(Boolean)).toBe(false);
     });
 
+    it('throws for a source that is shorter than the payload, and touches nothing', () => {
+      const aead = loadOpenSsl(loadFfi()).aead(suite, key);
+      const buffer = Buffer.alloc(100);
+      expect(() => aead.sealFrom(Buffer.alloc(40), 1, Buffer.alloc(12), buffer, 0, 10, 50)).toThrow(RangeError);
+      expect(buffer.some(Boolean)).toBe(false);
+    });
+
     it('throws for a short key, for too many samples, and for fewer than it is told', () => {
       const fast = loadOpenSsl(loadFfi());
       expect(() => fast.aead(suite, key.subarray(1))).toThrow(RangeError);
@@ -88,5 +98,14 @@ describe.skipIf(!fastPath().crypto && !process.env.CI)('the fast path', () => {
     expect(() => ffi.addressOf(view, -1, 5)).toThrow(RangeError);
     expect(() => pinned.at(90, 11)).toThrow(RangeError);
     expect(() => pinned.at(-1, 1)).toThrow(RangeError);
+  });
+
+  it('gives the right addresses for more buffers than it remembers', () => {
+    const ffi = loadFfi();
+    const all = Array.from({ length: 20 }, () => new Pinned(loadFfi(), 100));
+    for (const pinned of [...all, ...all.toReversed()]) {
+      expect(ffi.addressOf(pinned.bytes.subarray(7), 1, 2)).toBe(pinned.at(8, 1));
+      expect(ffi.addressOf(pinned.bytes, 1, 2)).toBe(pinned.at(1, 1));
+    }
   });
 });

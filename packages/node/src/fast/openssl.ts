@@ -20,8 +20,7 @@ const DECRYPT = 0;
 const OUT_LENGTH = 0;
 const NONCE = 16;
 const FINAL_BLOCK = 32;
-const SAMPLES = 64;
-const MASKS = SAMPLES + MAX_SAMPLES * SAMPLE_LENGTH;
+const MASKS = 64;
 
 /** @throws Error if a function is missing, or any suite gives other bytes than `node:crypto` does. */
 export function loadOpenSsl(ffi: Ffi): CryptoProvider {
@@ -65,13 +64,27 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
     }
 
     seal(nonce: Buffer, buffer: Buffer, start: number, payloadStart: number, payloadEnd: number): void {
-      const tag = this.#transform(ENCRYPT, nonce, buffer, start, payloadStart, payloadEnd);
+      this.sealFrom(buffer, payloadStart, nonce, buffer, start, payloadStart, payloadEnd);
+    }
+
+    sealFrom(
+      source: Buffer,
+      from: number,
+      nonce: Buffer,
+      buffer: Buffer,
+      start: number,
+      payloadStart: number,
+      payloadEnd: number,
+    ): void {
+      const input = ffi.addressOf(source, from, from + payloadEnd - payloadStart);
+      const tag = this.#transform(ENCRYPT, input, nonce, buffer, start, payloadStart, payloadEnd);
       check(final(this.#context, finalBlock, outLength));
       check(control(this.#context, EVP_CTRL_AEAD_GET_TAG, TAG_LENGTH, tag));
     }
 
     open(nonce: Buffer, buffer: Buffer, start: number, payloadStart: number, payloadEnd: number): boolean {
-      const tag = this.#transform(DECRYPT, nonce, buffer, start, payloadStart, payloadEnd);
+      const input = ffi.addressOf(buffer, payloadStart, payloadEnd);
+      const tag = this.#transform(DECRYPT, input, nonce, buffer, start, payloadStart, payloadEnd);
       check(control(this.#context, EVP_CTRL_AEAD_SET_TAG, TAG_LENGTH, tag));
       if (final(this.#context, finalBlock, outLength) === 1) return true;
       clearErrors();
@@ -81,6 +94,7 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
     /** Returns the address of the tag. */
     #transform(
       direction: number,
+      input: number,
       nonce: Buffer,
       buffer: Buffer,
       start: number,
@@ -98,7 +112,7 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
       for (let i = 0; i < NONCE_LENGTH; i++) scratch.bytes[NONCE + i] = nonce[i] ?? 0;
       check(init(this.#context, 0, 0, 0, nonceAddress, direction));
       check(update(this.#context, 0, outLength, header, payloadStart - start));
-      check(update(this.#context, payload, outLength, payload, payloadEnd - payloadStart));
+      check(update(this.#context, payload, outLength, input, payloadEnd - payloadStart));
       return payload + payloadEnd - payloadStart;
     }
   }
@@ -112,10 +126,8 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
 
     masks(samples: Buffer, count: number): Uint8Array {
       const length = count * SAMPLE_LENGTH;
-      if (samples.length < length) throw new RangeError(`${samples.length} bytes are fewer than ${count} samples`);
       const output = scratch.at(MASKS, length);
-      for (let i = 0; i < length; i++) scratch.bytes[SAMPLES + i] = samples[i] ?? 0;
-      check(update(this.#context, output, outLength, scratch.at(SAMPLES, length), length));
+      check(update(this.#context, output, outLength, ffi.addressOf(samples, 0, length), length));
       return masks;
     }
   }
@@ -151,7 +163,7 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
   return provider;
 }
 
-/** All that a provider gives for fixed inputs: masks, a sealed packet, and its verdicts on that and on a forgery. */
+/** All that a provider gives for fixed inputs: masks, a packet sealed twice, and its verdicts on that and on a forgery. */
 function exercise(provider: CryptoProvider, suite: CipherSuite): Buffer {
   const packet = Buffer.from(Array.from({ length: 150 }, (_, i) => 7 * i));
   const key = Buffer.from(packet.subarray(3, 3 + suite.keyLength));
@@ -164,6 +176,7 @@ function exercise(provider: CryptoProvider, suite: CipherSuite): Buffer {
   );
   const aead = provider.aead(suite, key);
   const end = packet.length - TAG_LENGTH;
+  aead.sealFrom(Buffer.from(packet), 5, nonce, packet, 1, 12, end);
   aead.seal(nonce, packet, 1, 12, end);
   const opened = Buffer.from(packet);
   const verdicts = [aead.open(nonce, Buffer.from(packet), 0, 12, end), aead.open(nonce, opened, 1, 12, end)];

@@ -27,6 +27,7 @@ export class PacketKeys {
   readonly #aead: Aead;
   readonly #header: HeaderCipher;
   readonly #nonce: Buffer;
+  readonly #nonceView: DataView;
   readonly #ivHigh: number;
   readonly #ivLow: number;
 
@@ -44,6 +45,7 @@ export class PacketKeys {
     this.#aead = provider.aead(suite, this.#derive('key', suite.keyLength));
     this.#header = header ?? provider.headerCipher(suite, this.#derive('hp', suite.keyLength));
     this.#nonce = this.#derive('iv', NONCE_LENGTH);
+    this.#nonceView = new DataView(this.#nonce.buffer, this.#nonce.byteOffset, NONCE_LENGTH);
     this.#ivHigh = this.#nonce.readInt32BE(4);
     this.#ivLow = this.#nonce.readInt32BE(8);
   }
@@ -64,6 +66,19 @@ export class PacketKeys {
   /** Encrypts in place, and writes the tag at `payloadEnd`. */
   seal(buffer: Buffer, start: number, payloadStart: number, payloadEnd: number, packetNumber: number): void {
     this.#aead.seal(this.#nonceFor(packetNumber), buffer, start, payloadStart, payloadEnd);
+  }
+
+  /** As `seal`, for a payload whose plaintext lies at `from` in `source`. */
+  sealFrom(
+    source: Buffer,
+    from: number,
+    buffer: Buffer,
+    start: number,
+    payloadStart: number,
+    payloadEnd: number,
+    packetNumber: number,
+  ): void {
+    this.#aead.sealFrom(source, from, this.#nonceFor(packetNumber), buffer, start, payloadStart, payloadEnd);
   }
 
   /** Decrypts in place. Returns false for a forgery. */
@@ -105,8 +120,8 @@ export class PacketKeys {
   }
 
   #nonceFor(packetNumber: number): Buffer {
-    this.#nonce.writeInt32BE(this.#ivHigh ^ Math.floor(packetNumber / 2 ** 32), 4);
-    this.#nonce.writeInt32BE(this.#ivLow ^ packetNumber, 8);
+    this.#nonceView.setInt32(4, this.#ivHigh ^ Math.floor(packetNumber / 2 ** 32));
+    this.#nonceView.setInt32(8, this.#ivLow ^ packetNumber);
     return this.#nonce;
   }
 }

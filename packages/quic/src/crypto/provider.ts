@@ -10,6 +10,16 @@ export const SAMPLE_LENGTH = 16;
  */
 export interface Aead {
   seal(nonce: Buffer, buffer: Buffer, start: number, payloadStart: number, payloadEnd: number): void;
+  /** As `seal`, for a payload whose plaintext lies at `from` in `source`, which shares no memory with `buffer`. */
+  sealFrom(
+    source: Buffer,
+    from: number,
+    nonce: Buffer,
+    buffer: Buffer,
+    start: number,
+    payloadStart: number,
+    payloadEnd: number,
+  ): void;
   /** Returns false for a forgery, and may then have overwritten the payload, but not the tag. */
   open(nonce: Buffer, buffer: Buffer, start: number, payloadStart: number, payloadEnd: number): boolean;
 }
@@ -34,14 +44,17 @@ export const NODE_CRYPTO: CryptoProvider = {
     // Node's types split the AEADs over overloads, though all three are used alike.
     const algorithm = suite.aead as 'aes-128-gcm';
     const options = { authTagLength: TAG_LENGTH };
+    const sealFrom: Aead['sealFrom'] = (source, from, nonce, buffer, start, payloadStart, payloadEnd) => {
+      const cipher = createCipheriv(algorithm, key, nonce, options);
+      cipher.setAAD(buffer.subarray(start, payloadStart));
+      buffer.set(cipher.update(source.subarray(from, from + payloadEnd - payloadStart)), payloadStart);
+      cipher.final();
+      buffer.set(cipher.getAuthTag(), payloadEnd);
+    };
     return {
-      seal(nonce, buffer, start, payloadStart, payloadEnd) {
-        const cipher = createCipheriv(algorithm, key, nonce, options);
-        cipher.setAAD(buffer.subarray(start, payloadStart));
-        buffer.set(cipher.update(buffer.subarray(payloadStart, payloadEnd)), payloadStart);
-        cipher.final();
-        buffer.set(cipher.getAuthTag(), payloadEnd);
-      },
+      sealFrom,
+      seal: (nonce, buffer, start, payloadStart, payloadEnd) =>
+        sealFrom(buffer, payloadStart, nonce, buffer, start, payloadStart, payloadEnd),
       open(nonce, buffer, start, payloadStart, payloadEnd) {
         const decipher = createDecipheriv(algorithm, key, nonce, options);
         decipher.setAAD(buffer.subarray(start, payloadStart));
