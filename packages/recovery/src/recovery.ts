@@ -177,15 +177,14 @@ export class Recovery<Payload> {
       congestion.nearRtt ??= new RttEstimator();
       congestion.nearRtt.update(report.nearRtt, 0, now);
     }
-    const lost = new Set(report.lost);
-    const numbers = lost.size === 0 ? report.received : [...report.received, ...lost].sort((a, b) => a - b);
+    // The controller hears of arrivals and losses in the order of sending.
+    const numbers = report.lost.length === 0 ? report.received : report.received.toSorted(ascending);
+    let next = 0;
     let received: TrackedPacket<Payload>[] = [];
-    for (const packetNumber of numbers) {
+    for (const packetNumber of report.lost.toSorted(ascending)) {
+      next = this.#notePassed(numbers, next, packetNumber, received);
       const packet = sent.get(packetNumber);
-      if (!lost.has(packetNumber)) {
-        if (!packet || !passedProxy(packet)) continue;
-        if (packet.kind !== 'untimed' && packet.congestion === congestion) received.push(packet);
-      } else if (packet?.state === 'acked') {
+      if (packet?.state === 'acked') {
         this.#listener.onFalseReport();
       } else if (packet) {
         packet.location = 'near';
@@ -196,6 +195,7 @@ export class Recovery<Payload> {
         this.#onLost('application', [packet], now);
       }
     }
+    this.#notePassed(numbers, next, Infinity, received);
     this.#onReceivedByProxy(received, now);
     this.#placement.update(report.settledThrough, report.reportDelay);
     this.#countLosses('application', this.#placement.release(now), now);
@@ -308,6 +308,18 @@ export class Recovery<Payload> {
     if (!this.#placement.withdraw(packet)) this.congestion.onSpuriousLoss(packet);
   }
 
+  /** Takes `numbers` from `index` while they are below `limit`, adds those that are news to `news`, and returns the next index. */
+  #notePassed(numbers: readonly number[], index: number, limit: number, news: TrackedPacket<Payload>[]): number {
+    const sent = this.#sent.application;
+    let next = index;
+    for (; next < numbers.length && (numbers[next] ?? limit) < limit; next++) {
+      const packet = sent.get(numbers[next] ?? -1);
+      if (!packet || !passedProxy(packet)) continue;
+      if (packet.kind !== 'untimed' && packet.congestion === this.congestion) news.push(packet);
+    }
+    return next;
+  }
+
   #onReceivedByProxy(packets: readonly TrackedPacket<Payload>[], now: number): void {
     this.congestion.onQuacked(packets, now);
     if (!this.#options.quacksAdvanceWindow) return;
@@ -316,6 +328,10 @@ export class Recovery<Payload> {
       now,
     );
   }
+}
+
+function ascending(a: number, b: number): number {
+  return a - b;
 }
 
 /** Notes that a packet got past the proxy. Returns false if that was known: an ACK can outrun the quACK. */

@@ -206,6 +206,10 @@ function subtract(a: number, b: number): number {
 function loadBatch(identifiers: Identifiers, start: number): number {
   const batch = kernel().identifiers;
   const count = Math.min(identifiers.length - start, BATCH);
+  if (identifiers instanceof Uint32Array) {
+    batch.set(count === identifiers.length ? identifiers : identifiers.subarray(start, start + count));
+    return count;
+  }
   for (let i = 0; i < count; i++) {
     const identifier = identifiers[start + i] ?? Number.NaN;
     if (identifier >>> 0 !== identifier) {

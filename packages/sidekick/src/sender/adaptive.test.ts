@@ -21,6 +21,35 @@ describe('the adaptive interval', () => {
     expect(path.count('quack') - before).toBeLessThan(151);
   });
 
+  it('answers a fast, clean flow every 20 ms, without polls, and tightens at its first loss', () => {
+    const path = adaptive().stream(1000, 0.02);
+    const [quacks, polls] = [path.count('quack'), path.count('poll')];
+    path.stream(400, 0.02);
+    // 1,000 datagrams a quACK, within a factor of 1.5. At 256 it would be 78.
+    expect(path.count('quack') - quacks).toBeGreaterThan(13);
+    expect(path.count('quack') - quacks).toBeLessThan(32);
+    expect(path.count('poll')).toBe(polls);
+
+    const tag = path.send({ drop: true });
+    expect(path.stream(35, 0.02).lost).toEqual([tag]);
+    expect(renewals(path).at(-1).interval).toEqual({ packets: 256 });
+  });
+
+  it('finds losses again soon after a fast, clean flow turns lossy', () => {
+    const path = adaptive().stream(1000, 0.02);
+    const lossy = (datagrams) => {
+      for (let i = 0; i < datagrams; i++) {
+        path.send({ drop: i % 20 === 0 });
+        path.wait(0.02);
+      }
+    };
+    lossy(5000);
+    const before = path.lost.length;
+    lossy(10_000);
+    expect(path.lost.length - before).toBeGreaterThan(475);
+    expect(falseLosses(path)).toEqual([]);
+  });
+
   it('comes back down when a fast flow turns sparse', () => {
     const path = adaptive().stream(300, 0.1).stream(1000, 50);
     expect(renewals(path).at(-1).interval).toEqual({ packets: 1 });

@@ -5,6 +5,12 @@ const PERIOD_RTTS = 8;
 const MIN_PERIOD_MS = 4;
 const MAX_PERIOD_MS = 20;
 const MAX_PACKETS = 256;
+/**
+ * A fast flow with no near loss has little to learn from each quACK, and may go past MAX_PACKETS, as far as this and
+ * the longest period. It first has to have gone CLEAN_INTERVALS of the longer intervals without a loss.
+ */
+const MAX_CLEAN_PACKETS = 4096;
+const CLEAN_INTERVALS = 8;
 /** The most losses that a quACK should expect to cover. */
 const MAX_EXPECTED_LOSSES = 4;
 const MIN_SUMS = 8;
@@ -27,6 +33,7 @@ export class Cadence {
   #sentInWindow = 0;
   #lossRate = 0;
   #peakLosses: number;
+  #receivedSinceLoss = 0;
 
   /** `threshold` is the most sums that the proxy keeps. */
   constructor(threshold: number, now: number) {
@@ -35,6 +42,11 @@ export class Cadence {
     // Nothing is known yet, so the worst is assumed.
     this.#peakLosses = threshold / 2;
     this.#windowStart = now;
+  }
+
+  /** The time between quACKs that is aimed at. */
+  period(nearRtt: number): number {
+    return this.interval.packets > MAX_PACKETS ? MAX_PERIOD_MS : Cadence.period(nearRtt);
   }
 
   static period(nearRtt: number): number {
@@ -49,9 +61,11 @@ export class Cadence {
     const share = Math.min((received + lost) / LOSS_MEMORY, 1);
     if (share > 0) this.#lossRate += share * (lost / (received + lost) - this.#lossRate);
     this.#peakLosses = Math.max(lost, this.#peakLosses * PEAK_DECAY);
+    this.#receivedSinceLoss = lost > 0 ? 0 : this.#receivedSinceLoss + received;
   }
 
   onUndecodable(): void {
+    this.#receivedSinceLoss = 0;
     this.#peakLosses = this.#threshold / 2;
   }
 
@@ -60,14 +74,18 @@ export class Cadence {
     const period = Cadence.period(nearRtt);
     const elapsed = now - this.#windowStart;
     const current = this.interval.packets;
+    const earned = Math.min(this.#receivedSinceLoss / CLEAN_INTERVALS, MAX_CLEAN_PACKETS);
+    const forfeited = current > Math.max(earned, MAX_PACKETS);
     // A burst is acted on before the window ends, or it would draw a quACK for each datagram.
-    if (elapsed < 4 * period && this.#sentInWindow < 8 * current + 8) return false;
+    if (elapsed < 4 * this.period(nearRtt) && this.#sentInWindow < 8 * current + 8 && !forfeited) return false;
     const perPeriod = (this.#sentInWindow * period) / Math.max(elapsed, period);
+    const relaxed = Math.min((perPeriod * MAX_PERIOD_MS) / period, earned);
     this.#windowStart = now;
     this.#sentInWindow = 0;
 
-    const fitted = Math.max(1, Math.floor(Math.min(perPeriod, MAX_PACKETS, MAX_EXPECTED_LOSSES / this.#lossRate)));
-    const packets = fitted > 1.5 * current || fitted < current / 1.5 ? fitted : current;
+    const usual = Math.min(perPeriod, MAX_PACKETS, MAX_EXPECTED_LOSSES / this.#lossRate);
+    const fitted = Math.max(1, Math.floor(relaxed > MAX_PACKETS ? relaxed : usual));
+    const packets = fitted > 1.5 * current || fitted < current / 1.5 || forfeited ? fitted : current;
     // Twice the worst seen and twice the expected, as one lost quACK doubles what the next must cover.
     const needed = 2 * this.#peakLosses + 2 * packets * this.#lossRate + 4;
     const sums = Math.min(Math.max(MIN_SUMS * Math.ceil(needed / MIN_SUMS), MIN_SUMS), this.#threshold);

@@ -102,22 +102,10 @@ export class LossDetector {
 
   /** Returns `undefined`, and changes nothing, if the quACK neither decodes nor has a last value that we know. */
   onQuack(quack: Quack): Findings | undefined {
-    const log = this.#log;
     const findings: Findings = { received: [], lost: [], turnedUp: 0, decoded: true, lastSentAt: undefined };
     const hasNews = quack.count !== this.#baseline.count;
     if (!hasNews) return this.#baseline.missing(quack, []) && findings;
-
-    const last = log.find(quack.last, log.start, log.end);
-    // If a close neighbour shares the last value's identifier, either could be the one received.
-    const twin = last < 0 ? -1 : log.find(quack.last, last + 1, last + 1 + quack.threshold);
-    if (last >= 0 && twin < 0) findings.lastSentAt = log.sentAt(last);
-    const end = Math.max(log.start, last + 1, twin + 1);
-
-    const solution = this.#solve(quack, end);
-    findings.decoded = solution !== undefined;
-    if (solution) this.#classify(solution, findings);
-    else if (last >= 0 || this.#isBeforeCut(quack.last)) this.#skipTo(end);
-    else return undefined;
+    if (!this.#takeUnbroken(quack, findings) && !this.#decode(quack, findings)) return undefined;
     this.#baseline = quack;
     this.#tailLosses = 0;
     this.#stragglers.splice(0, this.#stragglers.length - MAX_STRAGGLERS);
@@ -151,6 +139,39 @@ export class LossDetector {
       this.#cutTag = Math.max(this.#cutTag, tag);
       log.cut(position + 1);
     }
+  }
+
+  /** The usual quACK shows that the next datagrams in the log all arrived, and needs no search. */
+  #takeUnbroken(quack: Quack, findings: Findings): boolean {
+    const log = this.#log;
+    const end = log.start + ((quack.count - this.#baseline.count) >>> 0);
+    if (this.#holes.length > 0 || end > log.end || log.identifier(end - 1) !== quack.last) return false;
+    if (log.find(quack.last, end, end + quack.threshold) >= 0) return false;
+    const expected = this.#baseline.clone();
+    expected.insertAll(log.identifiersBefore(end));
+    if (!expected.missing(quack, [])) return false;
+    findings.received = log.tagsBefore(end);
+    findings.lastSentAt = log.sentAt(end - 1);
+    this.#cutTag = Math.max(this.#cutTag, findings.received.at(-1) ?? -1);
+    log.cut(end);
+    return true;
+  }
+
+  /** Returns false if the quACK is of no use, even as a baseline. */
+  #decode(quack: Quack, findings: Findings): boolean {
+    const log = this.#log;
+    const last = log.find(quack.last, log.start, log.end);
+    // If a close neighbour shares the last value's identifier, either could be the one received.
+    const twin = last < 0 ? -1 : log.find(quack.last, last + 1, last + 1 + quack.threshold);
+    if (last >= 0 && twin < 0) findings.lastSentAt = log.sentAt(last);
+    const end = Math.max(log.start, last + 1, twin + 1);
+
+    const solution = this.#solve(quack, end);
+    findings.decoded = solution !== undefined;
+    if (solution) this.#classify(solution, findings);
+    else if (last >= 0 || this.#isBeforeCut(quack.last)) this.#skipTo(end);
+    else return false;
+    return true;
   }
 
   #declareLost({ identifier, tag, position }: Pick<Hole, 'identifier' | 'tag' | 'position'>, findings: Findings): void {

@@ -45,6 +45,29 @@ export class SentLog {
     return this.#times[position & this.#mask] ?? 0;
   }
 
+  /** The identifiers from the start up to `end`. They are good until the next `push`. */
+  identifiersBefore(end: number): Uint32Array {
+    const ring = this.#identifiers;
+    const length = end - this.#start;
+    const slot = this.#start & this.#mask;
+    const first = ring.subarray(slot, slot + length);
+    if (first.length === length) return first;
+    const joined = new Uint32Array(length);
+    joined.set(first);
+    joined.set(ring.subarray(0, length - first.length), first.length);
+    return joined;
+  }
+
+  /** The tags from the start up to `end`, less those of no interest. */
+  tagsBefore(end: number): number[] {
+    const tags: number[] = [];
+    for (let position = this.#start; position < end; position++) {
+      const tag = this.tag(position);
+      if (tag >= 0) tags.push(tag);
+    }
+    return tags;
+  }
+
   /** The first position in `[from, to)` that holds `identifier`, or -1. */
   find(identifier: number, from: number, to: number): number {
     for (let position = from; position < Math.min(to, this.#end); position++) {

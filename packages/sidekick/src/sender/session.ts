@@ -203,8 +203,9 @@ export class SenderSession {
     if (!this.#settings.probe || !this.#detector) return Infinity;
     const interval = this.#cadence?.interval ?? this.#settings.interval;
     // A packet interval may take longer than its period to fill, and at the end of a flight it never does.
-    const wait =
-      'ms' in interval ? interval.ms : Math.min(interval.packets - 1, 2) * Cadence.period(this.#timing.nearRtt);
+    const { nearRtt } = this.#timing;
+    const period = this.#cadence?.period(nearRtt) ?? Cadence.period(nearRtt);
+    const wait = 'ms' in interval ? interval.ms : Math.min(interval.packets - 1, 2) * period;
     return this.#detector.oldestUndecidedAfter(this.#probedThrough) + wait + this.#timing.overdue;
   }
 
