@@ -34,6 +34,14 @@ export function formatAddress({ host, port }: HostPort): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+let lastKeyed: { address: Address; key: string } | undefined;
+
+/** `formatAddress` for each datagram. A socket gives one object for a run from one sender, and a map hashes a string once. */
+export function keyOf(address: Address): string {
+  if (lastKeyed?.address !== address) lastKeyed = { address, key: formatAddress(address) };
+  return lastKeyed.key;
+}
+
 /** Every address of a host, in the resolver's order but with the families taking turns (RFC 8305 §4). */
 export async function resolveAll({ host, port }: HostPort): Promise<[Address, ...Address[]]> {
   const hosts = await hostsOf(host);

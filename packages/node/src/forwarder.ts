@@ -1,9 +1,10 @@
 import { networkInterfaces } from 'node:os';
 import { type Address, type Arrival, sameAddress } from '../../quic/src/index.js';
 import { Shares } from '../../sidekick/src/index.js';
-import { formatAddress, isLoopback, isUnicast, parseDestination, resolveAll } from './address.js';
+import { formatAddress, isLoopback, isUnicast, keyOf, parseDestination, resolveAll } from './address.js';
 import { describe, invalidArgument, TransferError } from './errors.js';
 import { Pump } from './pump.js';
+import { Gatherer } from './udp/gatherer.js';
 import { listenUdp, openUdpSocket, type UdpSocket } from './udp.js';
 
 export const DEFAULT_MAX_CLIENTS = 4096;
@@ -48,6 +49,7 @@ export class Forwarder {
   readonly #idleTimeoutMs: number;
   readonly #flows = new Map<string, Flow>();
   readonly #shares: Shares;
+  readonly #gatherer = new Gatherer();
   readonly #sweeper = new Pump((now) => this.#sweep(now));
   /** The server's addresses. New clients go to the first. */
   #upstreams: Address[] = [];
@@ -80,20 +82,26 @@ export class Forwarder {
   }
 
   toServer(datagram: Buffer, client: Address, ecn: number): void {
-    const key = formatAddress(client);
+    const key = keyOf(client);
     const flow = this.#flows.get(key) ?? this.#admit(key, client);
     if (!flow) return;
     flow.activeAt = performance.now();
-    if (flow.socket) flow.socket.send(datagram, { ecn });
+    if (flow.socket) this.#gatherer.send(flow.socket, datagram, undefined, ecn);
     else if (flow.waiting.length < MAX_WAITING) flow.waiting.push({ datagram: Buffer.from(datagram), ecn });
   }
 
   toClient(datagram: Uint8Array, client: Address, ecn = 0): void {
-    this.#socket?.send(datagram, { remote: client, ecn });
+    if (this.#socket) this.#gatherer.send(this.#socket, datagram, client, ecn);
+  }
+
+  /** Sends at once what would go at the end of this turn of the event loop. */
+  flush(): void {
+    this.#gatherer.flush();
   }
 
   close(): void {
     this.#sweeper.stop();
+    this.#gatherer.flush();
     this.#socket?.close();
     this.#upstreams = [];
     for (const flow of this.#flows.values()) this.#forget(flow);

@@ -1,6 +1,6 @@
 import type { Address } from '../../quic/src/index.js';
 import type { ProxyCounters } from '../../sidekick/src/index.js';
-import { formatAddress, parseHostPort } from './address.js';
+import { keyOf, parseHostPort } from './address.js';
 import type { TransferError } from './errors.js';
 import { DEFAULT_MAX_CLIENTS, Forwarder } from './forwarder.js';
 import { Pump } from './pump.js';
@@ -46,6 +46,7 @@ export async function openRelay(options: ProxyOptions): Promise<Relay> {
     for (let message = sidekick.pollTransmit(); message; message = sidekick.pollTransmit()) {
       forwarder.toClient(message.data, message.socket === 'base' ? parseHostPort(message.flowKey) : message.to);
     }
+    forwarder.flush();
     return sidekick.nextTimeout();
   });
   const forwarder: Forwarder = new Forwarder(
@@ -57,7 +58,7 @@ export async function openRelay(options: ProxyOptions): Promise<Relay> {
           return;
         }
         const now = performance.now();
-        const isMessage = sidekick.observe(formatAddress(client), datagram, 0, datagram.length, now);
+        const isMessage = sidekick.observe(keyOf(client), datagram, 0, datagram.length, now);
         if (isMessage) sidekick.handleMessage(datagram, client, now);
         else forwarder.toServer(datagram, client, ecn);
         pump.wake();
