@@ -4,12 +4,15 @@ import { type FileHandle, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { recycle } from '../../quic/src/index.js';
 import type { Batch } from './batches.js';
+import { fastPath } from './fast/index.js';
 
-/** Each read is a trip to another thread, so they are large, once a file has proved to be wanted. */
+/** A read may be a trip to another thread, so they are large, once a file has proved to be wanted. */
 const FIRST_CHUNK_BYTES = 256 * 1024;
 const CHUNK_BYTES = 2 ** 20;
 /** More than a connection keeps unacknowledged. */
 const MAX_LENT = 40;
+/** One read in this many goes to another thread in any case, so that a caller who never waits lets the event loop run. */
+const READS_A_TURN = 16;
 const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
 
 /** From `start` up to, but not including, `end`. */
@@ -33,12 +36,15 @@ export async function* readFileAsSeen(
   const lent: { chunk: Buffer; end: number }[] = [];
   try {
     const size = end - start;
-    for (let position = 0; position < size; ) {
+    const readCached = size > CHUNK_BYTES ? await fastPath().cachedRead?.(path) : undefined;
+    for (let position = 0, reads = 1; position < size; reads++) {
       const reused = (lent[0]?.end ?? Infinity) <= released() ? lent.shift()?.chunk : undefined;
       const chunk =
         reused ??
         Buffer.allocUnsafeSlow(Math.min(position < CHUNK_BYTES ? FIRST_CHUNK_BYTES : CHUNK_BYTES, size - position));
-      const { bytesRead } = await file.read(chunk, 0, Math.min(chunk.length, size - position), start + position);
+      const length = Math.min(chunk.length, size - position);
+      const cached = reads % READS_A_TURN === 0 ? 0 : readCached?.(file.fd, chunk, length, start + position);
+      const bytesRead = cached || (await file.read(chunk, 0, length, start + position)).bytesRead;
       // After the read, as a write marks the file before it changes any byte. An open file's status is in memory.
       checkUnchanged(seen, fstatSync(file.fd), bytesRead === 0);
       position += bytesRead;

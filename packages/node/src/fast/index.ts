@@ -2,6 +2,7 @@
 import type { Address, CryptoProvider } from '../../../quic/src/index.js';
 import { describe } from '../errors.js';
 import type { UdpOptions, UdpSocket } from '../udp/socket.js';
+import { type CachedRead, loadCachedRead } from './cached-read.js';
 import { type Ffi, loadFfi } from './ffi.js';
 import { loadOpenSsl } from './openssl.js';
 import { openFastSocket } from './socket.js';
@@ -11,6 +12,7 @@ import { UdpCalls } from './udp-calls.js';
 export interface FastPath {
   readonly crypto: CryptoProvider | undefined;
   readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
+  readonly cachedRead: ((path: string) => Promise<CachedRead>) | undefined;
   /** One line that says what runs, and why. */
   readonly description: string;
 }
@@ -35,10 +37,12 @@ function choose(): FastPath {
   const ffi = attempt(loadUnlessDisabled);
   const crypto = ffi && attempt(() => loadOpenSsl(ffi));
   const calls = ffi && attempt(() => new UdpCalls(ffi));
+  const cachedRead = ffi && attempt(() => loadCachedRead(ffi));
   const parts = `${calls ? 'batched system calls' : 'node:dgram'} and ${crypto ? 'reused OpenSSL contexts' : 'node:crypto'}`;
   const why = reasons.size > 0 ? ` (${[...reasons].join('; ')})` : '';
   return {
     crypto,
+    cachedRead,
     openSocket: calls && ((bind, options) => openFastSocket(calls, bind, options)),
     description: `${calls || crypto ? 'fast' : 'portable'} path: ${parts}${why}`,
   };
