@@ -3,8 +3,9 @@ import { Pump } from './pump.js';
 
 /** Every connection writes here in turn. It is the most that one call with segmentation offload takes. */
 const SEND_BUFFER = Buffer.allocUnsafeSlow(65_000);
-/** After sending this much, a connection lets the event loop read its ACKs and serve the others. */
-const MAX_BYTES_A_TURN = 60_000;
+/** After sending this much, or for this long, a connection lets the event loop read its ACKs and serve the others. */
+const MAX_BYTES_A_TURN = 190_000;
+const MAX_MS_A_TURN = 0.5;
 
 export interface DriverListener {
   onEvent(event: ConnectionEvent): void;
@@ -69,8 +70,9 @@ export class Driver {
 
   /** False if it stopped with more to send. */
   #transmit(): boolean {
-    for (let sent = 0; sent < MAX_BYTES_A_TURN; ) {
-      const transmit = this.#connection.pollTransmit(SEND_BUFFER, performance.now());
+    const start = performance.now();
+    for (let sent = 0, now = start; sent < MAX_BYTES_A_TURN && now - start < MAX_MS_A_TURN; now = performance.now()) {
+      const transmit = this.#connection.pollTransmit(SEND_BUFFER, now);
       if (!transmit) return true;
       this.#listener.send(SEND_BUFFER.subarray(0, transmit.length), transmit);
       sent += transmit.length;

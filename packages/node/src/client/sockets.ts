@@ -112,7 +112,12 @@ export class ClientSockets {
   }
 
   #openBase(): Promise<UdpSocket> {
-    return openUdpSocket({ connect: this.#remote, onDatagram: this.#onDatagram, onError: this.#onError });
+    return openUdpSocket({
+      connect: this.#remote,
+      moderate: true,
+      onDatagram: this.#onDatagram,
+      onError: this.#onError,
+    });
   }
 
   #use(socket: UdpSocket): void {

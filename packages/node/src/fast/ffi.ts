@@ -23,8 +23,8 @@ export interface Ffi {
 }
 
 export interface Watch {
-  /** Whether to be told of room to write too. */
-  wantWritable(wanted: boolean): void;
+  /** Whether to be told of something to read, as at first, and of room to write. */
+  want(event: 'readable' | 'writable', wanted: boolean): void;
   ref(): void;
   unref(): void;
   /** Call it before closing the descriptor. */
@@ -99,7 +99,8 @@ class Addresses {
 }
 
 function watch(koffi: typeof Koffi, fd: number, callback: Parameters<Ffi['watch']>[1]): Watch {
-  let interest = { readable: true, writable: false };
+  // With no interest at all, libuv would stop the handle, and let the process end.
+  const interest = { readable: true, writable: false, disconnect: true };
   let closed = false;
   // Koffi's types leave out the status that comes first.
   const onReady = ((status: number, events: typeof interest): void => {
@@ -109,9 +110,9 @@ function watch(koffi: typeof Koffi, fd: number, callback: Parameters<Ffi['watch'
   }) as () => void;
   const handle = koffi.node.poll(fd, interest, onReady);
   return {
-    wantWritable(writable) {
-      if (writable === interest.writable) return;
-      interest = { readable: true, writable };
+    want(event, wanted) {
+      if (wanted === interest[event]) return;
+      interest[event] = wanted;
       handle.start(interest, onReady);
     },
     ref: () => handle.ref(),

@@ -16,6 +16,7 @@ const opened: { close(): void }[] = [];
 
 afterEach(() => {
   for (const socket of opened.splice(0)) socket.close();
+  vi.restoreAllMocks();
 });
 
 const eventually = (check: () => void) => vi.waitFor(check, { timeout: 30_000, interval: 2 });
@@ -73,7 +74,7 @@ describe.skipIf(!fastPath().openSocket && !process.env.CI)('a fast socket', () =
 
   it('reads a backlog of more datagrams than one turn takes, each with its sender', async () => {
     const [a, b, { socket, got }] = [open(), open(), open()];
-    const senders = Array.from({ length: 100 }, (_, i) => (i % 3 ? a : b).socket);
+    const senders = Array.from({ length: 250 }, (_, i) => (i % 3 ? a : b).socket);
     for (const [i, sender] of senders.entries()) sender.send(Buffer.of(i), { remote: socket.address });
     const expected = senders.map(({ address }, i) => ({ remote: address, ecn: 0, hex: Buffer.of(i).toString('hex') }));
     await eventually(() => expect(got).toEqual(expected));
@@ -176,5 +177,68 @@ describe.skipIf(!fastPath().openSocket && !process.env.CI)('a fast socket', () =
     socket.send(Buffer.of(2));
     await eventually(() => expect(arrived).toEqual(['02']));
     expect(errors).toEqual([]);
+  });
+
+  describe('that is moderated', () => {
+    /** On a clock of the test's own. `traffic` is what passes in 10 ms of it. */
+    function moderated() {
+      const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
+      const peer = open().socket;
+      const ours = open(IPV4, { connect: peer.address, moderate: true });
+      const tickers = vi.spyOn(ours.calls, 'startTicker');
+      const receive = async (count: number) => {
+        const total = ours.got.length + count;
+        for (let i = 0; i < count; i++) peer.send(Buffer.of(i), { remote: ours.socket.address });
+        await eventually(() => expect(ours.got).toHaveLength(total));
+      };
+      const traffic = async (bytesSent: number, arrivals: number) => {
+        ours.socket.send(Buffer.alloc(bytesSent), { segmentSize: 1000 });
+        await receive(arrivals);
+        clock.mockReturnValue(performance.now() + 10);
+        await receive(1);
+      };
+      return { ...ours, peer, tickers, receive, traffic };
+    }
+
+    it.each([
+      ['sends little', 100_000, 200],
+      ['hears little', 200_000, 40],
+    ])('reads each datagram at once while it %s', async (_, bytesSent, arrivals) => {
+      const { tickers, traffic } = moderated();
+      await traffic(bytesSent, arrivals);
+      expect(tickers).not.toHaveBeenCalled();
+    });
+
+    it('reads on ticks while it uploads fast, and at once again afterwards', async () => {
+      const { tickers, traffic, receive, calls } = moderated();
+      await traffic(200_000, 60);
+      const close = vi.spyOn(tickers.mock.results[0].value, 'close');
+      const reads = vi.spyOn(calls, 'receive');
+      await eventually(() => expect(reads.mock.calls.length).toBeGreaterThan(3));
+      await receive(250);
+      await traffic(0, 0);
+      expect(close).toHaveBeenCalledTimes(1);
+      await receive(1);
+      expect(tickers).toHaveBeenCalledTimes(1);
+    });
+
+    it('goes on reading when the system has no timer for it', async () => {
+      const { tickers, traffic, receive } = moderated();
+      tickers.mockReturnValue(undefined);
+      await traffic(200_000, 60);
+      expect(tickers).toHaveBeenCalled();
+      await receive(1);
+    });
+
+    it('reports a closed port between ticks, and closes its timer with itself', async () => {
+      const { tickers, traffic, socket, peer, errors } = moderated();
+      await traffic(200_000, 60);
+      const close = vi.spyOn(tickers.mock.results[0].value, 'close');
+      peer.close();
+      socket.send(Buffer.of(0));
+      await eventually(() => expect(errors).toMatchObject([{ code: 'ECONNREFUSED' }]));
+      socket.close();
+      expect(close).toHaveBeenCalledTimes(1);
+    });
   });
 });

@@ -11,7 +11,9 @@ import {
   type UdpSocket,
 } from '../udp/socket.js';
 import type { Watch } from './ffi.js';
+import { Moderation, REST_MS } from './moderation.js';
 import { AF_INET, AF_INET6, decodeSockaddr, encodeSockaddr, SOCKADDR_SIZE } from './sockaddr.js';
+import type { Ticker } from './ticker.js';
 import {
   IPPROTO_IP,
   IPPROTO_IPV6,
@@ -38,8 +40,8 @@ const PMTUDISC_PROBE = 3;
 /** What the kernel cuts up in one call. */
 const MAX_SEGMENTS = 64;
 const MAX_PAYLOAD = 65_507;
-/** Reads before the event loop gets a turn, so that a flood cannot starve timers or ACKs. */
-const MAX_READS = 2;
+/** After this many datagrams the event loop gets a turn, so that a flood cannot starve timers. It covers a turn's ACKs. */
+const MAX_READ_A_TURN = 96;
 
 interface Run {
   data: Uint8Array;
@@ -75,6 +77,9 @@ class FastSocket implements UdpSocket {
   readonly #watch: Watch;
   /** What the kernel had no room for. */
   readonly #waiting = new Queue<Run>();
+  readonly #moderation: Moderation | undefined;
+  /** While there is one, it says when to read. */
+  #ticker: Ticker | undefined;
   #waitingBytes = 0;
   #offload: boolean;
   #closed = false;
@@ -87,6 +92,7 @@ class FastSocket implements UdpSocket {
     this.#calls = calls;
     this.#fd = fd;
     this.#options = options;
+    this.#moderation = options.moderate ? new Moderation() : undefined;
     this.address = decodeSockaddr(calls.localName(fd), 0);
     if (!set(SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER_SIZE);
     if (!set(SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER_SIZE);
@@ -110,11 +116,12 @@ class FastSocket implements UdpSocket {
     if (this.#closed || !(connected || remote?.port)) return;
     const to = connected || !remote ? undefined : this.#nameOf(remote);
     const tos = ecn === true ? ECT0 : Number(ecn);
+    this.#moderation?.onSent(data.length);
     const unsent = this.#waitingBytes > 0 ? data : this.#write({ data, to, segmentSize, tos });
     if (!unsent?.length || this.#waitingBytes > MAX_SEND_QUEUE) return;
     this.#waiting.push({ data: Buffer.from(unsent), to, segmentSize, tos });
     this.#waitingBytes += unsent.length;
-    this.#watch.wantWritable(true);
+    this.#watch.want('writable', true);
   }
 
   ref(): void {
@@ -128,6 +135,7 @@ class FastSocket implements UdpSocket {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
+    this.#ticker?.close();
     this.#watch.close();
     this.#calls.close(this.#fd);
   }
@@ -162,30 +170,45 @@ class FastSocket implements UdpSocket {
       }
       this.#waiting.shift();
     }
-    if (!this.#closed) this.#watch.wantWritable(false);
+    if (!this.#closed) this.#watch.want('writable', false);
   }
 
   #read(): void {
-    const calls = this.#calls;
-    const { onDatagram } = this.#options;
-    for (let reads = 0; reads < MAX_READS && !this.#closed; reads++) {
-      const count = calls.receive(this.#fd);
+    let messages = 0;
+    let datagrams = 0;
+    let count = RECEIVE_SLOTS;
+    while (count === RECEIVE_SLOTS && datagrams < MAX_READ_A_TURN && !this.#closed) {
+      count = this.#calls.receive(this.#fd);
       if (count < 0 && count !== -EAGAIN && count !== -EINTR) this.#report('recvmmsg', count);
-      for (let slot = 0; slot < count; slot++) {
-        const arrival = this.#arrivalOf(slot);
-        // Port 0 cannot be answered.
-        if (arrival.remote.port === 0) continue;
-        let start = calls.dataOffset(slot);
-        const end = start + calls.dataLength(slot);
-        const size = calls.segmentSize(slot) || Infinity;
-        do {
-          if (this.#closed) return;
-          onDatagram(calls.data.subarray(start, Math.min(start + size, end)), arrival);
-          start += size;
-        } while (start < end);
-      }
-      if (count < RECEIVE_SLOTS) return;
+      for (let slot = 0; slot < count; slot++, messages++) datagrams += this.#deliver(slot);
     }
+    if (this.#closed || !this.#moderation) return;
+    const rests = this.#moderation.onRead(messages, performance.now());
+    if (rests !== (this.#ticker !== undefined)) {
+      this.#ticker?.close();
+      this.#ticker = rests ? this.#calls.startTicker(REST_MS, () => this.#read()) : undefined;
+    }
+    // A backlog gets no rest.
+    this.#watch.want('readable', !this.#ticker || count === RECEIVE_SLOTS);
+  }
+
+  /** Returns how many datagrams the slot held. */
+  #deliver(slot: number): number {
+    const calls = this.#calls;
+    const arrival = this.#arrivalOf(slot);
+    let start = calls.dataOffset(slot);
+    const end = start + calls.dataLength(slot);
+    const size = calls.segmentSize(slot) || Infinity;
+    let datagrams = 0;
+    do {
+      // Port 0 cannot be answered.
+      if (!this.#closed && arrival.remote.port !== 0) {
+        this.#options.onDatagram(calls.data.subarray(start, Math.min(start + size, end)), arrival);
+      }
+      start += size;
+      datagrams++;
+    } while (start < end);
+    return datagrams;
   }
 
   #arrivalOf(slot: number): Arrival {

@@ -1,6 +1,7 @@
 /** The UDP system calls that Node lacks, over memory that all of a thread's sockets share. Failures are `-errno`. */
 import { type Ffi, type Foreign, Pinned } from './ffi.js';
 import { SOCKADDR_SIZE } from './sockaddr.js';
+import { loadTicker, type StartTicker } from './ticker.js';
 
 export const SOL_SOCKET = 1;
 export const IPPROTO_IP = 0;
@@ -42,6 +43,7 @@ export class UdpCalls {
   /** The senders' addresses, at `nameOffset`. */
   readonly names: Buffer;
   readonly ffi: Ffi;
+  readonly startTicker: StartTicker;
   readonly #data: Pinned;
   readonly #messages: Pinned;
   readonly #extras: Pinned;
@@ -56,6 +58,7 @@ export class UdpCalls {
 
   constructor(ffi: Ffi) {
     this.ffi = ffi;
+    this.startTicker = loadTicker(ffi);
     this.#socket = ffi.bind('int socket(int, int, int)');
     this.#bind = ffi.bind('int bind(int, uintptr_t, uint32_t)');
     this.#connect = ffi.bind('int connect(int, uintptr_t, uint32_t)');

@@ -36,6 +36,8 @@ export interface UdpOptions {
   bind?: Address | undefined;
   /** The only peer. A connected socket is told when the peer's port is closed. */
   connect?: Address | undefined;
+  /** Lets arrivals wait a fraction of a millisecond, to be read together, while the socket sends at a high rate. */
+  moderate?: boolean | undefined;
   /** `datagram` may be changed, but is valid only until the call returns: copy what you keep. */
   onDatagram(datagram: Buffer, arrival: Arrival): void;
   /** The peer or the route is gone (`ECONNREFUSED`, `ENETUNREACH` and the like). The socket stays open. */
