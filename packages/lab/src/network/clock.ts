@@ -8,8 +8,13 @@ export class Clock {
   now = 0;
   readonly #events = new Timeline<() => void>();
 
-  at(time: number, action: () => void): void {
-    this.#events.add(Math.max(time, this.now), action);
+  /** Actions at one time run in the order of their turns. */
+  at(time: number, action: () => void, turn = this.takeTurn()): void {
+    this.#events.add(Math.max(time, this.now), action, turn);
+  }
+
+  takeTurn(): number {
+    return this.#events.takeTurn();
   }
 
   every(period: number, action: () => void): void {

@@ -1,4 +1,5 @@
-import { CE, Queue } from '../../../quic/src/index.js';
+import { CE } from '../../../quic/src/index.js';
+import { NumberQueue } from './number-queue.js';
 import { Red } from './red.js';
 
 /** How a link behaves at one time. Probabilities are for each packet. */
@@ -68,7 +69,8 @@ export class Link {
   readonly #random: () => number;
   readonly #start: number;
   readonly #changes: LinkSpec['changes'][number][];
-  readonly #queue = new Queue<{ size: number; leavesAt: number }>();
+  /** For each packet, when it leaves and its size. */
+  readonly #queue = new NumberQueue();
   readonly #red = new Red();
   #conditions: LinkConditions;
   #queuedBytes = 0;
@@ -102,7 +104,8 @@ export class Link {
 
     this.onQueued?.(Math.max(0, this.#busyUntil - now));
     this.#busyUntil = Math.max(this.#busyUntil, now) + this.#transmissionMs(size);
-    this.#queue.push({ size, leavesAt: this.#busyUntil });
+    this.#queue.push(this.#busyUntil);
+    this.#queue.push(size);
     this.#queuedBytes += size;
     const jitter = conditions.jitterMs && conditions.jitterMs * (2 * this.#random() - 1);
     this.#lastArrival = Math.max(this.#lastArrival, this.#busyUntil + Math.max(0, conditions.delayMs + jitter));
@@ -125,7 +128,10 @@ export class Link {
 
   #admit(size: number, ecnCapable: boolean, now: number): 'pass' | 'mark' | 'drop' {
     const { queueBytes, discipline, ecn } = this.#conditions;
-    while ((this.#queue.at(0)?.leavesAt ?? Infinity) <= now) this.#queuedBytes -= this.#queue.shift()?.size ?? 0;
+    while (this.#queue.first <= now) {
+      this.#queue.shift();
+      this.#queuedBytes -= this.#queue.shift();
+    }
     if (this.#queuedBytes + size > queueBytes) return 'drop';
     const fill = this.#queuedBytes / queueBytes;
     const canMark = ecn && ecnCapable;

@@ -1,6 +1,7 @@
 import type { Address } from '../../../quic/src/index.js';
 import type { SeededRandom } from '../random.js';
 import { Clock } from './clock.js';
+import { Lane } from './lane.js';
 import { Link, type LinkPacket, type LinkSpec } from './link.js';
 import { Stretch } from './stretch.js';
 
@@ -38,6 +39,7 @@ export class Network {
   tap: (packet: Packet) => boolean = () => true;
   /** By port, which alone tells the sockets apart. */
   readonly #bindings = new Map<number, Binding>();
+  readonly #lanes: Map<Link, Lane<Packet>>;
   #nextPort = 1024;
 
   constructor(near: LinkSpec, far: LinkSpec, random: SeededRandom, stretch?: LinkSpec) {
@@ -47,10 +49,16 @@ export class Network {
     });
     this.near = segment('near', near);
     this.far = segment('far', far);
+    this.#lanes = new Map([
+      [this.near.up, new Lane(this.clock, this.#reachMiddleFromClient)],
+      [this.far.up, new Lane(this.clock, this.#deliver)],
+      [this.far.down, new Lane(this.clock, this.#leaveFar)],
+      [this.near.down, new Lane(this.clock, this.#deliver)],
+    ]);
     this.stretch =
       stretch &&
       new Stretch(this.clock, segment('stretch', stretch), (direction, packet) => {
-        if (direction === 'up') this.#cross(this.far.up, packet, this.#deliver);
+        if (direction === 'up') this.#cross(this.far.up, packet);
         else this.#leaveMiddle(packet);
       });
   }
@@ -71,8 +79,8 @@ export class Network {
 
   /** `place` is where the packet enters, which for a forged source is not where its sender stands. */
   send(packet: Packet, place = this.#bindings.get(packet.from.port)?.place): void {
-    if (place === 'client') this.#crossNear(this.near.up, packet, packet.from, this.#reachMiddleFromClient);
-    else if (place === 'server') this.#cross(this.far.down, packet, this.#leaveFar);
+    if (place === 'client') this.#crossNear(this.near.up, packet, packet.from);
+    else if (place === 'server') this.#cross(this.far.down, packet);
     else this.#leaveMiddle(packet);
   }
 
@@ -87,10 +95,9 @@ export class Network {
 
   readonly #leaveMiddle = (packet: Packet): void => {
     const place = this.#bindings.get(packet.to.port)?.place;
-    if (place === 'client') this.#crossNear(this.near.down, packet, packet.to, this.#deliver);
+    if (place === 'client') this.#crossNear(this.near.down, packet, packet.to);
     else if (place === 'server' && this.stretch) this.stretch.cross('up', packet, this.#isSpared(packet.from));
-    else if (place === 'server')
-      this.#cross(this.far.up, packet.spared ? { ...packet, spared: false } : packet, this.#deliver);
+    else if (place === 'server') this.#cross(this.far.up, packet.spared ? { ...packet, spared: false } : packet);
     else this.#deliver(packet);
   };
 
@@ -100,11 +107,12 @@ export class Network {
     return this.#bindings.get(port)?.spared === true;
   }
 
-  #crossNear(link: Link, packet: Packet, station: Address, next: (packet: Packet) => void): void {
-    this.#cross(link, this.#isSpared(station) ? { ...packet, spared: true } : packet, next);
+  #crossNear(link: Link, packet: Packet, station: Address): void {
+    this.#cross(link, this.#isSpared(station) ? { ...packet, spared: true } : packet);
   }
 
-  #cross(link: Link, packet: Packet, next: (packet: Packet) => void): void {
-    link.send(packet, this.clock.now, (time, arriving) => this.clock.at(time, () => next(arriving)));
+  #cross(link: Link, packet: Packet): void {
+    const lane = this.#lanes.get(link);
+    if (lane) link.send(packet, this.clock.now, lane.add);
   }
 }

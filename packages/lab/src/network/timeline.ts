@@ -22,9 +22,14 @@ export class Timeline<Item> {
     return this.#heap[0]?.time ?? Infinity;
   }
 
-  add(time: number, item: Item): void {
+  /** A place among items of equal time, for one that will be added later. */
+  takeTurn(): number {
+    return this.#added++;
+  }
+
+  add(time: number, item: Item, order = this.takeTurn()): void {
     const heap = this.#heap;
-    const entry = { time, order: this.#added++, item };
+    const entry = { time, order, item };
     let index = heap.length;
     while (index > 0) {
       const parent = heap[(index - 1) >> 1];
