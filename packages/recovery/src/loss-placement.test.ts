@@ -35,6 +35,27 @@ describe('placing a loss', () => {
     expect(sender.expire().congestion).toEqual([['loss', 'unknown', 1]]);
   });
 
+  it('stops waiting after eight waits that found congestion, until the next near loss', () => {
+    const sender = new Sender().send(0).quack(5, [0]);
+    /** Four packets, of which an ACK shows the first lost. Returns whether the controller heard before the quACK. */
+    const round = (i, location) => {
+      const [time, first, before] = [100 * i, 4 * i - 3, sender.congestion.length];
+      const others = [first + 1, first + 2, first + 3];
+      sender.send(time, 4).ack(time + 10, [[0], [first + 1, first + 3]]);
+      const atOnce = sender.congestion.length > before;
+      sender.quack(time + 20, location === 'far' ? [first, ...others] : others, location === 'far' ? [] : [first]);
+      expect(sender.congestion).toHaveLength(before + 1);
+      return atOnce;
+    };
+    const locations = [...Array(9).fill('far'), 'near', 'near'];
+    expect(locations.map((location, i) => round(i + 1, location))).toEqual([
+      ...Array(8).fill(false),
+      true,
+      true,
+      false,
+    ]);
+  });
+
   it('stops waiting, and forgets the near RTT, when the proxy is gone', () => {
     const sender = helped().ack(20, ALL_BUT_1);
     sender.recovery.onSidekickGone(21);

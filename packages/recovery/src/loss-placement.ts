@@ -1,6 +1,12 @@
 import type { TrackedPacket } from './tracked-packet.js';
 
 /**
+ * After this many waits in a row that found congestion, with no near loss between them, losses stop waiting. On a
+ * short path each wait is many round trips of overflow, and a wrong guess costs one reduction.
+ */
+const MAX_FUTILE_WAITS = 8;
+
+/**
  * Holds back the congestion response to a loss that an ACK found before the quACK that can place it.
  *
  * The data is sent again at once. Without the wait, every near loss would count as congestion on a
@@ -11,6 +17,7 @@ export class LossPlacement<Payload> {
   #settledThrough = -1;
   /** How long a loss may wait; 0 while no proxy is helping. */
   #patience = 0;
+  #futileWaits = 0;
 
   get deadline(): number {
     return this.#waiting[0]?.deadline ?? Infinity;
@@ -18,9 +25,13 @@ export class LossPlacement<Payload> {
 
   /** Returns false if there is nothing to wait for. */
   hold(packet: TrackedPacket<Payload>, now: number): boolean {
-    if (this.#isSettled(packet)) return false;
+    if (this.#futileWaits >= MAX_FUTILE_WAITS || this.#isSettled(packet)) return false;
     this.#waiting.push({ packet, deadline: now + this.#patience });
     return true;
+  }
+
+  onNearLoss(): void {
+    this.#futileWaits = 0;
   }
 
   /** No later quACK will speak of packets up to `settledThrough`. */
@@ -37,6 +48,7 @@ export class LossPlacement<Payload> {
       released.push(packet);
       return false;
     });
+    if (released.length > 0 && released.every(({ location }) => location === 'far')) this.#futileWaits++;
     return released;
   }
 

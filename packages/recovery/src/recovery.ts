@@ -188,6 +188,7 @@ export class Recovery<Payload> {
         this.#listener.onFalseReport();
       } else if (packet) {
         packet.location = 'near';
+        this.#placement.onNearLoss();
         if (packet.state === 'lost') continue;
         this.#onReceivedByProxy(received, now);
         received = [];
