@@ -16,7 +16,7 @@ const MAX_EXPECTED_LOSSES = 4;
 const MIN_SUMS = 8;
 /** The loss rate is averaged over about this many datagrams. */
 const LOSS_MEMORY = 1000;
-/** What is left of the worst recent quACK's losses after each further quACK. */
+/** What is left of the worst recent quACK's losses after each further quACK, or each MAX_PACKETS of a longer one. */
 const PEAK_DECAY = 0.995;
 
 /**
@@ -60,7 +60,7 @@ export class Cadence {
   onDecoded(received: number, lost: number): void {
     const share = Math.min((received + lost) / LOSS_MEMORY, 1);
     if (share > 0) this.#lossRate += share * (lost / (received + lost) - this.#lossRate);
-    this.#peakLosses = Math.max(lost, this.#peakLosses * PEAK_DECAY);
+    this.#peakLosses = Math.max(lost, this.#peakLosses * PEAK_DECAY ** Math.max(received / MAX_PACKETS, 1));
     this.#receivedSinceLoss = lost > 0 ? 0 : this.#receivedSinceLoss + received;
   }
 

@@ -72,6 +72,8 @@ export class SenderSession {
   #outstandingSince = Infinity;
   /** Datagrams sent up to this time have been asked about. */
   #probedThrough = -Infinity;
+  /** The last finite `#probeTime`. Only a quACK or a new epoch moves it, and it is asked for at every turn. */
+  #probeAt = Infinity;
   #strangeQuacks = 0;
   /** The count in the latest of them. */
   #strangeCount = -1;
@@ -129,6 +131,7 @@ export class SenderSession {
       return undefined;
     }
     this.#sequence = message.sequence;
+    this.#probeAt = Infinity;
     this.#quota = message.quota;
     if (message.proof !== this.#proof) this.#granted = message.quota;
     this.#proof = message.proof;
@@ -168,7 +171,8 @@ export class SenderSession {
   nextTimeout(): number {
     const request = this.#request;
     if (request) return Math.min(request.retryAt ?? Infinity, request.giveUpAt);
-    return Math.min(this.#outstandingSince + this.#timing.quiet, this.#probeTime());
+    if (this.#probeAt === Infinity) this.#probeAt = this.#probeTime();
+    return Math.min(this.#outstandingSince + this.#timing.quiet, this.#probeAt);
   }
 
   handleTimeout(now: number): void {
@@ -282,6 +286,7 @@ export class SenderSession {
   #reset(now: number): void {
     this.#isEpochConfirmed = false;
     this.#detector = undefined;
+    this.#probeAt = Infinity;
     this.#strangeQuacks = 0;
     this.#strangeCount = -1;
     this.#ask(now);
