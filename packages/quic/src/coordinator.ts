@@ -151,7 +151,7 @@ export class Coordinator implements Connection {
       writer,
       filler,
       bulk: new BulkWriter({ keys, spaces, recovery, outbox: this.#outbox, filler, writer }),
-      sidekick: this.#sidekick?.sender,
+      sidekick: this.#sidekick,
     });
     this.#receiver = new Receiver({ ...common, role, localIds, remoteIds, lifetime, frames, tracer });
   }
@@ -204,7 +204,7 @@ export class Coordinator implements Connection {
   handleSidekickDatagram(datagram: Uint8Array, now: number): void {
     if (this.state !== 'open') return;
     try {
-      this.#sidekick?.sender.handleMessage(datagram, now);
+      this.#sidekick?.handleMessage(datagram, now);
       this.#settle(now);
     } catch (error) {
       this.#fail(error);
@@ -216,7 +216,7 @@ export class Coordinator implements Connection {
     if (this.state !== 'open') return;
     try {
       this.#paths.handleTimeout(now);
-      this.#sidekick?.sender.handleTimeout(now);
+      this.#sidekick?.handleTimeout(now);
       this.#settle(now);
       this.#recovery.handleTimeout(this.#transmitter.canSend, now);
     } catch (error) {
@@ -245,7 +245,7 @@ export class Coordinator implements Connection {
     }
     const frame = this.#lifetime.takeCloseFrame(now);
     const close = frame && this.#transmitter.pollClose(frame, buffer, now);
-    this.#sidekick?.sender.close(now);
+    this.#sidekick?.close(now);
     return close ?? this.#sidekick?.pollTransmit(buffer, route, now);
   }
 
@@ -256,7 +256,7 @@ export class Coordinator implements Connection {
       this.#recovery.nextTimeout(this.#transmitter.canSend),
       this.#transmitter.nextTimeout(),
       this.#handshake.state === 'started' ? Infinity : this.#paths.nextTimeout(),
-      this.#sidekick?.sender.nextTimeout() ?? Infinity,
+      this.#sidekick?.nextTimeout() ?? Infinity,
     );
   }
 
@@ -296,7 +296,6 @@ export class Coordinator implements Connection {
   stats(): ConnectionStats {
     const { congestion, ecn } = this.#recovery;
     const { near, far, unknown } = this.#delivery.losses;
-    const sender = this.#sidekick?.sender;
     return {
       smoothedRtt: congestion.rtt.smoothedRtt,
       minRtt: congestion.rtt.minRtt,
@@ -310,8 +309,8 @@ export class Coordinator implements Connection {
       keyUpdates: this.#keys.phases?.updates ?? 0,
       ecn: ecn.capable,
       sidekick: {
-        active: sender?.active ?? false,
-        quacks: sender?.quacks ?? 0,
+        active: this.#sidekick?.active ?? false,
+        quacks: this.#sidekick?.quacks ?? 0,
         nearLosses: near,
         farLosses: far,
         nearRtt: congestion.nearRtt?.smoothedRtt,
@@ -320,10 +319,12 @@ export class Coordinator implements Connection {
   }
 
   #settle(now: number): void {
-    if (!this.#sidekick) return;
-    this.#sidekick.settle(now);
-    const { active } = this.#sidekick.sender;
-    if (!this.#setup.sidekick?.ackReduction || active === this.#reducingAcks) return;
+    if (this.#sidekick?.unsettled) this.#sidekick.settle(now);
+    if (this.#setup.sidekick?.ackReduction) this.#reduceAcks(this.#sidekick?.active ?? false);
+  }
+
+  #reduceAcks(active: boolean): void {
+    if (active === this.#reducingAcks) return;
     if (this.requestAckFrequency(active ? FEW_ACKS : USUAL_ACKS)) this.#reducingAcks = active;
   }
 
@@ -334,7 +335,7 @@ export class Coordinator implements Connection {
   #onNewPath(now: number): void {
     this.#recovery.onNewPath();
     this.#mtu.restart(now, this.#mtuCeiling());
-    this.#sidekick?.sender.rediscover(now);
+    this.#sidekick?.rediscover(now);
   }
 
   #mtuCeiling(): number {

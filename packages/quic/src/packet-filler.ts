@@ -11,8 +11,8 @@ const ACKS_BEFORE_PING = 32;
 /** Packets sent since the newest that the peer acknowledged. Data waits at half of this; bare ACKs cannot. */
 const MAX_UNACKNOWLEDGED = 2 ** 17;
 /**
- * An ACK that could wait rides with a run of data (RFC 9000 §13.2.1), but no more often than this. Some peers answer
- * each with another PING, and on a short path every run would then begin with a packet built the slow way.
+ * An ACK that could wait rides with a run of data (RFC 9000 §13.2.1), but on a path shorter than this, no more often.
+ * Some peers answer each with another PING, and every run would then begin with a packet built the slow way.
  */
 const MIN_RIDE_INTERVAL_MS = 10;
 /** Packets whose frames a probe repeats when there is nothing new to send. */
@@ -49,7 +49,8 @@ export class PacketFiller {
   /** Whether no ACK, probe or PING is owed, so that 1-RTT packets may hold stream data alone. */
   owesOnlyData(now: number): boolean {
     const { deadline, reportedAt } = this.#spaces.application.acks;
-    const ackDue = deadline <= now || (deadline < Infinity && now - reportedAt >= MIN_RIDE_INTERVAL_MS);
+    const mayRide = Math.max(now - reportedAt, this.#recovery.congestion.rtt.minRtt) >= MIN_RIDE_INTERVAL_MS;
+    const ackDue = deadline <= now || (deadline < Infinity && mayRide);
     const owed = ackDue || this.#recovery.probes.application > 0;
     return !owed && this.#unacknowledged('application') < MAX_UNACKNOWLEDGED / 2;
   }

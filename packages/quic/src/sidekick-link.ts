@@ -1,44 +1,93 @@
 import type { Recovery } from '../../recovery/src/index.js';
-import { type Sender, SidekickSender } from '../../sidekick/src/index.js';
+import { type Sender, type SentRun, SidekickSender } from '../../sidekick/src/index.js';
 import type { Random } from '../../tls/src/index.js';
 import type { Route } from './address.js';
 import type { SidekickOptions } from './options.js';
 import type { SentFrame } from './sent-frame.js';
 import type { Transmit } from './transmit.js';
 
-/** Joins a sidekick session to loss recovery. A datagram is known by the number of its 1-RTT or 0-RTT packet. */
+/**
+ * Joins a sidekick session to loss recovery. A datagram is known by the number of its 1-RTT or 0-RTT packet.
+ * A connection takes many turns between two quACKs, and in those the sender is asked nothing.
+ */
 export class SidekickLink {
-  readonly sender: Sender;
+  /** Whether `settle` may have something to pass on. */
+  unsettled = false;
+  readonly #sender: Sender;
   readonly #recovery: Recovery<SentFrame[]>;
   #falseReports = 0;
+  /** The sender's deadline, or -1 while it may have a new one, or a message to send. */
+  #quietUntil = -1;
 
   constructor(options: SidekickOptions, random: Random, recovery: Recovery<SentFrame[]>, now: number) {
-    this.sender = options.sender ?? new SidekickSender({ ...options, random }, now);
+    this.#sender = options.sender ?? new SidekickSender({ ...options, random }, now);
     this.#recovery = recovery;
+  }
+
+  get active(): boolean {
+    return this.#sender.active;
+  }
+
+  get quacks(): number {
+    return this.#sender.quacks;
+  }
+
+  onRunSent(run: SentRun, now: number): void {
+    if (this.#sender.onRunSent(run, now)) this.#stir();
+  }
+
+  handleMessage(datagram: Uint8Array, now: number): void {
+    this.#stir().handleMessage(datagram, now);
+  }
+
+  handleTimeout(now: number): void {
+    if (now >= this.nextTimeout()) this.#stir().handleTimeout(now);
+  }
+
+  rediscover(now: number): void {
+    this.#stir().rediscover(now);
+  }
+
+  close(now: number): void {
+    this.#stir().close(now);
   }
 
   /** Recovery is in the middle of an ACK or a report when it calls this, so the sender is told later. */
   onFalseReport(): void {
     this.#falseReports++;
+    this.unsettled = true;
   }
 
   /** Passes on to recovery what the sender has learned. Call it after feeding either of them. */
   settle(now: number): void {
-    const { sender } = this;
+    const sender = this.#sender;
     for (;;) {
-      for (; this.#falseReports > 0; this.#falseReports--) sender.onContradiction(now);
+      for (; this.#falseReports > 0; this.#falseReports--) this.#stir().onContradiction(now);
       const event = sender.pollEvent();
-      if (!event) return;
+      if (!event) break;
       if (event.type === 'inactive') this.#recovery.onSidekickGone(now);
       if (event.type !== 'report') continue;
       const { received, lost, settledTag: settledThrough, nearRtt } = event;
       this.#recovery.onQuack({ received, lost, settledThrough, nearRtt, reportDelay: sender.reportDelay }, now);
     }
+    this.unsettled = false;
+  }
+
+  nextTimeout(): number {
+    return this.#quietUntil < 0 ? this.#sender.nextTimeout() : this.#quietUntil;
   }
 
   pollTransmit(buffer: Buffer, route: Route, now: number): Transmit | undefined {
-    const message = this.sender.pollTransmit(now);
-    if (!message) return undefined;
+    return this.#quietUntil < 0 ? this.#pollSender(buffer, route, now) : undefined;
+  }
+
+  #pollSender(buffer: Buffer, route: Route, now: number): Transmit | undefined {
+    const message = this.#sender.pollTransmit(now);
+    if (!message) {
+      this.#quietUntil = this.#sender.nextTimeout();
+      return undefined;
+    }
+    this.unsettled = true;
     const { data, socket, to } = message;
     buffer.set(data);
     return {
@@ -48,5 +97,12 @@ export class SidekickLink {
       segmentSize: data.length,
       ecn: false,
     };
+  }
+
+  /** The sender, for a call that may change what it has to say. */
+  #stir(): Sender {
+    this.#quietUntil = -1;
+    this.unsettled = true;
+    return this.#sender;
   }
 }

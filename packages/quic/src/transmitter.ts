@@ -1,5 +1,4 @@
 import type { Recovery } from '../../recovery/src/index.js';
-import type { Sender } from '../../sidekick/src/index.js';
 import type { EncryptionLevel, Random } from '../../tls/src/index.js';
 import type { BulkWriter } from './bulk-writer.js';
 import type { KeyRing } from './crypto/key-ring.js';
@@ -15,6 +14,7 @@ import type { Path } from './paths/path.js';
 import type { Paths } from './paths/paths.js';
 import { Run } from './run.js';
 import type { SentFrame } from './sent-frame.js';
+import type { SidekickLink } from './sidekick-link.js';
 import type { Transmit } from './transmit.js';
 import { EMPTY } from './wire/bytes.js';
 import type { CloseFrame } from './wire/frames.js';
@@ -38,7 +38,7 @@ export interface TransmitterParts {
   readonly writer: PacketWriter;
   readonly filler: PacketFiller;
   readonly bulk: BulkWriter;
-  readonly sidekick: Sender | undefined;
+  readonly sidekick: SidekickLink | undefined;
 }
 
 /** Packs packets into datagrams, and datagrams into runs of one size. */
@@ -200,11 +200,7 @@ export class Transmitter {
     if (length === 0) return undefined;
     this.#run.protect(keys.writeKeys('application'));
     path.bytesSent += length;
-    if (sidekick && path === paths.active) {
-      for (let i = 0, start = 0; i < datagrams; i++, start += segmentSize) {
-        sidekick.onDatagramSent(buffer, start, Math.min(start + segmentSize, length), tags[i] ?? -1, now);
-      }
-    }
+    if (path === paths.active) sidekick?.onRunSent({ buffer, length, segmentSize, datagrams, tags }, now);
     return { socket: 'base', remote: path.route.remote, local: path.route.local, length, segmentSize, ecn };
   }
 }

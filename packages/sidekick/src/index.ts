@@ -17,5 +17,6 @@ export type {
   SidekickSenderOptions,
 } from './sender/sender.js';
 export { SidekickSender } from './sender/sender.js';
+export type { SentRun } from './sender/session.js';
 export type { IdentifierChoice, Interval, SidekickSettings } from './settings.js';
 export { DEFAULT_REORDERING, resolveSettings } from './settings.js';

@@ -136,7 +136,8 @@ function run(name: ConstructionName, count: number, mishaps: Mishaps = {}) {
         .update(`${identifierOf(tag)}`)
         .digest(),
     ]);
-    sender.onDatagramSent(data, 0, data.length, tag, clock.now);
+    const { length } = data;
+    sender.onRunSent({ buffer: data, length, segmentSize: length, datagrams: 1, tags: [tag] }, clock.now);
     if (!drop.includes(tag)) network.send({ from: client, to: server, data, ecn: 0 });
     clock.run(clock.now + 10);
   }

@@ -1,4 +1,4 @@
-import type { Address, Sender, SenderTransmit, SidekickEvent } from '../../../sidekick/src/index.js';
+import type { Address, Sender, SenderTransmit, SentRun, SidekickEvent } from '../../../sidekick/src/index.js';
 import { type Construction, type Decoder, identify } from './construction.js';
 import { Ledger } from './ledger.js';
 
@@ -37,9 +37,16 @@ export class ConstructionSender implements Sender {
     return this.#construction.holdMs + 2 * this.#nearRtt;
   }
 
-  onDatagramSent(bytes: Uint8Array, start: number, end: number, tag: number, now: number): void {
+  onRunSent({ buffer, length, segmentSize, datagrams, tags }: SentRun, now: number): boolean {
+    for (let i = 0; i < datagrams; i++) {
+      this.#onSent(buffer.subarray(i * segmentSize, Math.min((i + 1) * segmentSize, length)), tags[i] ?? -1, now);
+    }
+    return true;
+  }
+
+  #onSent(datagram: Uint8Array, tag: number, now: number): void {
     if (this.#state === 'closed') return;
-    this.#ledger.add(identify(bytes.subarray(start, end), this.#construction.identifierBytes), tag, now);
+    this.#ledger.add(identify(datagram, this.#construction.identifierBytes), tag, now);
     if (this.#ledger.length > MAX_UNDECIDED) this.#enter('due');
     if (this.#state !== 'unconfirmed') return;
     this.#retryAt = Math.min(this.#retryAt, now + this.#construction.holdMs + RETRY_MS * 2 ** this.#retries);

@@ -27,8 +27,11 @@ export class Discovery {
     this.#nextAt = now;
   }
 
-  onTraffic(): void {
+  /** Returns false if that was known. */
+  onTraffic(): boolean {
+    const news = !this.#hasTraffic;
     this.#hasTraffic = true;
+    return news;
   }
 
   nextTimeout(): number {

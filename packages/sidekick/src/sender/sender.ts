@@ -4,14 +4,14 @@ import { resolveSettings, type SenderSettings, type SidekickSettings } from '../
 import type { Random } from '../wire.js';
 import { Credibility } from './credibility.js';
 import { Discovery } from './discovery.js';
-import { type Outcome, SenderSession } from './session.js';
+import { type Outcome, SenderSession, type SentRun } from './session.js';
 
 export interface SidekickSenderOptions extends SidekickSettings {
   random: Random;
 }
 
 /** What a base protocol uses of a sender. */
-export type Sender = Pick<SidekickSender, keyof SidekickSender>;
+export type Sender = Omit<SidekickSender, 'onDatagramSent'>;
 
 export interface SenderTransmit {
   data: Uint8Array;
@@ -93,6 +93,15 @@ export class SidekickSender {
     if (tag > this.#highestTag) this.#highestTag = tag;
     this.#discovery?.onTraffic();
     this.#session?.onDatagramSent(bytes, start, end, tag, now);
+  }
+
+  /** @internal `onDatagramSent` for each of a run. Returns false if there is no need to poll afterwards. */
+  onRunSent(run: SentRun, now: number): boolean {
+    let last = run.datagrams - 1;
+    while (last > 0 && run.tags[last] === -1) last--;
+    this.#highestTag = Math.max(this.#highestTag, run.tags[last] ?? -1);
+    const resumesSearch = this.#discovery?.onTraffic() ?? false;
+    return this.#session?.onRunSent(run, now) || resumesSearch;
   }
 
   /** Takes a datagram from either socket. Anything malformed, stale or not ours is ignored. */

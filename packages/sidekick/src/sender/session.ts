@@ -43,6 +43,15 @@ interface Request {
   giveUpAt: number;
 }
 
+/** Datagrams of `segmentSize` in `buffer[0, length)`, of which the last may be shorter. None is a sidekick message. */
+export interface SentRun {
+  readonly buffer: Uint8Array;
+  readonly length: number;
+  readonly segmentSize: number;
+  readonly datagrams: number;
+  readonly tags: Float64Array;
+}
+
 export interface Outcome {
   findings: Findings;
   nearRtt: number | undefined;
@@ -123,6 +132,15 @@ export class SenderSession {
     this.#cadence?.onSent();
     if (!this.#detector.onSent(identifier, tag, now)) this.#reset(now);
     else if (now < this.#outstandingSince) this.#outstandingSince = now;
+  }
+
+  /** Returns false if that has changed nothing but the log. */
+  onRunSent({ buffer, length, segmentSize, datagrams, tags }: SentRun, now: number): boolean {
+    const timersRun = this.#outstandingSince < Infinity && (this.#probeAt < Infinity || !this.#settings.probe);
+    for (let i = 0, start = 0; i < datagrams; i++, start += segmentSize) {
+      this.onDatagramSent(buffer, start, Math.min(start + segmentSize, length), tags[i] ?? -1, now);
+    }
+    return !timersRun || !this.#detector;
   }
 
   /** Returns `undefined` for a quACK that is stale or tells nothing. */
