@@ -101,7 +101,7 @@ export class Coordinator implements Connection {
     const streams = new StreamSet(role, config.streamLimits, control, emit);
     const datagrams = new Datagrams(parameters.maxDatagramFrameSize > 0, () => emit({ type: 'datagram-readable' }));
     this.#outbox = new Outbox(spaces, control, datagrams, streams);
-    this.#delivery = new Delivery(this.#outbox, mtu, () => this.#sidekick?.onFalseReport());
+    this.#delivery = new Delivery(this.#outbox, mtu);
     this.#delivery.tracer = tracer;
     const quacksAdvanceWindow = setup.sidekick?.ackReduction ?? false;
     const recovery: Recovery<SentFrame[]> = new Recovery(
@@ -131,6 +131,7 @@ export class Coordinator implements Connection {
     this.#paths = paths;
     this.#lifetime = lifetime;
     this.#sidekick = setup.sidekick && new SidekickLink(setup.sidekick, random, recovery, now);
+    this.#delivery.sidekick = this.#sidekick;
     this.#ackFrequency = new AckFrequencyRequests(control, recovery);
 
     const listener = this.#handshakeListener();

@@ -3,21 +3,21 @@ import type { Outbox } from './outbox.js';
 import type { MtuDiscovery } from './paths/mtu.js';
 import type { Tracer } from './qlog/tracer.js';
 import type { SentFrame } from './sent-frame.js';
+import type { SidekickLink } from './sidekick-link.js';
 
 type Packet = TrackedPacket<SentFrame[]>;
 
 /** Acts on what recovery finds out about sent packets, and counts the losses. */
 export class Delivery implements RecoveryListener<SentFrame[]> {
   readonly losses: Record<LossLocation, number> = { near: 0, far: 0, unknown: 0 };
-  readonly onFalseReport: () => void;
   tracer: Tracer | undefined;
+  sidekick: SidekickLink | undefined;
   readonly #outbox: Outbox;
   readonly #mtu: MtuDiscovery;
 
-  constructor(outbox: Outbox, mtu: MtuDiscovery, onFalseReport: () => void) {
+  constructor(outbox: Outbox, mtu: MtuDiscovery) {
     this.#outbox = outbox;
     this.#mtu = mtu;
-    this.onFalseReport = onFalseReport;
   }
 
   onAcked(space: Space, packet: Packet): void {
@@ -29,6 +29,14 @@ export class Delivery implements RecoveryListener<SentFrame[]> {
     this.#outbox.resend(space, packet, packet.location);
     this.#mtu.onLost(packet, now);
     this.tracer?.onLost(space, packet, now);
+  }
+
+  onLossHeld(now: number): void {
+    this.sidekick?.onLossHeld(now);
+  }
+
+  onFalseReport(): void {
+    this.sidekick?.onFalseReport();
   }
 
   onLossPlaced(_space: Space, packet: Packet): void {

@@ -20,7 +20,9 @@ export class SidekickLink {
   #quietUntil = -1;
 
   constructor(options: SidekickOptions, random: Random, recovery: Recovery<SentFrame[]>, now: number) {
-    this.#sender = options.sender ?? new SidekickSender({ ...options, random }, now);
+    // Where quACKs advance the window, each one is wanted at once.
+    const hurries = !options.ackReduction;
+    this.#sender = options.sender ?? new SidekickSender({ ...options, random, hurries }, now);
     this.#recovery = recovery;
   }
 
@@ -50,6 +52,10 @@ export class SidekickLink {
 
   close(now: number): void {
     this.#stir().close(now);
+  }
+
+  onLossHeld(now: number): void {
+    this.#stir().hurry(now);
   }
 
   /** Recovery is in the middle of an ACK or a report when it calls this, so the sender is told later. */

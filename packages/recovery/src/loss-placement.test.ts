@@ -24,7 +24,7 @@ describe('placing a loss', () => {
     ['unknown', [2, 3, 4], []],
   ])('repairs at once what an ACK finds first, and waits for the quACK to call it %s', (location, received, lost) => {
     const sender = helped().ack(20, ALL_BUT_1);
-    expect([sender.repaired, sender.congestion]).toEqual([[1], []]);
+    expect([sender.repaired, sender.congestion, sender.held]).toEqual([[1], [], 1]);
     sender.quack(35, received, lost);
     expect([sender.repaired, sender.congestion]).toEqual([[1], [['loss', location, 1]]]);
   });

@@ -34,6 +34,8 @@ export interface RecoveryListener<Payload> {
   onAcked(space: Space, packet: TrackedPacket<Payload>): void;
   /** Repair the packet. Called once, whether a quACK, an ACK or both show the loss. */
   onLost(space: Space, packet: TrackedPacket<Payload>, now: number): void;
+  /** The controller will not hear of a loss until a quACK has placed it. */
+  onLossHeld(now: number): void;
   /** The loss has been placed as well as it will be, and counted against the window. */
   onLossPlaced(space: Space, packet: TrackedPacket<Payload>): void;
   /** The peer acknowledged a packet that a quACK had reported lost. */
@@ -284,7 +286,8 @@ export class Recovery<Payload> {
       if (packet.ecnMarked) this.ecn.onMarkedPacketLost();
       this.#listener.onLost(space, packet, now);
       if (!packet.signalsCongestionOn(this.congestion)) continue;
-      if (space !== 'application' || !this.#placement.hold(packet, now)) placed.push(packet);
+      if (space === 'application' && this.#placement.hold(packet, now)) this.#listener.onLossHeld(now);
+      else placed.push(packet);
     }
     this.#countLosses(space, placed, now);
   }

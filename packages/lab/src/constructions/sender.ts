@@ -89,6 +89,8 @@ export class ConstructionSender implements Sender {
   /** Strawman 1a is often wrong, and what that costs is part of the comparison. */
   onContradiction(): void {}
 
+  hurry(): void {}
+
   rediscover(): void {
     if (this.#state !== 'closed') this.#enter('due');
   }

@@ -6,6 +6,7 @@ export class Sender {
   acked = [];
   repaired = [];
   falseReports = 0;
+  held = 0;
   /** `[cause, location, ...packet numbers]`. */
   congestion = [];
   ackEvents = [];
@@ -29,6 +30,7 @@ export class Sender {
       {
         onAcked: (_, packet) => this.acked.push(packet.packetNumber),
         onLost: (_, packet) => this.repaired.push(packet.packetNumber),
+        onLossHeld: () => this.held++,
         onLossPlaced() {},
         onFalseReport: () => this.falseReports++,
       },

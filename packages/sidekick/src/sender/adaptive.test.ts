@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { Path } from '../testing/path.js';
 
 const adaptive = (options = {}) => new Path({ settings: {}, ...options }).wait(10);
+const relaxed = () => adaptive({ settings: { hurries: true } }).stream(1000, 0.02);
 const renewals = (path) => path.messages.flatMap(({ message }) => (message.type === 'renew' ? [message] : []));
 const falseLosses = (path) => path.lost.filter((tag) => !path.dropped.has(tag));
 
@@ -21,22 +22,35 @@ describe('the adaptive interval', () => {
     expect(path.count('quack') - before).toBeLessThan(151);
   });
 
-  it('answers a fast, clean flow every 20 ms, without polls, and tightens at its first loss', () => {
-    const path = adaptive().stream(1000, 0.02);
+  it('answers a fast, clean flow every 40 ms, without polls, and tightens at its first loss', () => {
+    const path = relaxed();
     const [quacks, polls] = [path.count('quack'), path.count('poll')];
-    path.stream(400, 0.02);
-    // 1,000 datagrams a quACK, within a factor of 1.5. At 256 it would be 78.
+    path.stream(800, 0.02);
+    // 2,000 datagrams a quACK, within a factor of 1.5. At 256 it would be 156.
     expect(path.count('quack') - quacks).toBeGreaterThan(13);
     expect(path.count('quack') - quacks).toBeLessThan(32);
     expect(path.count('poll')).toBe(polls);
 
     const tag = path.send({ drop: true });
-    expect(path.stream(35, 0.02).lost).toEqual([tag]);
+    expect(path.stream(65, 0.02).lost).toEqual([tag]);
     expect(renewals(path).at(-1).interval).toEqual({ packets: 256 });
   });
 
+  it('tells of a fast, clean flow within a near round trip when it is hurried', () => {
+    const path = relaxed();
+    for (let i = 0; i < 3; i++) {
+      const tag = path.stream(7, 0.02).send();
+      path.sender.hurry(path.now);
+      expect(path.stream(2.5, 0.02).received).toContain(tag);
+    }
+  });
+
+  it('keeps to 256 datagrams for a base protocol that never hurries it', () => {
+    expect(renewals(adaptive().stream(1000, 0.02)).at(-1).interval.packets).toBeLessThanOrEqual(256);
+  });
+
   it('finds losses again soon after a fast, clean flow turns lossy', () => {
-    const path = adaptive().stream(1000, 0.02);
+    const path = relaxed();
     const lossy = (datagrams) => {
       for (let i = 0; i < datagrams; i++) {
         path.send({ drop: i % 20 === 0 });

@@ -6,10 +6,11 @@ const MIN_PERIOD_MS = 4;
 const MAX_PERIOD_MS = 20;
 const MAX_PACKETS = 256;
 /**
- * A fast flow with no near loss has little to learn from each quACK, and may go past MAX_PACKETS, as far as this and
- * the longest period. It first has to have gone CLEAN_INTERVALS of the longer intervals without a loss.
+ * A fast flow with no near loss has little to learn from each quACK, and may go past MAX_PACKETS, as far as these.
+ * It first has to have gone CLEAN_INTERVALS of the longer intervals without a loss.
  */
 const MAX_CLEAN_PACKETS = 4096;
+const CLEAN_PERIOD_MS = 40;
 const CLEAN_INTERVALS = 8;
 /** The most losses that a quACK should expect to cover. */
 const MAX_EXPECTED_LOSSES = 4;
@@ -29,6 +30,7 @@ export class Cadence {
   /** How many power sums a quACK should carry. */
   sums: number;
   readonly #threshold: number;
+  readonly #mayRelax: boolean;
   #windowStart: number;
   #sentInWindow = 0;
   #lossRate = 0;
@@ -36,7 +38,8 @@ export class Cadence {
   #receivedSinceLoss = 0;
 
   /** `threshold` is the most sums that the proxy keeps. */
-  constructor(threshold: number, now: number) {
+  constructor(threshold: number, mayRelax: boolean, now: number) {
+    this.#mayRelax = mayRelax;
     this.#threshold = threshold;
     this.sums = threshold;
     // Nothing is known yet, so the worst is assumed.
@@ -44,9 +47,13 @@ export class Cadence {
     this.#windowStart = now;
   }
 
+  get isRelaxed(): boolean {
+    return this.interval.packets > MAX_PACKETS;
+  }
+
   /** The time between quACKs that is aimed at. */
   period(nearRtt: number): number {
-    return this.interval.packets > MAX_PACKETS ? MAX_PERIOD_MS : Cadence.period(nearRtt);
+    return this.isRelaxed ? CLEAN_PERIOD_MS : Cadence.period(nearRtt);
   }
 
   static period(nearRtt: number): number {
@@ -74,12 +81,12 @@ export class Cadence {
     const period = Cadence.period(nearRtt);
     const elapsed = now - this.#windowStart;
     const current = this.interval.packets;
-    const earned = Math.min(this.#receivedSinceLoss / CLEAN_INTERVALS, MAX_CLEAN_PACKETS);
+    const earned = this.#mayRelax ? Math.min(this.#receivedSinceLoss / CLEAN_INTERVALS, MAX_CLEAN_PACKETS) : 0;
     const forfeited = current > Math.max(earned, MAX_PACKETS);
     // A burst is acted on before the window ends, or it would draw a quACK for each datagram.
     if (elapsed < 4 * this.period(nearRtt) && this.#sentInWindow < 8 * current + 8 && !forfeited) return false;
     const perPeriod = (this.#sentInWindow * period) / Math.max(elapsed, period);
-    const relaxed = Math.min((perPeriod * MAX_PERIOD_MS) / period, earned);
+    const relaxed = Math.min((perPeriod * CLEAN_PERIOD_MS) / period, earned);
     this.#windowStart = now;
     this.#sentInWindow = 0;
 

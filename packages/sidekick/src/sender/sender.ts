@@ -1,13 +1,15 @@
 import type { Address } from '../address.js';
 import { decodeMessage, hasMagic, type Offer, type QuackMessage } from '../messages.js';
-import { resolveSettings, type SenderSettings, type SidekickSettings } from '../settings.js';
+import { resolveSettings, type SidekickSettings } from '../settings.js';
 import type { Random } from '../wire.js';
 import { Credibility } from './credibility.js';
 import { Discovery } from './discovery.js';
-import { type Outcome, SenderSession, type SentRun } from './session.js';
+import { type Outcome, SenderSession, type SentRun, type SessionSettings } from './session.js';
 
 export interface SidekickSenderOptions extends SidekickSettings {
   random: Random;
+  /** @internal The base protocol calls `hurry`, so a fast flow with no near loss may take long intervals. */
+  hurries?: boolean;
 }
 
 /** What a base protocol uses of a sender. */
@@ -52,7 +54,7 @@ export type SidekickEvent = { type: 'active' } | { type: 'inactive'; reason: Ina
  */
 export class SidekickSender {
   readonly #random: Random;
-  readonly #settings: SenderSettings;
+  readonly #settings: SessionSettings;
   readonly #credibility = new Credibility();
   readonly #events: SidekickEvent[] = [];
   /** Rests while there is a session; `undefined` once the sender has stopped for good. */
@@ -66,7 +68,7 @@ export class SidekickSender {
   /** @throws {SidekickError} `ERR_SIDEKICK_SETTINGS` if a setting is out of range. */
   constructor(options: SidekickSenderOptions, now: number) {
     this.#random = options.random;
-    this.#settings = resolveSettings(options);
+    this.#settings = { ...resolveSettings(options), mayRelax: options.hurries ?? false };
     this.#discovery = new Discovery(this.#random, false, now);
   }
 
@@ -149,6 +151,11 @@ export class SidekickSender {
   onContradiction(_now: number): void {
     this.#credibility.onContradiction();
     if (this.#credibility.isExhausted) this.#stop('wrong');
+  }
+
+  /** @internal The base protocol waits to hear of a datagram. If the next quACK is far off, this asks for one. */
+  hurry(now: number): void {
+    this.#session?.hurry(now);
   }
 
   /** The base path changed, so any proxy that it has must be found afresh. */

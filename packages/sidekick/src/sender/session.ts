@@ -29,6 +29,8 @@ const MAX_FRUITLESS_ANSWERS = 5;
 /** So that the datagram whose probe timer fired is among those that the answer covers. */
 const ROUNDING_MS = 0.001;
 
+export type SessionSettings = SenderSettings & { mayRelax: boolean };
+
 /** A question to the proxy, repeated until a quACK echoes one of its poll numbers. */
 interface Request {
   firstPoll: number;
@@ -61,7 +63,7 @@ export interface Outcome {
 export class SenderSession {
   readonly id: bigint;
   readonly address: Address | undefined;
-  readonly #settings: SenderSettings;
+  readonly #settings: SessionSettings;
   /** `undefined` with a fixed interval. */
   readonly #cadence: Cadence | undefined;
   readonly #timing: Timing;
@@ -92,13 +94,13 @@ export class SenderSession {
   #hasHelped = false;
   #failure: 'silent' | 'wrong' | undefined;
 
-  constructor(offer: Offer, settings: SenderSettings, rtt: number, now: number) {
+  constructor(offer: Offer, settings: SessionSettings, rtt: number, now: number) {
     this.id = offer.session;
     this.address = offer.address;
     this.#proof = offer.proof;
     this.#settings = settings;
     this.#timing = new Timing(settings.interval, rtt);
-    this.#cadence = settings.adaptive ? new Cadence(settings.threshold, now) : undefined;
+    this.#cadence = settings.adaptive ? new Cadence(settings.threshold, settings.mayRelax, now) : undefined;
     this.#ask(now);
   }
 
@@ -198,6 +200,10 @@ export class SenderSession {
     if (!this.#request) this.#ask(now);
     else if (now >= this.#request.giveUpAt) this.#failure = 'silent';
     else this.#request.retryAt = undefined;
+  }
+
+  hurry(now: number): void {
+    if (this.#cadence?.isRelaxed && !this.#request) this.#ask(now);
   }
 
   /** `highestTag` is the highest sent so far: an epoch that opens here covers only what follows. */
