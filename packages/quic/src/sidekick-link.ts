@@ -39,6 +39,7 @@ export class SidekickLink {
   }
 
   handleMessage(datagram: Uint8Array, now: number): void {
+    this.#sender.wantedFrom = this.#recovery.oldestUnplaced;
     this.#stir().handleMessage(datagram, now);
   }
 

@@ -32,6 +32,11 @@ export class SentPackets<Payload> {
   #lost: TrackedPacket<Payload>[] = [];
   #lossRunStart = Infinity;
 
+  /** No packet before this one is outstanding. */
+  get oldest(): number {
+    return this.#base + this.#head;
+  }
+
   add(packet: TrackedPacket<Payload>): void {
     packet.sequence = this.#nextSequence++;
     if (this.#log.length === 0) this.#base = packet.packetNumber;

@@ -1,6 +1,6 @@
 /** The wire format. docs/sidekick-protocol.md is its specification. */
 import { type Address, hostFromBytes, hostToBytes, isUnicast } from './address.js';
-import { isQuack, Quack, quackLength } from './quack.js';
+import { Quack, quackLength } from './quack.js';
 import {
   type IdentifierChoice,
   type Interval,
@@ -189,10 +189,8 @@ function readMessage(reader: Reader, type: number): Message | undefined {
       const quota = reader.u16();
       const holdUs = reader.u32();
       const misses = reader.u16();
-      const body = reader.bytes(quackLength(reader.u8()));
-      if (!isQuack(body)) return undefined;
-      const quack = Quack.deserialize(body);
-      return { type: 'quack', session, proof, poll, sequence, epoch, quota, holdUs, misses, quack };
+      const quack = Quack.parse(reader.bytes(quackLength(reader.u8())));
+      return quack && { type: 'quack', session, proof, poll, sequence, epoch, quota, holdUs, misses, quack };
     }
     default:
       return undefined;

@@ -18,15 +18,6 @@ export function quackLength(threshold: number): number {
   return 8 + 4 * threshold;
 }
 
-/** Whether `Quack.deserialize` accepts these bytes. */
-export function isQuack(bytes: Uint8Array): boolean {
-  if (bytes.length % 4 !== 0 || bytes.length < quackLength(1) || bytes.length > quackLength(MAX_THRESHOLD)) {
-    return false;
-  }
-  for (let at = 4; at < bytes.length; at += 4) if (readLittleEndian(bytes, at) >= PRIME) return false;
-  return true;
-}
-
 export function readLittleEndian(bytes: Uint8Array, at: number): number {
   const low = (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
   return (low | ((bytes[at + 2] ?? 0) << 16) | ((bytes[at + 3] ?? 0) << 24)) >>> 0;
@@ -68,15 +59,25 @@ export class Quack {
    * @throws {SidekickError} `ERR_QUACK_MALFORMED` if no quACK has that length, or a value is not below the prime.
    */
   static deserialize(bytes: Uint8Array): Quack {
-    if (!isQuack(bytes)) {
-      const message = `These ${bytes.length} bytes are not a quACK: a count, then 2 to 256 u32 values below ${PRIME}`;
-      throw new SidekickError('ERR_QUACK_MALFORMED', message);
-    }
-    const quack = new Quack((bytes.length - 8) / 4);
+    const quack = Quack.parse(bytes);
+    if (quack) return quack;
+    const message = `These ${bytes.length} bytes are not a quACK: a count, then 2 to 256 u32 values below ${PRIME}`;
+    throw new SidekickError('ERR_QUACK_MALFORMED', message);
+  }
+
+  /** @internal `deserialize` for a peer's bytes, which gives `undefined` where that throws. */
+  static parse(bytes: Uint8Array): Quack | undefined {
+    const threshold = (bytes.length - 8) / 4;
+    if (!Number.isInteger(threshold) || threshold < 1 || threshold > MAX_THRESHOLD) return undefined;
+    const quack = new Quack(threshold);
     quack.#count = readLittleEndian(bytes, 0);
     quack.#last = readLittleEndian(bytes, 4);
-    for (let i = 0; i < quack.threshold; i++) quack.#sums[i] = readLittleEndian(bytes, 8 + 4 * i) | 0;
-    return quack;
+    for (let i = 0; i < threshold; i++) {
+      const sum = readLittleEndian(bytes, 8 + 4 * i);
+      if (sum >= PRIME) return undefined;
+      quack.#sums[i] = sum | 0;
+    }
+    return quack.#last < PRIME ? quack : undefined;
   }
 
   /** The most missing identifiers that can be decoded. */

@@ -6,6 +6,8 @@ export function randomU64(random: Random): bigint {
   return new Reader(random(8)).u64();
 }
 
+const eightBytes = new DataView(new ArrayBuffer(8));
+
 /** Reading past the end gives zeros and sets `overrun`, so that a parser checks once and never throws. */
 export class Reader {
   readonly #bytes: Uint8Array;
@@ -32,7 +34,9 @@ export class Reader {
   }
 
   u64(): bigint {
-    return (BigInt(this.u32()) << 32n) | BigInt(this.u32());
+    // Arithmetic on a bigint is a call into the runtime for each step.
+    for (let i = 0; i < 8; i++) eightBytes.setUint8(i, this.#bytes[this.#at++] ?? 0);
+    return eightBytes.getBigUint64(0);
   }
 
   bytes(length: number): Uint8Array {

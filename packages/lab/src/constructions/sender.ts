@@ -15,6 +15,7 @@ const MAX_UNDECIDED = 8192;
 export class ConstructionSender implements Sender {
   active = false;
   quacks = 0;
+  wantedFrom = 0;
   readonly #construction: Construction;
   readonly #proxy: Address;
   readonly #decoder: Decoder;

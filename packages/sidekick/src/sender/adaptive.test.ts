@@ -45,6 +45,22 @@ describe('the adaptive interval', () => {
     }
   });
 
+  it('leaves out of a long report what the base protocol knows, and still names every loss', () => {
+    const path = relaxed();
+    const [before, floor] = [path.received.length, path.nextTag + 5000];
+    path.sender.wantedFrom = floor;
+    path.stream(200, 0.02);
+    const listed = path.received.slice(before);
+    expect(listed.filter((tag) => tag < floor).length).toBeLessThan(10);
+    const wanted = listed.filter((tag) => tag >= floor);
+    expect(wanted.length).toBeGreaterThan(2000);
+    expect(wanted).toEqual(wanted.map((_, i) => floor + i));
+
+    path.sender.wantedFrom = Infinity;
+    const tag = path.send({ drop: true });
+    expect(path.stream(65, 0.02).lost).toEqual([tag]);
+  });
+
   it('keeps to 256 datagrams for a base protocol that never hurries it', () => {
     expect(renewals(adaptive().stream(1000, 0.02)).at(-1).interval.packets).toBeLessThanOrEqual(256);
   });

@@ -100,12 +100,15 @@ export class LossDetector {
     this.#blamelessUntil = this.#log.end;
   }
 
-  /** Returns `undefined`, and changes nothing, if the quACK neither decodes nor has a last value that we know. */
-  onQuack(quack: Quack): Findings | undefined {
+  /**
+   * Returns `undefined`, and changes nothing, if the quACK neither decodes nor has a last value that we know.
+   * Tags below `wantedFrom` may be left out of those received.
+   */
+  onQuack(quack: Quack, wantedFrom = 0): Findings | undefined {
     const findings: Findings = { received: [], lost: [], turnedUp: 0, decoded: true, lastSentAt: undefined };
     const hasNews = quack.count !== this.#baseline.count;
     if (!hasNews) return this.#baseline.missing(quack, []) && findings;
-    if (!this.#takeUnbroken(quack, findings) && !this.#decode(quack, findings)) return undefined;
+    if (!this.#takeUnbroken(quack, wantedFrom, findings) && !this.#decode(quack, findings)) return undefined;
     this.#baseline = quack;
     this.#tailLosses = 0;
     this.#stragglers.splice(0, this.#stragglers.length - MAX_STRAGGLERS);
@@ -142,15 +145,15 @@ export class LossDetector {
   }
 
   /** The usual quACK shows that the next datagrams in the log all arrived, and needs no search. */
-  #takeUnbroken(quack: Quack, findings: Findings): boolean {
+  #takeUnbroken(quack: Quack, wantedFrom: number, findings: Findings): boolean {
     const log = this.#log;
     const end = log.start + ((quack.count - this.#baseline.count) >>> 0);
     if (this.#holes.length > 0 || end > log.end || log.identifier(end - 1) !== quack.last) return false;
     if (log.find(quack.last, end, end + quack.threshold) >= 0) return false;
     const expected = this.#baseline.clone();
-    expected.insertAll(log.identifiersBefore(end));
+    for (const stretch of log.identifiersBefore(end)) expected.insertAll(stretch);
     if (!expected.missing(quack, [])) return false;
-    findings.received = log.tagsBefore(end);
+    findings.received = log.tagsBefore(end, wantedFrom);
     findings.lastSentAt = log.sentAt(end - 1);
     this.#cutTag = Math.max(this.#cutTag, findings.received.at(-1) ?? -1);
     log.cut(end);

@@ -53,6 +53,8 @@ export type SidekickEvent = { type: 'active' } | { type: 'inactive'; reason: Ina
  * which they were announced and polled, since an epoch starts at the message that opens it.
  */
 export class SidekickSender {
+  /** @internal The base protocol knows the fate of the tags below this, so a long report need not list them. */
+  wantedFrom = 0;
   readonly #random: Random;
   readonly #settings: SessionSettings;
   readonly #credibility = new Credibility();
@@ -177,7 +179,7 @@ export class SidekickSender {
 
   #onQuack(session: SenderSession, message: QuackMessage, now: number): void {
     const wasActive = session.isEstablished;
-    const outcome = session.onQuack(message, now);
+    const outcome = session.onQuack(message, this.wantedFrom, now);
     if (!wasActive && session.isEstablished) this.#events.push({ type: 'active' });
     if (outcome) {
       this.#quacks++;

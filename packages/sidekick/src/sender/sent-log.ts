@@ -45,27 +45,24 @@ export class SentLog {
     return this.#times[position & this.#mask] ?? 0;
   }
 
-  /** The identifiers from the start up to `end`. They are good until the next `push`. */
-  identifiersBefore(end: number): Uint32Array {
-    const ring = this.#identifiers;
+  /** The identifiers from the start up to `end`, as the two stretches of the ring that hold them. */
+  identifiersBefore(end: number): [Uint32Array, Uint32Array] {
     const length = end - this.#start;
     const slot = this.#start & this.#mask;
-    const first = ring.subarray(slot, slot + length);
-    if (first.length === length) return first;
-    const joined = new Uint32Array(length);
-    joined.set(first);
-    joined.set(ring.subarray(0, length - first.length), first.length);
-    return joined;
+    const first = this.#identifiers.subarray(slot, slot + length);
+    return [first, this.#identifiers.subarray(0, length - first.length)];
   }
 
-  /** The tags from the start up to `end`, less those of no interest. */
-  tagsBefore(end: number): number[] {
+  /** The tags before `end`, less those of no interest, and going back no further than the last one below `floor`. */
+  tagsBefore(end: number, floor: number): number[] {
     const tags: number[] = [];
-    for (let position = this.#start; position < end; position++) {
+    for (let position = end - 1; position >= this.#start; position--) {
       const tag = this.tag(position);
-      if (tag >= 0) tags.push(tag);
+      if (tag < 0) continue;
+      tags.push(tag);
+      if (tag < floor) break;
     }
-    return tags;
+    return tags.reverse();
   }
 
   /** The first position in `[from, to)` that holds `identifier`, or -1. */

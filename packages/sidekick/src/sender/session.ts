@@ -146,7 +146,7 @@ export class SenderSession {
   }
 
   /** Returns `undefined` for a quACK that is stale or tells nothing. */
-  onQuack(message: QuackMessage, now: number): Outcome | undefined {
+  onQuack(message: QuackMessage, wantedFrom: number, now: number): Outcome | undefined {
     if (!isAfter(message.sequence, this.#sequence) || message.quack.threshold > this.#settings.threshold) {
       return undefined;
     }
@@ -165,12 +165,14 @@ export class SenderSession {
     this.#misses = message.misses;
 
     const reached = detector.reached;
-    const findings = detector.onQuack(message.quack);
+    const isRelaxed = this.#cadence?.isRelaxed ?? false;
+    const findings = detector.onQuack(message.quack, isRelaxed ? wantedFrom : 0);
     const hasNews = detector.reached > reached;
     if (hasNews) this.#onNews(detector, now);
     this.#checkAnswer(message.poll, detector, findings, hasNews, now);
     if (findings?.turnedUp) this.#timing.onTurnedUp();
-    if (findings?.decoded) this.#cadence?.onDecoded(findings.received.length, findings.lost.length);
+    const received = isRelaxed ? detector.reached - reached : (findings?.received.length ?? 0);
+    if (findings?.decoded) this.#cadence?.onDecoded(received, findings.lost.length);
     else this.#cadence?.onUndecodable();
     if (!this.#request) {
       const retunes = this.#cadence?.review(this.#timing.nearRtt, now) ?? false;
