@@ -1,7 +1,7 @@
 import type { TrackedPacket } from './tracked-packet.js';
 
 /**
- * After this many waits in a row that found congestion, with no near loss between them, losses stop waiting. On a
+ * After this many quACKs in a row that placed all the waiting losses beyond the proxy, losses stop waiting. On a
  * short path each wait is many round trips of overflow, and a wrong guess costs one reduction.
  */
 const MAX_FUTILE_WAITS = 8;
@@ -30,7 +30,8 @@ export class LossPlacement<Payload> {
     return true;
   }
 
-  onNearLoss(): void {
+  /** There has been a near loss, or the path or the proxy has changed. */
+  resumeWaiting(): void {
     this.#futileWaits = 0;
   }
 
@@ -48,7 +49,8 @@ export class LossPlacement<Payload> {
       released.push(packet);
       return false;
     });
-    if (released.length > 0 && released.every(({ location }) => location === 'far')) this.#futileWaits++;
+    if (released.some(({ location }) => location !== 'far')) this.#futileWaits = 0;
+    else if (released.length > 0) this.#futileWaits++;
     return released;
   }
 

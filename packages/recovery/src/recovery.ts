@@ -120,6 +120,7 @@ export class Recovery<Payload> {
   onNewPath(): void {
     this.congestion = new Congestion(this.#options.controller, this.#options.random);
     this.#reordering = new Reordering();
+    this.#placement.resumeWaiting();
     this.#backoff = 1;
     this.ecn.onNewPath();
   }
@@ -195,7 +196,6 @@ export class Recovery<Payload> {
         this.#listener.onFalseReport();
       } else if (packet) {
         packet.location = 'near';
-        this.#placement.onNearLoss();
         if (packet.state === 'lost') continue;
         this.#onReceivedByProxy(received, now);
         received = [];
@@ -205,12 +205,14 @@ export class Recovery<Payload> {
     }
     this.#notePassed(numbers, next, Infinity, received);
     this.#onReceivedByProxy(received, now);
+    if (report.lost.length > 0) this.#placement.resumeWaiting();
     this.#placement.update(report.settledThrough, report.reportDelay);
     this.#countLosses('application', this.#placement.release(now), now);
   }
 
   onSidekickGone(now: number): void {
     this.congestion.nearRtt = undefined;
+    this.#placement.resumeWaiting();
     this.#placement.update(-1, 0);
     this.#countLosses('application', this.#placement.release(now), now);
   }

@@ -10,7 +10,7 @@ import { fastPath } from './index.js';
 import { openFastSocket } from './socket.js';
 import { UdpCalls } from './udp-calls.js';
 
-const { EAGAIN, EINVAL, EIO, ENOBUFS } = constants.errno;
+const { EAGAIN, EINVAL, EIO, EMSGSIZE, ENOBUFS } = constants.errno;
 const IPV4 = '127.0.0.1';
 const opened: { close(): void }[] = [];
 
@@ -142,6 +142,16 @@ describe.skipIf(!fastPath().openSocket && !process.env.CI)('a fast socket', () =
     await eventually(() => expect(arrived).toEqual(cut(data, 1000)));
     expect(send.mock.calls.map((args) => args[5])).toEqual([1000, 1000, ...Array(10).fill(0)]);
     expect(errors).toEqual([]);
+  });
+
+  it('loses only a datagram that is too large for the route, and keeps its offload', async () => {
+    const { socket, send, realSend, arrived } = await towardsNode();
+    send.mockImplementation((...args) => ((args[5] || args[3] - args[2]) > 1400 ? -EMSGSIZE : realSend(...args)));
+    const data = randomBytes(3000);
+    socket.send(data.subarray(0, 2452), { segmentSize: 1452 });
+    socket.send(data, { segmentSize: 1000 });
+    await eventually(() => expect(arrived).toEqual([data.toString('hex', 1452, 2452), ...cut(data, 1000)]));
+    expect(send.mock.calls.map((args) => args[5])).toEqual([1452, 0, 0, 1000]);
   });
 
   it('keeps a copy of what meets EAGAIN, and sends it in order when there is room', async () => {

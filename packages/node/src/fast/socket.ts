@@ -143,17 +143,21 @@ class FastSocket implements UdpSocket {
   /** Returns what the kernel has no room for yet. */
   #write({ data, to, segmentSize, tos }: Run): Uint8Array | undefined {
     let start = 0;
+    let refusedAt = -1;
     do {
-      const segments = this.#offload ? Math.min(MAX_SEGMENTS, Math.floor(MAX_PAYLOAD / segmentSize) || 1) : 1;
+      const segments =
+        this.#offload && refusedAt < 0 ? Math.min(MAX_SEGMENTS, Math.floor(MAX_PAYLOAD / segmentSize) || 1) : 1;
       const end = Math.min(start + segments * segmentSize, data.length);
       const joined = end - start > segmentSize;
       const result = this.#calls.send(this.#fd, data, start, end, to, joined ? segmentSize : 0, tos);
       if (result === -EAGAIN) return data.subarray(start);
       if (joined && (result === -EIO || result === -EINVAL || result === -EMSGSIZE)) {
         // A driver can refuse offload at any time, though the kernel has it. The same datagrams go again, one by one.
-        this.#offload = false;
+        refusedAt = start;
         continue;
       }
+      // If the first fails alone too, it was too large for the route, and offload was not to blame.
+      if (start === refusedAt && result >= 0) this.#offload = false;
       if (result < 0) this.#report('sendmsg', result);
       start = end;
     } while (start < data.length);
