@@ -1,8 +1,9 @@
 import type { Connection, ConnectionEvent, Transmit } from '../../quic/src/index.js';
 import { Pump } from './pump.js';
+import { RUN_BYTES } from './udp/socket.js';
 
-/** Every connection writes here in turn. It is the most that one call with segmentation offload takes. */
-const SEND_BUFFER = Buffer.allocUnsafeSlow(65_000);
+/** Every connection writes here in turn. */
+const SEND_BUFFER = Buffer.allocUnsafeSlow(RUN_BYTES);
 /** After sending this much, or for this long, a connection lets the event loop read its ACKs and serve the others. */
 const MAX_BYTES_A_TURN = 190_000;
 const MAX_MS_A_TURN = 0.5;

@@ -46,7 +46,7 @@ export class Quack {
 
   /** @throws {SidekickError} `ERR_QUACK_THRESHOLD` unless `threshold` is an integer from 1 to 255. */
   constructor(threshold: number) {
-    if (!Number.isInteger(threshold) || threshold < 1 || threshold > MAX_THRESHOLD) {
+    if (!isThreshold(threshold)) {
       const message = `A quACK's threshold must be an integer from 1 to ${MAX_THRESHOLD}, not ${threshold}`;
       throw new SidekickError('ERR_QUACK_THRESHOLD', message);
     }
@@ -68,7 +68,7 @@ export class Quack {
   /** @internal `deserialize` for a peer's bytes, which gives `undefined` where that throws. */
   static parse(bytes: Uint8Array): Quack | undefined {
     const threshold = (bytes.length - 8) / 4;
-    if (!Number.isInteger(threshold) || threshold < 1 || threshold > MAX_THRESHOLD) return undefined;
+    if (!isThreshold(threshold)) return undefined;
     const quack = new Quack(threshold);
     quack.#count = readLittleEndian(bytes, 0);
     quack.#last = readLittleEndian(bytes, 4);
@@ -196,6 +196,10 @@ export class Quack {
     }
     return undefined;
   }
+}
+
+function isThreshold(value: number): boolean {
+  return Number.isInteger(value) && value >= 1 && value <= MAX_THRESHOLD;
 }
 
 /** Of two sums as they are stored. */

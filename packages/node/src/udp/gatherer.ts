@@ -1,8 +1,5 @@
 import type { Address } from '../../../quic/src/index.js';
-import type { UdpSocket } from './socket.js';
-
-/** The most that one call with segmentation offload takes. */
-const RUN_BYTES = 65_000;
+import { RUN_BYTES, type UdpSocket } from './socket.js';
 
 /**
  * Joins the datagrams that follow one another to one place, so that they leave in one system call.

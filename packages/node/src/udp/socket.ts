@@ -3,6 +3,8 @@ import type { Address, Arrival } from '../../../quic/src/index.js';
 
 /** Asked of the kernel for each direction. It may grant less. */
 export const SOCKET_BUFFER_SIZE = 8 * 2 ** 20;
+/** The most that one call with segmentation offload takes. */
+export const RUN_BYTES = 65_000;
 /** While this many bytes wait for room in the kernel, further datagrams are dropped. */
 export const MAX_SEND_QUEUE = 4 * 2 ** 20;
 /** Each of these loses one datagram and says nothing of the next, so it is left to loss recovery. EPERM is a firewall's drop. */

@@ -10,7 +10,7 @@ export const SAMPLE_LENGTH = 16;
  */
 export interface Aead {
   seal(nonce: Buffer, buffer: Buffer, start: number, payloadStart: number, payloadEnd: number): void;
-  /** As `seal`, for a payload whose plaintext lies at `from` in `source`, which shares no memory with `buffer`. */
+  /** As `seal`, for a payload whose plaintext lies at `from` in `source`: in place, or apart from the packet. */
   sealFrom(
     source: Buffer,
     from: number,

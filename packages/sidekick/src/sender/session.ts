@@ -83,7 +83,7 @@ export class SenderSession {
   #outstandingSince = Infinity;
   /** Datagrams sent up to this time have been asked about. */
   #probedThrough = -Infinity;
-  /** The last finite `#probeTime`. Only a quACK or a new epoch moves it, and it is asked for at every turn. */
+  /** The last finite `#probeTime`. Only a quACK or a new epoch moves it; sending does not. */
   #probeAt = Infinity;
   #strangeQuacks = 0;
   /** The count in the latest of them. */
@@ -232,9 +232,9 @@ export class SenderSession {
   #probeTime(): number {
     if (!this.#settings.probe || !this.#detector) return Infinity;
     const interval = this.#cadence?.interval ?? this.#settings.interval;
-    // A packet interval may take longer than its period to fill, and at the end of a flight it never does.
     const { nearRtt } = this.#timing;
     const period = this.#cadence?.period(nearRtt) ?? Cadence.period(nearRtt);
+    // A packet interval may take longer than its period to fill, and at the end of a flight it never does.
     const wait = 'ms' in interval ? interval.ms : Math.min(interval.packets - 1, 2) * period;
     return this.#detector.oldestUndecidedAfter(this.#probedThrough) + wait + this.#timing.overdue;
   }
