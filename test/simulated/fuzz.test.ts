@@ -109,7 +109,7 @@ const KINDS = Object.keys(PROXIES);
 /** Those that an upload has no use for are left to the downloads. */
 const UPLOAD_KINDS = KINDS.slice(0, -2);
 
-/** In network 0/731 a server gives up validating a client's new address, after the client has had its answer. */
+/** In network 0/731 a server fails to validate a client's new address as many times as it has connection ids. */
 const runs = new Set([...Array(RUNS).keys(), 731]);
 const casesOf = (label: string, numbers: Iterable<number>, kinds: string[]): string[][] =>
   Array.from(numbers, (run) => [`${process.env.SEED ?? 0}/${label}${run}`, kinds[run % kinds.length] ?? '']);
@@ -131,8 +131,6 @@ test.each(cases)('network %s, proxy %s: the bytes arrive and nothing stays in fl
     versions: dice.pick([1, 2], [2, 1]),
     controller: dice.pick(...Object.values(CONTROLLERS)),
     sidekick: {
-      // Receipts would move the losses that make that network what it is.
-      repair: seed !== '0/731',
       ackReduction: dice.chance(0.2),
       ...dice.pick({}, {}, { interval: { ms: 30 } }, { interval: { packets: 2 } }),
     },

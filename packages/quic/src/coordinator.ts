@@ -427,6 +427,7 @@ export class Coordinator implements Connection {
 
   #onNewPath(now: number): void {
     this.#recovery.onNewPath();
+    this.#lifetime.onPathChange(now);
     this.#mtu.restart(now, this.#mtuCeiling());
     this.#sidekick?.rediscover(now);
   }

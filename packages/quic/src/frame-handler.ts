@@ -89,9 +89,11 @@ export class FrameHandler {
         return;
       case 'path_challenge':
         path.onChallenge(frame.data);
+        if (path !== parts.paths.active) return;
         // RFC 9000 §9.3.3 asks for a packet that is not a probe. Unlike an ACK, a PING is repeated until it gets
         // through, and so brings back a peer that gave up on this path when our answers were lost.
-        if (path === parts.paths.active) parts.lifetime.pingDue = true;
+        parts.lifetime.pingDue = true;
+        parts.lifetime.onPathChange(now);
         return;
       case 'path_response':
         parts.paths.onResponse(frame.data, path, now);

@@ -4,6 +4,8 @@ import type { CloseFrame } from './wire/frames.js';
 
 /** Often enough for the NATs that forget a UDP flow after 30 s. */
 const LONGEST_KEEP_ALIVE_MS = 10_000;
+/** Just after a change of path. A peer gives up validating one after 3 s or more (RFC 9000 §8.2.4). */
+const SHORTEST_KEEP_ALIVE_MS = 1000;
 /** So that a handshake ends in a program that is for ever pausing. */
 const MAX_EXCUSED_PAUSES = 4;
 
@@ -34,6 +36,7 @@ export class Lifetime {
   #idleTimeout: number;
   #idleFrom: number;
   #sentSinceReceived = false;
+  #pathChangedAt = -Infinity;
   #closeFrame: CloseFrame | undefined;
   #closeDue = false;
   #receivedWhileClosing = 0;
@@ -61,6 +64,14 @@ export class Lifetime {
     this.pingDue = false;
     if (!this.#sentSinceReceived) this.#idleFrom = now;
     this.#sentSinceReceived = true;
+  }
+
+  /**
+   * We have moved, or the peer is validating our address. If that fails it goes back to the old one without a word
+   * (RFC 9000 §9.3.2), and stays there until it hears from us. So keep-alives are frequent at first, and thin out.
+   */
+  onPathChange(now: number): void {
+    this.#pathChangedAt = now;
   }
 
   /**
@@ -132,7 +143,8 @@ export class Lifetime {
   #keepAliveTime(): number {
     // Once a packet waits for its ACK, the probe timer keeps asking.
     if (!this.keepAlive || this.pingDue || this.#sentSinceReceived) return Infinity;
-    return this.#idleFrom + Math.min(this.#idleTimeout / 3, LONGEST_KEEP_ALIVE_MS);
+    const afterChange = Math.max((this.#idleFrom - this.#pathChangedAt) / 2, SHORTEST_KEEP_ALIVE_MS);
+    return this.#idleFrom + Math.min(this.#idleTimeout / 3, LONGEST_KEEP_ALIVE_MS, afterChange);
   }
 
   #end(state: ConnectionState, error: QuicError): boolean {

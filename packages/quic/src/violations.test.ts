@@ -181,5 +181,7 @@ test('a spoofed address draws at most three times its bytes, and the server then
   // The header and the tag add 29 bytes.
   expect(drawn).toBeGreaterThan(0);
   expect(drawn).toBeLessThanOrEqual(3 * 529);
-  expect(must(pair.wire.at(-1)).to).toEqual(pair.clientAddress);
+  const sent = pair.wire.length;
+  pair.server.connection.probe();
+  expect(must(pair.wait(0).wire[sent]).to).toEqual(pair.clientAddress);
 });

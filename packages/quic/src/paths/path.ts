@@ -10,6 +10,8 @@ import type { RemoteId } from './remote-ids.js';
 const AMPLIFICATION_FACTOR = 3;
 /** Challenges that may wait for our answer. Past this the oldest goes unanswered. */
 const MAX_RESPONSES = 3;
+/** Challenges of ours whose answers still count. Past this the oldest is forgotten. */
+const MAX_CHALLENGES = 16;
 /** RFC 9000 §8.2.4: the probe timeout of a path of which nothing is known. */
 const NEW_PATH_PTO = 3 * INITIAL_RTT;
 /** Room for a challenge and its responses behind the longest short header. */
@@ -85,7 +87,7 @@ export class Path {
     const frames = this.#responses.splice(0).map((data): Frame => ({ type: 'path_response', data }));
     if (this.#nextChallenge <= now) {
       const data = Buffer.from(random(PATH_DATA_LENGTH));
-      this.#challenges.push({ data, padded });
+      this.#challenges = [...this.#challenges, { data, padded }].slice(-MAX_CHALLENGES);
       frames.push({ type: 'path_challenge', data });
       this.#nextChallenge = now + this.#challengeInterval;
       this.#challengeInterval *= 2;

@@ -31,6 +31,12 @@ export class Paths {
   #others: Path[] = [];
   /** Where a server goes back to if the client's new address fails validation (§9.3.2). */
   #fallback: Path | undefined;
+  /**
+   * The address that a server went back from, while nothing newer says that the client is elsewhere. It may have
+   * failed by loss alone, so it is still challenged. It keeps its connection id too: if the client is there, a
+   * retirement sent to the old address would never be answered with a new one.
+   */
+  #doubted: Path | undefined;
   /** Where a client goes back to if its new address fails validation. It still has its connection id. */
   #left: Path | undefined;
 
@@ -68,6 +74,7 @@ export class Paths {
   /** §9.3: the newest packet that is not a probe says where the client is. */
   onNewestPacket(path: Path, now: number): void {
     const previous = this.active;
+    if (this.#doubted && this.#doubted !== path) this.#drop(this.#doubted);
     if (path === previous || this.#role === 'client') return;
     // §9.6.2: a preferred address is used only once the path from it is validated.
     if (!path.validated && !sameAddress(path.route.local, previous.route.local)) return;
@@ -81,6 +88,7 @@ export class Paths {
 
   onResponse(data: Buffer, arrivedOn: Path, now: number): void {
     const path = [this.active, ...this.#others].find((candidate) => candidate.onResponse(data, now));
+    if (path && path === this.#doubted) this.onNewestPacket(path, now);
     if (path === this.active && this.#role === 'server') this.#releaseFallback();
     else if (path === this.active) this.#endTrial();
     if (!path || path === this.active || this.#role === 'server') return;
@@ -142,11 +150,9 @@ export class Paths {
   handleTimeout(now: number): void {
     if (this.active.validationDeadline <= now) {
       const failed = this.active;
-      failed.stopValidation();
-      if (!failed.validated && this.#fallback) {
-        this.#activate(this.#fallback, now);
-        this.#drop(failed);
-      } else if (this.#left) {
+      if (!failed.validated && this.#fallback) this.#fallBack(this.#fallback, now);
+      else failed.stopValidation();
+      if (this.#left) {
         this.#activate(this.#left, now);
         this.#left = undefined;
         this.#drop(failed);
@@ -158,6 +164,15 @@ export class Paths {
       path.stopValidation();
       if (path !== this.#fallback || this.active.validated) this.#drop(path);
     }
+  }
+
+  #fallBack(fallback: Path, now: number): void {
+    const failed = this.active;
+    this.#activate(fallback, now);
+    // Its challenges go on backing off, within the anti-amplification limit.
+    failed.validationDeadline = Infinity;
+    this.#doubted = failed;
+    this.#others.unshift(failed);
   }
 
   /** The client has moved on purpose and proved it. Retiring the old path's id gets us one for its next move. */
@@ -185,8 +200,7 @@ export class Paths {
   #activate(path: Path, now: number): void {
     const previous = this.active.route;
     this.active = path;
-    this.#others = this.#others.filter((other) => other !== path);
-    if (this.#fallback === path) this.#fallback = undefined;
+    this.#remove(path);
     // §9.4: a NAT that changes only the port leaves the path as it was.
     const portOnly = this.#role === 'server' && path.route.remote.host === previous.remote.host;
     if (!portOnly || !sameAddress(path.route.local, previous.local)) this.#listener.onNewPath(now);
@@ -198,9 +212,14 @@ export class Paths {
     if (oldest && this.#others.length > MAX_OTHER_PATHS) this.#drop(oldest);
   }
 
-  #drop(path: Path): void {
+  #remove(path: Path): void {
     this.#others = this.#others.filter((other) => other !== path);
     if (this.#fallback === path) this.#fallback = undefined;
+    if (this.#doubted === path) this.#doubted = undefined;
+  }
+
+  #drop(path: Path): void {
+    this.#remove(path);
     const { remoteId } = path;
     if (remoteId && ![this.active, ...this.#others].some((other) => other.remoteId === remoteId))
       this.#ids.retire(remoteId);
