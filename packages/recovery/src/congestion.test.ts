@@ -32,12 +32,19 @@ describe('pacing (RFC 9002 §7.7)', () => {
   it('allows a burst of ten datagrams, then 1.25 windows in each round trip', () => {
     const sender = new Sender({ window: 80 * MSS }).send(0).ack(100, [[0]]);
     expect([drain(sender, 100), sender.path.sendTime(MSS, 100)]).toEqual([10, 101]);
-    expect([drain(sender, 101), drain(sender, 106)]).toEqual([1, 5]);
+    expect([drain(sender, 101), drain(sender, 104)]).toEqual([1, 3]);
+  });
+
+  it('lets a busy sender that wakes late catch up by four datagrams, which a short queue can hold', () => {
+    const sender = new Sender({ window: Infinity, pacingRate: MSS });
+    expect([drain(sender, 0), drain(sender, 20)]).toEqual([10, 4]);
   });
 
   it('saves up no more than one burst while idle', () => {
     const sender = new Sender({ window: Infinity, pacingRate: MSS });
-    expect([drain(sender, 0), drain(sender, 60_000)]).toEqual([10, 10]);
+    drain(sender, 0);
+    sender.path.onAppLimited();
+    expect(drain(sender, 60_000)).toBe(10);
   });
 
   it('keeps a high rate with a timer that ticks every 2 ms', () => {

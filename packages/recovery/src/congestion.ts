@@ -30,6 +30,7 @@ export class Congestion implements Path {
   nearRtt: RttEstimator | undefined;
   readonly random: () => number;
   readonly #controller: CongestionController;
+  readonly #quacksAdvanceWindow: boolean;
   readonly #pacer = new Pacer();
   readonly #sampler: RateSampler | undefined;
   /** It outlives a proxy's silence, which is most often a stall of the link that it describes. */
@@ -38,8 +39,9 @@ export class Congestion implements Path {
   /** The last time that the window held the sender back. Packets sent until then may grow it. */
   #windowLimitedAt = -Infinity;
 
-  constructor(factory: ControllerFactory, random: () => number) {
+  constructor(factory: ControllerFactory, random: () => number, quacksAdvanceWindow: boolean) {
     this.random = random;
+    this.#quacksAdvanceWindow = quacksAdvanceWindow;
     this.#controller = factory(this);
     if (typeof this.#controller?.onAck !== 'function' || typeof this.#controller.onCongestion !== 'function') {
       throw new ControllerError('a congestion controller needs onAck() and onCongestion() methods');
@@ -95,6 +97,7 @@ export class Congestion implements Path {
     const window = this.congestionWindow;
     const time =
       this.bytesInFlight + count * size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now, count);
+    if (time > now) this.#pacer.isResting = false;
     // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
     if (time === Infinity || (time > now && this.bytesInFlight >= window / 2)) this.#windowLimitedAt = now;
     return time;
@@ -117,6 +120,7 @@ export class Congestion implements Path {
 
   onAppLimited(): void {
     if (this.bytesInFlight >= this.congestionWindow) return;
+    this.#pacer.isResting = true;
     this.#sampler?.markAppLimited();
     this.#controller.onAppLimited?.();
   }
@@ -170,7 +174,7 @@ export class Congestion implements Path {
     const arrived = !this.nearRtt;
     this.nearRtt ??= new RttEstimator();
     this.nearRtt.update(rtt, 0, now);
-    this.#near ??= new NearModel(this);
+    this.#near ??= new NearModel(this, this.#quacksAdvanceWindow);
     this.#near.onRtt(rtt, now - this.#windowLimitedAt < this.rtt.smoothedRtt ? this.congestionWindow : 0, now);
     if (arrived) this.#controller.onSidekickChange?.({ now, active: true });
     this.#controller.onNearRttSample?.({ now, rtt });

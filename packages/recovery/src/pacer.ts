@@ -1,5 +1,7 @@
 /** RFC 9002 §7.7: bursts no larger than the initial window. */
-const BURST_DATAGRAMS = 10;
+const OPENING_BURST = 10;
+/** A sender that wakes late finds its ACKs waiting. Were it to answer them all at once, a short queue would overflow. */
+const BURST = 4;
 /** A timer may fire this late, so a fast sender has to catch up on as much in one burst. */
 const BURST_MS = 2;
 /** Absorbs rounding, so that the deadline that `readyAt` gave is always late enough. */
@@ -7,6 +9,8 @@ const EPSILON_BYTES = 0.01;
 
 /** A token bucket, in bytes and milliseconds. */
 export class Pacer {
+  /** Whether the sender has run out of data since the window or the pacer last held it back. */
+  isResting = true;
   #tokens = Infinity;
   #updated = 0;
 
@@ -17,7 +21,7 @@ export class Pacer {
 
   /** When `count` datagrams of `size` may leave at `rate`: `now`, or later. */
   readyAt(size: number, rate: number, now: number, count = 1): number {
-    const capacity = Math.max(BURST_DATAGRAMS * size, rate * BURST_MS);
+    const capacity = Math.max((this.isResting ? OPENING_BURST : BURST) * size, rate * BURST_MS);
     this.#tokens = Math.min(capacity, this.#tokens + rate * Math.max(0, now - this.#updated));
     this.#updated = now;
     const missing = count * size - this.#tokens;

@@ -92,7 +92,7 @@ export class Recovery<Payload> {
     this.#options = options;
     this.#listener = listener;
     this.#peerValidatedUs = options.role === 'server';
-    this.congestion = new Congestion(options.controller, options.random);
+    this.congestion = new Congestion(options.controller, options.random, options.quacksAdvanceWindow);
     this.ecn = new EcnValidator(options.ecn);
   }
 
@@ -134,7 +134,8 @@ export class Recovery<Payload> {
 
   /** RFC 9000 §9.4: what is known of the old path says nothing of the new one. */
   onNewPath(): void {
-    this.congestion = new Congestion(this.#options.controller, this.#options.random);
+    const { controller, random, quacksAdvanceWindow } = this.#options;
+    this.congestion = new Congestion(controller, random, quacksAdvanceWindow);
     this.#reordering = new Reordering();
     this.#placement.resumeWaiting();
     this.#backoff = 1;
@@ -210,10 +211,7 @@ export class Recovery<Payload> {
     const sent = this.#sent.application;
     if (report.nearRtt !== undefined) this.congestion.onNearRttSample(report.nearRtt, now);
     const { near } = this.congestion;
-    if (near) {
-      near.reorderingMs = report.reorderingMs ?? 0;
-      near.isClock = this.#options.quacksAdvanceWindow;
-    }
+    if (near) near.reorderingMs = report.reorderingMs ?? 0;
     // The controller hears of arrivals and losses in the order of sending.
     const numbers = report.lost.length === 0 ? report.received : report.received.toSorted(ascending);
     let next = 0;

@@ -39,9 +39,8 @@ type Flow = Pick<Path, 'bytesInFlight' | 'maxDatagramSize'> & { readonly rtt: Pi
 
 export class NearModel implements NearSegment {
   reorderingMs = 0;
-  /** Whether quACKs open the window, in place of ACKs. */
-  isClock = false;
   readonly #path: Flow;
+  readonly #leastJitterMs: number;
   readonly #delay = new NearDelay();
   readonly #sieve = new Sieve();
   readonly #fuse = new Fuse();
@@ -55,8 +54,10 @@ export class NearModel implements NearSegment {
   #window = 0;
   #now = 0;
 
-  constructor(path: Flow) {
+  /** `isClock` says that quACKs open the window, in place of ACKs. */
+  constructor(path: Flow, isClock = false) {
     this.#path = path;
+    this.#leastJitterMs = isClock ? CLOCK_JITTER_MS : 0;
   }
 
   get randomLoss(): number {
@@ -68,7 +69,7 @@ export class NearModel implements NearSegment {
   }
 
   get jitterMs(): number {
-    return Math.max(this.#delay.jitterMs, this.isClock ? CLOCK_JITTER_MS : 0);
+    return Math.max(this.#delay.jitterMs, this.#leastJitterMs);
   }
 
   get scatterMs(): number {
