@@ -1,31 +1,15 @@
 /** An HTTP/3 download of known bytes, which the client checks. */
 import { Http3Client, Http3Server } from '../../../http3/src/index.js';
 import type { Application, Driver } from '../network/hosts.js';
-import { H3_NO_ERROR, isStreamEvent, PatternReader, PatternWriter, REQUEST } from './pattern.js';
-import type { Transfer } from './transfer.js';
+import { H3_NO_ERROR, isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
+import { Transfer } from './transfer.js';
 
-export class HttpDownload implements Transfer {
-  finishedAt: number | undefined;
-  error: Error | undefined;
-  readonly #size: number;
-  readonly #closes: boolean;
-  readonly #reader = new PatternReader();
-
-  /** `size` may be Infinity. With `closes`, the connection ends with the body. */
-  constructor(size: number, closes = false) {
-    this.#size = size;
-    this.#closes = closes;
-  }
-
-  get received(): number {
-    return this.#reader.received;
-  }
-
+export class HttpDownload extends Transfer {
   readonly client: Application = ({ connection, network }: Driver) => {
     let client: Http3Client | undefined;
     connection.keepAlive = true;
     return (event) => {
-      if (this.finishedAt !== undefined || this.error) return;
+      if (this.done) return;
       if (event.type === 'closed') this.error = event.error;
       if (isStreamEvent(event)) client?.handleEvent(event);
       if (event.type === 'connected') {
@@ -35,17 +19,17 @@ export class HttpDownload implements Transfer {
       for (let news = client?.pollEvent(); news; news = client?.pollEvent()) {
         if (news.type === 'failed') this.error = news.error;
         if (news.type !== 'response' && news.type !== 'readable') continue;
-        this.#reader.read(news.exchange);
+        this.reader.read(news.exchange);
         if (!news.exchange.readEnded) continue;
-        if (this.#reader.has(this.#size)) this.finishedAt = network.clock.now;
+        if (this.reader.has(this.size)) this.finishedAt = network.clock.now;
         else this.error = new Error('the bytes that arrived are not those sent');
-        if (this.#closes) connection.close(H3_NO_ERROR);
+        if (this.closes) connection.close(H3_NO_ERROR);
       }
     };
   };
 
   readonly server: Application = ({ connection }: Driver) => {
-    const writer = new PatternWriter(this.#size);
+    const writer = new PatternWriter(this.size);
     let server: Http3Server | undefined;
     return (event) => {
       if (event.type === 'connected') server = new Http3Server(connection);

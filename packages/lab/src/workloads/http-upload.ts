@@ -1,36 +1,16 @@
 /** An HTTP/3 upload of known bytes, and the server that checks them. */
 import { Http3Client, Http3Server } from '../../../http3/src/index.js';
 import type { Application, Driver } from '../network/hosts.js';
-import { H3_NO_ERROR, isStreamEvent, PatternReader, PatternWriter, REQUEST } from './pattern.js';
-import type { Transfer } from './transfer.js';
+import { H3_NO_ERROR, isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
+import { Transfer } from './transfer.js';
 
-export class HttpUpload implements Transfer {
-  finishedAt: number | undefined;
-  error: Error | undefined;
-  readonly #size: number;
-  readonly #closes: boolean;
-  readonly #reader = new PatternReader();
-
-  /** `size` may be Infinity. With `closes`, the connection ends when the response comes. */
-  constructor(size: number, closes = false) {
-    this.#closes = closes;
-    this.#size = size;
-  }
-
-  get received(): number {
-    return this.#reader.received;
-  }
-
-  get #done(): boolean {
-    return this.finishedAt !== undefined || this.error !== undefined;
-  }
-
+export class HttpUpload extends Transfer {
   readonly client: Application = ({ connection, network }: Driver) => {
-    const writer = new PatternWriter(this.#size);
+    const writer = new PatternWriter(this.size);
     let client: Http3Client | undefined;
     connection.keepAlive = true;
     return (event) => {
-      if (event.type === 'closed' && !this.#done) this.error = event.error;
+      if (event.type === 'closed' && !this.done) this.error = event.error;
       if (isStreamEvent(event)) client?.handleEvent(event);
       if (event.type === 'connected') {
         client = new Http3Client(connection);
@@ -44,7 +24,7 @@ export class HttpUpload implements Transfer {
         else if (news.type === 'response' && news.status === 200) this.finishedAt = network.clock.now;
         else if (news.type === 'response') this.error = new Error('the bytes that arrived are not those sent');
       }
-      if (this.#closes && this.#done) connection.close(H3_NO_ERROR);
+      if (this.closes && this.done) connection.close(H3_NO_ERROR);
     };
   };
 
@@ -58,10 +38,10 @@ export class HttpUpload implements Transfer {
       for (let news = server?.pollEvent(); news; news = server?.pollEvent()) {
         if (news.type !== 'request' && news.type !== 'readable') continue;
         const { exchange } = news;
-        this.#reader.read(exchange);
+        this.reader.read(exchange);
         if (!exchange.readEnded || answered) continue;
         answered = true;
-        exchange.respond(this.#reader.has(this.#size) ? 200 : 400);
+        exchange.respond(this.reader.has(this.size) ? 200 : 400);
         exchange.end();
       }
     };

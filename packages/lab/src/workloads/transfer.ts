@@ -1,12 +1,30 @@
 import type { Application } from '../network/hosts.js';
+import { PatternReader } from './pattern.js';
 
 /** One body on its way, in either direction, and the applications at its two ends. */
-export interface Transfer {
-  readonly client: Application;
-  readonly server: Application;
+export abstract class Transfer {
+  abstract readonly client: Application;
+  abstract readonly server: Application;
+  /** When the client knew that the whole body had arrived. */
+  finishedAt: number | undefined;
+  error: Error | undefined;
+  protected readonly size: number;
+  protected readonly closes: boolean;
+  /** At whichever end receives the body. */
+  protected readonly reader = new PatternReader();
+
+  /** `size` may be Infinity. With `closes`, the client ends the connection once it knows the outcome. */
+  constructor(size: number, closes = false) {
+    this.size = size;
+    this.closes = closes;
+  }
+
   /** The body's bytes that have arrived. */
-  readonly received: number;
-  /** When the client knew that all had. */
-  readonly finishedAt: number | undefined;
-  readonly error: Error | undefined;
+  get received(): number {
+    return this.reader.received;
+  }
+
+  protected get done(): boolean {
+    return this.finishedAt !== undefined || this.error !== undefined;
+  }
 }
