@@ -36,8 +36,6 @@ const TYPES = {
   reply: 11,
 };
 
-/** How a receipt names datagrams: by the first bytes that lie past the longest QUIC connection id. */
-export const RECEIPT_IDENTIFIER = { offset: 21 };
 /** How many power sums a receipt carries. It decodes if no more than this many arrived, or no more are missing. */
 export const RECEIPT_SUMS = 32;
 

@@ -1,7 +1,8 @@
 import type { Address } from '../address.js';
-import { identify, NO_IDENTIFIER } from '../identifier.js';
-import { encodeMessage, isAfter, RECEIPT_IDENTIFIER, RECEIPT_SUMS, type Reply, type SessionId } from '../messages.js';
+import { NO_IDENTIFIER } from '../identifier.js';
+import { encodeMessage, isAfter, RECEIPT_SUMS, type Reply, type SessionId } from '../messages.js';
 import { Quack } from '../quack.js';
+import { receiptIdentifier } from '../repair/datagram.js';
 import { Timing } from '../sender/timing.js';
 
 /** With no hole, a receipt only frees the proxy's cache. It waits for this many datagrams, and for this long, */
@@ -97,7 +98,7 @@ export class SidekickReceiver {
 
   /** The name of a datagram, which has to be read before it is decrypted in place. */
   static identify(datagram: Uint8Array): number {
-    return identify(RECEIPT_IDENTIFIER, datagram, 0, datagram.length);
+    return receiptIdentifier(datagram, 0, datagram.length);
   }
 
   /** For each datagram that is authentic, and once only. */

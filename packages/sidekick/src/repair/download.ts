@@ -1,8 +1,9 @@
-import { identify, NO_IDENTIFIER } from '../identifier.js';
-import { isAfter, RECEIPT_IDENTIFIER, RECEIPT_SUMS, type Receipt, type Reply } from '../messages.js';
+import { NO_IDENTIFIER } from '../identifier.js';
+import { isAfter, RECEIPT_SUMS, type Receipt, type Reply } from '../messages.js';
 import { Timing } from '../sender/timing.js';
 import { Arrivals } from './arrivals.js';
 import { type Cache, NO_SLOT, SLOT_BYTES } from './cache.js';
+import { receiptIdentifier } from './datagram.js';
 import { type Judged, NearLink } from './near-link.js';
 
 /** Datagrams that wait for a receipt, or for their repair: 6 MiB, which is 1 Gbit/s over a near RTT of 50 ms. */
@@ -91,7 +92,7 @@ export class Download {
 
   /** Returns false, and keeps nothing, if the flow is at its limit. */
   onForwarded(bytes: Uint8Array, start: number, end: number, ecn: number, now: number): boolean {
-    const identifier = identify(RECEIPT_IDENTIFIER, bytes, start, end);
+    const identifier = receiptIdentifier(bytes, start, end);
     // A duplicate from beyond the proxy counts once at the client too.
     if (identifier === NO_IDENTIFIER || identifier === this.#fresh.at(-1)?.identifier) return true;
     if (this.#fresh.length + this.#holes.length >= MAX_KEPT) return false;

@@ -1,15 +1,17 @@
 import { describe, expect, it } from 'vitest';
-import { identify } from '../identifier.js';
-import { decodeMessage, encodeMessage, type Message, type Offer, RECEIPT_IDENTIFIER, type Reply } from '../messages.js';
+import { decodeMessage, encodeMessage, type Message, type Offer, type Reply } from '../messages.js';
 import { SidekickProxy } from '../proxy/proxy.js';
 import { Quack } from '../quack.js';
 import { ADJACENT, FLOW } from '../testing/path.js';
 import { seededRandom } from '../testing/random.js';
 import { SLOT_BYTES } from './cache.js';
+import { receiptIdentifier } from './datagram.js';
 import { MAX_KEPT } from './download.js';
 
 const SIZE = 1000;
 const NEAR_RTT_MS = 2;
+/** A Handshake packet's, with connection ids of 8 and 20 bytes. */
+const LONG_HEADER = [0xe0, 0, 0, 0, 1, 8, ...Array(8).fill(1), 20, ...Array(20).fill(2)];
 
 /** A proxy with one session, and a client that is played by hand. Datagrams are known by their order. */
 class Stage {
@@ -39,18 +41,23 @@ class Stage {
   }
 
   /** Forwards datagrams 1 ms apart. Those that `isLost` spares arrive. */
-  forward(count: number, isLost: (index: number) => boolean = () => false): this {
+  forward(
+    count: number,
+    isLost: (index: number) => boolean = () => false,
+    { size = SIZE, header = [0x40] } = {},
+  ): this {
     for (let i = 0; i < count; i++) {
-      const datagram = this.#random(SIZE);
+      const datagram = this.#random(size);
+      datagram.set(header);
       const index = this.datagrams.push(datagram) - 1;
-      this.proxy.onForwarded(FLOW, datagram, 0, SIZE, 2, ++this.now);
+      this.proxy.onForwarded(FLOW, datagram, 0, size, 2, ++this.now);
       if (!isLost(index)) this.arrive(datagram);
     }
     return this;
   }
 
   arrive(datagram: Uint8Array = new Uint8Array(SIZE)): this {
-    this.#sums.insert(identify(RECEIPT_IDENTIFIER, datagram, 0, SIZE));
+    this.#sums.insert(receiptIdentifier(datagram, 0, datagram.length));
     this.#arrivedAt = this.now;
     return this;
   }
@@ -117,6 +124,19 @@ describe('a proxy that repairs', () => {
 
   it('repairs a first flight of which nothing arrived', () => {
     expect(new Stage().forward(2, () => true).report(25).copies).toEqual([0, 1]);
+  });
+
+  it('tells apart datagrams that have the same long header', () => {
+    expect(new Stage().forward(4, among(2), { header: LONG_HEADER }).report().copies).toEqual([2]);
+  });
+
+  it.each([
+    ['Retry', [0xf0, 0, 0, 0, 1]],
+    ['Retry of version 2', [0xc0, 0x6b, 0x33, 0x43, 0xcf]],
+    ['Version Negotiation', [0xaa, 0, 0, 0, 0]],
+  ])('does not miss a %s, which no client counts', (_, header) => {
+    const stage = new Stage().forward(1, among(0), { header }).forward(2);
+    expect(stage.report(10)).toMatchObject({ copies: [], reply: { settled: 1 } });
   });
 
   it('sends five copies of a datagram at most, and then leaves it to the server', () => {
