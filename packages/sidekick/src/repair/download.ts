@@ -3,7 +3,7 @@ import { isAfter, RECEIPT_SUMS, type Receipt, type Reply } from '../messages.js'
 import { Timing } from '../sender/timing.js';
 import { Arrivals } from './arrivals.js';
 import { type Cache, NO_SLOT, SLOT_BYTES } from './cache.js';
-import { receiptIdentifier } from './datagram.js';
+import { hasLongHeader, receiptIdentifier } from './datagram.js';
 import { type Judged, NearLink } from './near-link.js';
 
 /** Datagrams that wait for a receipt, or for their repair: 6 MiB, which is 1 Gbit/s over a near RTT of 50 ms. */
@@ -97,6 +97,8 @@ export class Download {
     if (identifier === NO_IDENTIFIER || identifier === this.#fresh.at(-1)?.identifier) return true;
     if (this.#fresh.length + this.#holes.length >= MAX_KEPT) return false;
     const size = end - start;
+    // A server does not probe with its handshake, which is to be repaired before anything has arrived.
+    if (hasLongHeader(bytes, start)) this.#link.onFits(size);
     const datagram: Kept = {
       identifier,
       forwardedAt: now,
@@ -136,7 +138,7 @@ export class Download {
   #repair(timing: Timing, after: number, send: SendCopy, now: number): void {
     // What is this old with nothing behind it was lost at the tail.
     const overdueAt = now - timing.overdue;
-    this.#openHoles(this.#countBefore(overdueAt), after, 'doubted');
+    this.#openHoles(this.#countBefore(overdueAt), after);
     this.#judge(timing, overdueAt, now);
     this.#copy(send, now);
     this.#holes = this.#holes.filter(({ state, sentAt }) => state !== 'left' || now - sentAt < LINGER * timing.overdue);
@@ -173,8 +175,8 @@ export class Download {
     const opening = this.#horizon === -Infinity ? this.#fresh.findIndex(has) : 0;
     if (opening > MAX_OPENING_LOSSES) this.#openHoles(opening, after, 'left');
     const reached = this.#fresh.splice(0, this.#fresh.findLastIndex(has) + 1);
-    for (const datagram of reached) if (!has(datagram)) this.#openHole(datagram, after, 'doubted');
     this.#onArrived(reached.filter(has));
+    for (const datagram of reached) if (!has(datagram)) this.#openHole(datagram, after);
   }
 
   #onArrived(datagrams: Kept[]): void {
@@ -197,11 +199,17 @@ export class Download {
     return index < 0 ? this.#fresh.length : index;
   }
 
-  #openHoles(count: number, after: number, state: Hole['state']): void {
+  #openHoles(count: number, after: number, state?: 'left'): void {
     for (const datagram of this.#fresh.splice(0, count)) this.#openHole(datagram, after, state);
   }
 
-  #openHole(datagram: Kept, after: number, state: Hole['state']): void {
+  /** Whether a datagram that is missing can be taken to have met with loss. */
+  #mayBeLost({ size }: Kept): boolean {
+    return this.#link.carries(size);
+  }
+
+  #openHole(datagram: Kept, after: number, given?: 'left'): void {
+    const state = given ?? (this.#mayBeLost(datagram) ? 'doubted' : 'left');
     if (state === 'left') this.#release(datagram);
     const sentAt = datagram.forwardedAt;
     this.#holes.push({ datagram, after, state, attempts: 0, sentAt, isOwed: false, overtakenMs: 0 });

@@ -29,6 +29,8 @@ const DELAY_ROUNDS = 8;
 const CEILING_SHARE = 0.6;
 /** After this long the link is tried again. Each try costs the others a few round trips of loss. */
 const CEILING_MS = 10_000;
+/** RFC 9000 §14: every path that QUIC runs on carries this much. */
+const MIN_DATAGRAM_BYTES = 1200;
 
 export interface Judged extends PairedPacket {
   location?: 'near' | 'far';
@@ -48,6 +50,16 @@ export class NearLink {
   /** Bytes a millisecond that arrived in the last few rounds. */
   #rate = 0;
   #ceiling = { rate: 0, until: -Infinity };
+  #longest = MIN_DATAGRAM_BYTES;
+
+  /** Whether a datagram of this size is known to fit. A longer one may be a probe of the MTU, whose loss says nothing else. */
+  carries(size: number): boolean {
+    return size <= this.#longest;
+  }
+
+  onFits(size: number): void {
+    this.#longest = Math.max(this.#longest, size);
+  }
 
   /** The `timeSent` of a datagram that is forwarded now. Those that come back to back share one. */
   stamp(now: number): number {
@@ -80,6 +92,7 @@ export class NearLink {
     for (const datagram of datagrams) {
       datagram.location = 'far';
       this.#round.arrived += datagram.size;
+      this.onFits(datagram.size);
     }
     this.#brim.onArrived(datagrams.length);
     this.#model.onPassed(datagrams);

@@ -126,6 +126,20 @@ describe('a proxy that repairs', () => {
     expect(new Stage().forward(2, () => true).report(25).copies).toEqual([0, 1]);
   });
 
+  it('settles at once the hole of a datagram longer than any that has arrived, and takes it for no loss', () => {
+    const stage = new Stage().forward(3);
+    for (let sequence = 1; sequence <= 40; sequence++) {
+      stage.forward(1, () => true, { size: 1400 }).forward(2);
+      expect(stage.report()).toMatchObject({ copies: [], reply: { settled: sequence, standsAside: false } });
+    }
+    expect(stage.proxy.counters).toMatchObject({ congestionLosses: 0, unrepaired: 0, cacheBytes: 0 });
+  });
+
+  it('repairs the first datagram of a new size if the next arrives, and a handshake of any size', () => {
+    expect(new Stage().forward(2).forward(2, among(2), { size: 1400 }).report().copies).toEqual([2]);
+    expect(new Stage().forward(1, among(0), { size: 1350, header: LONG_HEADER }).report(25).copies).toEqual([0]);
+  });
+
   it('tells apart datagrams that have the same long header', () => {
     expect(new Stage().forward(4, among(2), { header: LONG_HEADER }).report().copies).toEqual([2]);
   });
