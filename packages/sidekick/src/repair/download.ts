@@ -26,6 +26,12 @@ const MAX_COPIES_A_RECEIPT = 16;
 const MAX_OPENING_LOSSES = 2;
 /** A hole that was given up may still fill for this many times `overdue`. After that it is no longer a candidate. */
 const LINGER = 2;
+/**
+ * A receipt takes work for each datagram that waits. A true client's receipts meet a datagram some ten times, so each
+ * one forwarded pays for this many. A receipt's first few are free.
+ */
+const LOOKS_A_DATAGRAM = 64;
+const FREE_LOOKS = 64;
 
 interface Kept extends Judged {
   readonly identifier: number;
@@ -77,7 +83,10 @@ export class Download {
   #sequence: number | undefined;
   /** When the newest datagram that has arrived was forwarded. */
   #horizon = -Infinity;
+  /** What was forwarded up to this time may have arrived under a receipt that did not decode. */
+  #unknownUntil = -Infinity;
   #creditBytes = FIRST_CREDIT_BYTES;
+  #looks = 0;
 
   constructor(cache: Cache, totals: RepairTotals) {
     this.#cache = cache;
@@ -88,6 +97,11 @@ export class Download {
   get keptSince(): number {
     const oldest = this.#holes.find(({ state }) => state !== 'left')?.datagram ?? this.#fresh[0];
     return oldest?.forwardedAt ?? Infinity;
+  }
+
+  /** Whether its receipts have taken more work than its datagrams pay for. */
+  get isOverdrawn(): boolean {
+    return this.#looks < 0;
   }
 
   /** Returns false, and keeps nothing, if the flow is at its limit. */
@@ -113,6 +127,7 @@ export class Download {
     this.#fresh.push(datagram);
     this.#link.onForwarded(datagram, now);
     this.#creditBytes = Math.min(this.#creditBytes + MAX_SHARE * size, MAX_CREDIT_BYTES);
+    this.#looks = Math.min(this.#looks + LOOKS_A_DATAGRAM, LOOKS_A_DATAGRAM * MAX_KEPT);
     return true;
   }
 
@@ -121,6 +136,7 @@ export class Download {
     if (this.#sequence !== undefined && !isAfter(receipt.sequence, this.#sequence)) return undefined;
     const after = this.#sequence ?? (receipt.sequence - 1) >>> 0;
     this.#sequence = receipt.sequence;
+    this.#looks -= Math.max(this.#fresh.length + this.#holes.length - FREE_LOOKS, 0);
     this.#timing ??= new Timing({ packets: 1 }, receipt.nearRttUs / 1000);
     this.#time(receipt, this.#timing, now);
     this.#read(receipt, after, now);
@@ -167,6 +183,8 @@ export class Download {
       for (const hole of this.#holes) this.#leave(hole, 'unrepaired');
       const covered = this.#fresh.findIndex(({ identifier }) => identifier === quack.last) + 1;
       for (const datagram of this.#fresh.splice(0, covered)) this.#release(datagram);
+      // With no place to cut at, all stay candidates, since some are still on their way.
+      this.#unknownUntil = covered > 0 ? -Infinity : now;
       return;
     }
     const has = ({ identifier }: Kept): boolean => arrived.has(identifier);
@@ -204,8 +222,8 @@ export class Download {
   }
 
   /** Whether a datagram that is missing can be taken to have met with loss. */
-  #mayBeLost({ size }: Kept): boolean {
-    return this.#link.carries(size);
+  #mayBeLost({ size, forwardedAt }: Kept): boolean {
+    return forwardedAt > this.#unknownUntil && this.#link.carries(size);
   }
 
   #openHole(datagram: Kept, after: number, given?: 'left'): void {

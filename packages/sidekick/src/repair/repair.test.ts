@@ -175,6 +175,26 @@ describe('a proxy that repairs', () => {
     expect(stage.forward(4, among(7)).report().copies).toEqual([7]);
   });
 
+  it('copies nothing that such a receipt may have covered, when it ends with a datagram that the proxy never saw', () => {
+    const stage = new Stage()
+      .forward(20)
+      .arrive()
+      .forward(2, () => true);
+    expect(stage.report().copies).toEqual([]);
+    stage.arrive(stage.datagrams[20]).arrive(stage.datagrams[21]).forward(3, among(23));
+    expect(stage.report().copies).toEqual([23]);
+    expect(stage.proxy.counters).toMatchObject({ congestionLosses: 0, unrepaired: 0 });
+  });
+
+  it('lets go of what a flow has waiting once its receipts have gone over that 64 times', () => {
+    const stage = new Stage().forward(4000, () => true);
+    const keptAfter = (receipts: number) => {
+      for (let i = 0; i < receipts; i++) stage.ask({ ...stage.arrive().nextReceipt(), nearRttUs: 2e6 } as Message);
+      return stage.proxy.counters.cacheBytes;
+    };
+    expect([keptAfter(60), keptAfter(10)]).toEqual([4000 * SLOT_BYTES, 0]);
+  });
+
   it('ignores a receipt that is repeated, or has the wrong proof', () => {
     const stage = new Stage().forward(5, among(2));
     const receipt = stage.nextReceipt();

@@ -56,6 +56,7 @@ export class Repairer {
   /** Returns `undefined` if the receipt is stale. */
   onReceipt(flowKey: string, receipt: Receipt, send: SendCopy, now: number): Outlook | undefined {
     this.#totals.receipts++;
+    if (this.#downloads.get(flowKey)?.isOverdrawn) this.close(flowKey);
     const download = this.#downloads.get(flowKey) ?? this.open(flowKey, now);
     return download ? download.onReceipt(receipt, send, now) : { settled: receipt.sequence, standsAside: true };
   }
