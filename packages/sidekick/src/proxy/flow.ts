@@ -1,6 +1,7 @@
 import type { Address } from '../address.js';
 import { identify, NO_IDENTIFIER } from '../identifier.js';
 import { type ControlMessage, isAfter, quackMessageLength, startQuack } from '../messages.js';
+import { type Client, FIRST_CREDIT_BYTES } from '../repair/download.js';
 import type { Interval } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
 import type { Scheduled } from './deadline-heap.js';
@@ -46,8 +47,9 @@ export const FLOW_WORDS = TALLY_WORDS + 26;
 export type Configure = Extract<ControlMessage, { type: 'configure' }>;
 
 /** The proxy's half of one session. It is of no use until a configure has been applied. */
-export class Flow extends Tally implements Scheduled, InSessionTable<Flow> {
+export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Client {
   readonly key: string;
+  creditBytes = FIRST_CREDIT_BYTES;
   heapIndex = -1;
   nextInBucket: Flow | undefined;
   /** No address is this, so the first message draws a proof as any move does. */

@@ -171,7 +171,7 @@ export class SidekickProxy {
     const flow = isControl ? this.#onControl(message, from, now) : this.#ignore();
     if (!flow) return;
     if (this.#observesAhead && (message?.type === 'configure' || message?.type === 'reset')) flow.onMissed();
-    if (message?.type === 'configure' && message.repairs) this.#repairer?.open(flow.key, now);
+    if (message?.type === 'configure' && message.repairs) this.#repairer?.open(flow, now);
     if (flow.canAnswer(bytes.length)) this.#sendQuack(flow, now);
     this.#schedule(flow);
   }
@@ -219,7 +219,7 @@ export class SidekickProxy {
     const send = (data: Uint8Array, ecn: number): void => {
       if (flow && this.#hasRoom(MAX_QUEUED)) this.#queue.push({ socket: 'base', data, flowKey: flow.key, ecn });
     };
-    const outlook = flow?.knows(proof) ? this.#repairer?.onReceipt(flow.key, receipt, send, now) : undefined;
+    const outlook = flow?.knows(proof) ? this.#repairer?.onReceipt(flow, receipt, send, now) : undefined;
     if (!outlook) this.#ignore();
     else if (this.#hasRoom(MAX_QUEUED)) {
       const data = encodeMessage({ type: 'reply', session, sequence, ...outlook });
@@ -258,6 +258,7 @@ export class SidekickProxy {
     const replaced = this.#byKey.get(flowKey);
     if (replaced) this.#remove(replaced);
     const flow = new Flow(this.#rows.take(), flowKey, message.session, this.#misses, now);
+    if (replaced) flow.creditBytes = replaced.creditBytes;
     flow.apply(message, from, this.#random, now);
     this.#byKey.set(flowKey, flow);
     this.#bySession.add(flow);

@@ -18,7 +18,7 @@ const COPIES = [1, 2, 2];
 /** Copies may come to this share of the bytes forwarded: twice what the worst link that is worth repairing needs. */
 const MAX_SHARE = 0.25;
 /** What a flow has to spend before it has earned any, and the most that it can save up. */
-const FIRST_CREDIT_BYTES = 16_000;
+export const FIRST_CREDIT_BYTES = 16_000;
 const MAX_CREDIT_BYTES = 400_000;
 /** Receipts come several times in a near RTT while there are holes, so this paces the copies of a long run. */
 const MAX_COPIES_A_RECEIPT = 16;
@@ -65,12 +65,20 @@ export interface RepairTotals {
   unrepaired: number;
 }
 
+/** What a flow keeps while its `Download`s come and go. */
+export interface Client {
+  readonly key: string;
+  /** What it may still be sent in copies. */
+  creditBytes: number;
+}
+
 export type Outlook = Pick<Reply, 'settled' | 'standsAside'>;
 
 export type SendCopy = (data: Uint8Array, ecn: number) => void;
 
 /** The proxy's half of one flow towards a client: the datagrams that it keeps, and what became of them. */
 export class Download {
+  readonly #client: Client;
   readonly #cache: Cache;
   readonly #totals: RepairTotals;
   readonly #arrivals = new Arrivals(RECEIPT_SUMS);
@@ -85,10 +93,10 @@ export class Download {
   #horizon = -Infinity;
   /** What was forwarded up to this time may have arrived under a receipt that did not decode. */
   #unknownUntil = -Infinity;
-  #creditBytes = FIRST_CREDIT_BYTES;
   #looks = 0;
 
-  constructor(cache: Cache, totals: RepairTotals) {
+  constructor(client: Client, cache: Cache, totals: RepairTotals) {
+    this.#client = client;
     this.#cache = cache;
     this.#totals = totals;
   }
@@ -126,7 +134,7 @@ export class Download {
     };
     this.#fresh.push(datagram);
     this.#link.onForwarded(datagram, now);
-    this.#creditBytes = Math.min(this.#creditBytes + MAX_SHARE * size, MAX_CREDIT_BYTES);
+    this.#client.creditBytes = Math.min(this.#client.creditBytes + Math.floor(MAX_SHARE * size), MAX_CREDIT_BYTES);
     this.#looks = Math.min(this.#looks + LOOKS_A_DATAGRAM, LOOKS_A_DATAGRAM * MAX_KEPT);
     return true;
   }
@@ -143,7 +151,7 @@ export class Download {
     this.#repair(this.#timing, after, send, now);
     for (const hole of this.#holes.splice(0, this.#holes.length - MAX_HOLES)) this.#leave(hole, 'unrepaired');
     const settled = this.#holes.find(({ state }) => state !== 'left')?.after ?? receipt.sequence;
-    return { settled, standsAside: this.#link.isFull(now) || this.#creditBytes < SLOT_BYTES };
+    return { settled, standsAside: this.#link.isFull(now) || this.#client.creditBytes < SLOT_BYTES };
   }
 
   close(): void {
@@ -261,14 +269,14 @@ export class Download {
       if (!hole.isOwed) continue;
       const { slot, size, ecn } = hole.datagram;
       const copies = COPIES[hole.attempts] ?? 0;
-      if (slot === NO_SLOT || copies * size > this.#creditBytes) {
+      if (slot === NO_SLOT || copies * size > this.#client.creditBytes) {
         this.#leave(hole, 'unrepaired');
         continue;
       }
       sent += copies;
       if (sent > MAX_COPIES_A_RECEIPT) return;
       for (let i = 0; i < copies; i++) send(this.#cache.read(slot, size), ecn);
-      this.#creditBytes -= copies * size;
+      this.#client.creditBytes -= copies * size;
       this.#totals.repairs += copies;
       this.#totals.repairedBytes += copies * size;
       hole.attempts++;

@@ -16,21 +16,30 @@ const LONG_HEADER = [0xe0, 0, 0, 0, 1, 8, ...Array(8).fill(1), 20, ...Array(20).
 /** A proxy with one session, and a client that is played by hand. Datagrams are known by their order. */
 class Stage {
   readonly proxy: SidekickProxy;
-  readonly offer: Offer;
+  offer: Offer;
   readonly datagrams: Uint8Array[] = [];
   now = 0;
   readonly #random = seededRandom(1);
   readonly #sums = new Quack(32);
   #sequence = 0;
+  #poll = 0;
   #arrivedAt = 0;
 
   constructor(cacheBytes = 2 ** 24, repairs = true) {
     this.proxy = new SidekickProxy({ random: this.#random, cacheBytes });
+    this.offer = this.discover(repairs);
+    this.configure();
+  }
+
+  discover(repairs = true): Offer {
     const discover = encodeMessage({ type: 'discover', nonce: 1n, repairs: repairs || undefined });
-    this.proxy.observe(FLOW, discover, 0, discover.length, 0);
-    this.offer = decodeMessage(this.proxy.pollTransmit()?.data ?? discover) as Offer;
+    this.proxy.observe(FLOW, discover, 0, discover.length, this.now);
+    return decodeMessage(this.proxy.pollTransmit()?.data ?? discover) as Offer;
+  }
+
+  configure(): void {
     const settings = { interval: { packets: 9 }, threshold: 1, identifier: 'hash' } as const;
-    this.ask({ ...this.offer, type: 'configure', poll: 1, epoch: 1, ...settings });
+    this.ask({ ...this.offer, type: 'configure', poll: ++this.#poll, epoch: 1, ...settings });
   }
 
   ask(message: Message, from = ADJACENT) {
@@ -62,6 +71,11 @@ class Stage {
     return this;
   }
 
+  wait(ms: number): this {
+    this.now += ms;
+    return this;
+  }
+
   nextReceipt(): Message {
     const { session, proof } = this.offer;
     const holdUs = 1000 * (this.now - this.#arrivedAt);
@@ -80,8 +94,7 @@ class Stage {
 
   /** What a receipt draws, after a wait. */
   report(waitMs = 0): { copies: number[]; reply: Reply } {
-    this.now += waitMs;
-    const sent = this.ask(this.nextReceipt());
+    const sent = this.ask(this.wait(waitMs).nextReceipt());
     const reply = decodeMessage(sent.pop()?.data ?? new Uint8Array()) as Reply;
     return {
       copies: sent.map(({ data }) => this.datagrams.findIndex((kept) => Buffer.compare(kept, data) === 0)),
@@ -167,6 +180,23 @@ describe('a proxy that repairs', () => {
     const { repairedBytes = 0 } = stage.proxy.counters;
     expect(repairedBytes).toBeGreaterThan((800 * SIZE) / 5);
     expect(repairedBytes).toBeLessThanOrEqual((800 * SIZE) / 4 + 16_000);
+  });
+
+  it.each<[string, (stage: Stage) => void]>([
+    ['configures again', (stage) => stage.configure()],
+    ['is let go', (stage) => stage.proxy.handleTimeout(stage.forward(1, () => true).wait(2001).now)],
+    ['replaces its session', (stage) => Object.assign(stage, { offer: stage.discover() }).configure()],
+  ])('gives no new credit to a flow that %s', (_, restart) => {
+    const stage = new Stage();
+    for (let i = 0; i < 20; i++) {
+      restart(stage);
+      stage.report();
+      stage.forward(1, () => true);
+      for (let attempt = 0; attempt < 3; attempt++) stage.report(20);
+    }
+    const { repairedBytes } = stage.proxy.counters;
+    expect(repairedBytes).toBeGreaterThan(16_000);
+    expect(repairedBytes).toBeLessThanOrEqual((stage.datagrams.length * SIZE) / 4 + 16_000);
   });
 
   it('starts again from a receipt that does not decode', () => {

@@ -1,6 +1,6 @@
 import type { Receipt } from '../messages.js';
 import { Cache } from './cache.js';
-import { Download, type Outlook, type RepairTotals, type SendCopy } from './download.js';
+import { type Client, Download, type Outlook, type RepairTotals, type SendCopy } from './download.js';
 
 /** Flows past this many go unaided. Each takes some 3 KiB beside its datagrams. */
 export const MAX_DOWNLOADS = 16_384;
@@ -35,11 +35,11 @@ export class Repairer {
   }
 
   /** Keeps the flow's datagrams from here on, and forgets any before. */
-  open(flowKey: string, now: number): Download | undefined {
-    this.close(flowKey);
+  open(client: Client, now: number): Download | undefined {
+    this.close(client.key);
     if (this.#downloads.size >= MAX_DOWNLOADS) return undefined;
-    const download = new Download(this.#cache, this.#totals);
-    this.#downloads.set(flowKey, download);
+    const download = new Download(client, this.#cache, this.#totals);
+    this.#downloads.set(client.key, download);
     this.#sweepAt = Math.min(this.#sweepAt, now + SWEEP_INTERVAL_MS);
     return download;
   }
@@ -54,10 +54,10 @@ export class Repairer {
   }
 
   /** Returns `undefined` if the receipt is stale. */
-  onReceipt(flowKey: string, receipt: Receipt, send: SendCopy, now: number): Outlook | undefined {
+  onReceipt(client: Client, receipt: Receipt, send: SendCopy, now: number): Outlook | undefined {
     this.#totals.receipts++;
-    if (this.#downloads.get(flowKey)?.isOverdrawn) this.close(flowKey);
-    const download = this.#downloads.get(flowKey) ?? this.open(flowKey, now);
+    const known = this.#downloads.get(client.key);
+    const download = known && !known.isOverdrawn ? known : this.open(client, now);
     return download ? download.onReceipt(receipt, send, now) : { settled: receipt.sequence, standsAside: true };
   }
 
