@@ -113,7 +113,7 @@ export class SidekickProxy {
     this.#observesAhead = observesAhead;
     this.#admission = limits && new Admission(limits);
     const cacheBytes = checkInteger('cacheBytes', options.cacheBytes ?? 0, 0, Number.MAX_SAFE_INTEGER);
-    this.#repairer = cacheBytes > 0 ? new Repairer(cacheBytes) : undefined;
+    this.#repairer = cacheBytes > 0 ? new Repairer(cacheBytes, limits?.sourceOf) : undefined;
   }
 
   get counters(): ProxyCounters & Partial<RepairCounters> {

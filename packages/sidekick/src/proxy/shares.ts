@@ -7,8 +7,9 @@ export class Shares {
     this.#limit = limit;
   }
 
-  hasRoom(source: string): boolean {
-    return (this.#held.get(source) ?? 0) < this.#limit;
+  /** `limit` is for a table whose shares shrink as it fills. */
+  hasRoom(source: string, limit = this.#limit): boolean {
+    return (this.#held.get(source) ?? 0) < limit;
   }
 
   take(source: string): void {

@@ -1,3 +1,5 @@
+import { Shares } from '../proxy/shares.js';
+
 /** Holds any datagram of an Ethernet frame. A longer one is forwarded, and never repaired. */
 export const SLOT_BYTES = 1536;
 /** Memory is taken as it is needed, this many slots at a time. */
@@ -5,25 +7,35 @@ const PAGE_SLOTS = 256;
 
 export const NO_SLOT = -1;
 
-/** Room for datagrams, shared by all flows. */
+/**
+ * Room for datagrams, shared by all flows. A source gets more only while it holds less than is free. So `n` greedy ones
+ * end with 1/(`n` + 1) each, and as much is left for the rest.
+ */
 export class Cache {
   readonly #capacity: number;
+  readonly #shares: Shares;
   #pages: Uint8Array[] = [];
   #free: number[] = [];
   #made = 0;
 
   constructor(maxBytes: number) {
     this.#capacity = Math.floor(maxBytes / SLOT_BYTES);
+    this.#shares = new Shares(this.#capacity);
   }
 
   get bytes(): number {
     return (this.#made - this.#free.length) * SLOT_BYTES;
   }
 
+  hasRoom(source: string): boolean {
+    return this.#shares.hasRoom(source, this.#capacity - this.#made + this.#free.length);
+  }
+
   /** Returns `NO_SLOT` if there is no room for `bytes[start, end)`. */
-  store(bytes: Uint8Array, start: number, end: number): number {
-    const slot = end - start > SLOT_BYTES ? NO_SLOT : (this.#free.pop() ?? this.#makeSlot());
-    if (slot === NO_SLOT) return slot;
+  store(source: string, bytes: Uint8Array, start: number, end: number): number {
+    if (end - start > SLOT_BYTES || !this.hasRoom(source)) return NO_SLOT;
+    const slot = this.#free.pop() ?? this.#makeSlot();
+    this.#shares.take(source);
     const datagram = end - start === bytes.length ? bytes : bytes.subarray(start, end);
     this.#pageOf(slot)?.set(datagram, offsetOf(slot));
     return slot;
@@ -34,8 +46,10 @@ export class Cache {
     return this.#pageOf(slot)?.slice(offsetOf(slot), offsetOf(slot) + length) ?? new Uint8Array(0);
   }
 
-  release(slot: number): void {
-    if (slot !== NO_SLOT) this.#free.push(slot);
+  release(source: string, slot: number): void {
+    if (slot === NO_SLOT) return;
+    this.#free.push(slot);
+    this.#shares.release(source);
   }
 
   /** Gives the memory back, if none is in use. */
@@ -47,7 +61,6 @@ export class Cache {
   }
 
   #makeSlot(): number {
-    if (this.#made === this.#capacity) return NO_SLOT;
     if (this.#made % PAGE_SLOTS === 0) {
       this.#pages.push(new Uint8Array(Math.min(PAGE_SLOTS, this.#capacity - this.#made) * SLOT_BYTES));
     }

@@ -78,7 +78,10 @@ export type SendCopy = (data: Uint8Array, ecn: number) => void;
 
 /** The proxy's half of one flow towards a client: the datagrams that it keeps, and what became of them. */
 export class Download {
+  /** When it was opened, or its latest datagram was forwarded. */
+  activeAt: number;
   readonly #client: Client;
+  readonly #source: string;
   readonly #cache: Cache;
   readonly #totals: RepairTotals;
   readonly #arrivals = new Arrivals(RECEIPT_SUMS);
@@ -94,9 +97,13 @@ export class Download {
   /** What was forwarded up to this time may have arrived under a receipt that did not decode. */
   #unknownUntil = -Infinity;
   #looks = 0;
+  /** Whether the cache took the latest datagram. */
+  #isKeeping = true;
 
-  constructor(client: Client, cache: Cache, totals: RepairTotals) {
+  constructor(client: Client, source: string, cache: Cache, totals: RepairTotals, now: number) {
+    this.activeAt = now;
     this.#client = client;
+    this.#source = source;
     this.#cache = cache;
     this.#totals = totals;
   }
@@ -127,13 +134,15 @@ export class Download {
       timeSent: this.#link.stamp(now),
       size,
       ecn,
-      slot: this.#cache.store(bytes, start, end),
+      slot: this.#cache.store(this.#source, bytes, start, end),
       location: 'near',
       follower: undefined,
       leaderPassed: false,
     };
     this.#fresh.push(datagram);
+    this.#isKeeping = datagram.slot !== NO_SLOT;
     this.#link.onForwarded(datagram, now);
+    this.activeAt = now;
     this.#client.creditBytes = Math.min(this.#client.creditBytes + Math.floor(MAX_SHARE * size), MAX_CREDIT_BYTES);
     this.#looks = Math.min(this.#looks + LOOKS_A_DATAGRAM, LOOKS_A_DATAGRAM * MAX_KEPT);
     return true;
@@ -151,7 +160,8 @@ export class Download {
     this.#repair(this.#timing, after, send, now);
     for (const hole of this.#holes.splice(0, this.#holes.length - MAX_HOLES)) this.#leave(hole, 'unrepaired');
     const settled = this.#holes.find(({ state }) => state !== 'left')?.after ?? receipt.sequence;
-    return { settled, standsAside: this.#link.isFull(now) || this.#client.creditBytes < SLOT_BYTES };
+    const hasMeans = this.#isKeeping && this.#cache.hasRoom(this.#source) && this.#client.creditBytes >= SLOT_BYTES;
+    return { settled, standsAside: this.#link.isFull(now) || !hasMeans };
   }
 
   close(): void {
@@ -293,7 +303,7 @@ export class Download {
   }
 
   #release(datagram: Kept): void {
-    this.#cache.release(datagram.slot);
+    this.#cache.release(this.#source, datagram.slot);
     datagram.slot = NO_SLOT;
   }
 }

@@ -232,10 +232,11 @@ describe('a proxy that repairs', () => {
     expect([forged, receipt, receipt].map((message) => stage.ask(message).length)).toEqual([0, 2, 0]);
   });
 
-  it('repairs what it had room for when the cache is full', () => {
-    const stage = new Stage(3 * SLOT_BYTES).forward(8, among(1, 5));
+  it('repairs what it had room for when a flow has used up its share of the cache, and says that it stands aside', () => {
+    const stage = new Stage(6 * SLOT_BYTES).forward(8, among(1, 5));
     expect(stage.proxy.counters.cacheBytes).toBe(3 * SLOT_BYTES);
-    expect(stage.report().copies).toEqual([1]);
+    expect(stage.report()).toMatchObject({ copies: [1], reply: { standsAside: true } });
+    expect(stage.forward(1).report().reply.standsAside).toBe(false);
   });
 
   it('lets go of a flow that passes its limit, or sends no receipt for two seconds, until it sends one', () => {

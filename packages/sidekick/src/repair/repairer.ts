@@ -6,6 +6,11 @@ import { type Client, Download, type Outlook, type RepairTotals, type SendCopy }
 export const MAX_DOWNLOADS = 16_384;
 /** A client that leaves a datagram unaccounted for this long has gone, or is sending and wants no repairs. */
 const MAX_AGE_MS = 2000;
+/**
+ * Past this many flows, those that have been idle as long give up their places. Until then they stay, since a flow that
+ * was let go is unaided until its next receipt, which may be most of its next response.
+ */
+const CROWD = MAX_DOWNLOADS / 2;
 const SWEEP_INTERVAL_MS = 500;
 
 export interface RepairCounters extends RepairTotals {
@@ -18,11 +23,14 @@ export interface RepairCounters extends RepairTotals {
 /** The flows towards clients that a proxy repairs. */
 export class Repairer {
   readonly #cache: Cache;
+  readonly #sourceOf: (flowKey: string) => string;
   readonly #downloads = new Map<string, Download>();
   readonly #totals = { receipts: 0, repairs: 0, repairedBytes: 0, congestionLosses: 0, unrepaired: 0 };
   #sweepAt = Infinity;
 
-  constructor(cacheBytes: number) {
+  /** By default each flow is a source of its own. */
+  constructor(cacheBytes: number, sourceOf = (flowKey: string) => flowKey) {
+    this.#sourceOf = sourceOf;
     this.#cache = new Cache(cacheBytes);
   }
 
@@ -38,7 +46,7 @@ export class Repairer {
   open(client: Client, now: number): Download | undefined {
     this.close(client.key);
     if (this.#downloads.size >= MAX_DOWNLOADS) return undefined;
-    const download = new Download(client, this.#cache, this.#totals);
+    const download = new Download(client, this.#sourceOf(client.key), this.#cache, this.#totals, now);
     this.#downloads.set(client.key, download);
     this.#sweepAt = Math.min(this.#sweepAt, now + SWEEP_INTERVAL_MS);
     return download;
@@ -67,8 +75,11 @@ export class Repairer {
 
   handleTimeout(now: number): void {
     if (now < this.#sweepAt) return;
-    for (const [flowKey, { keptSince }] of this.#downloads) if (now - keptSince >= MAX_AGE_MS) this.close(flowKey);
-    if (this.#downloads.size === 0) this.#cache.trim();
+    for (const [flowKey, { keptSince, activeAt }] of this.#downloads) {
+      const since = this.#downloads.size > CROWD ? Math.min(keptSince, activeAt) : keptSince;
+      if (now - since >= MAX_AGE_MS) this.close(flowKey);
+    }
+    this.#cache.trim();
     this.#sweepAt = this.#downloads.size > 0 ? now + SWEEP_INTERVAL_MS : Infinity;
   }
 }
