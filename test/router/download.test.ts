@@ -1,7 +1,7 @@
 /** A plain `sidekick download` from Caddy, through a masquerading router that runs the proxy. */
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf } from '../support/cli.js';
 import { MIB, randomFile, tempDir } from '../support/files.js';
@@ -28,16 +28,34 @@ describe.skipIf(noNamespaces() || missing('caddy'))('a download through a router
     await network.server.sidekick(['link', '--listen', '[::]:4433', ...conditions]).printed(/Linking/);
   });
 
+  /** Returns how many holes filled at the client, and how many copies the proxy sent. */
+  async function download(host: string) {
+    const [before, output] = [proxy.metrics(), join(dir, 'copy')];
+    const command = ['download', `https://${host}:4433/files/file`, '-o', output, '--json', '--http3-only', ...trust];
+    const { sidekick } = jsonOf(await network.client.sidekick(command).finish());
+    expect(readFileSync(output).equals(readFileSync(join(dir, 'file')))).toBe(true);
+    return { filled: sidekick.repairs, copies: Number(proxy.metrics().repairs_total) - Number(before.repairs_total) };
+  }
+
   it.each([
     [HOSTS[4].server, false],
     [`[${HOSTS[6].server}]`, true],
   ])('from %s is repaired, with offloads %s', async (host, offloads) => {
     network.setOffloads(offloads);
-    const [before, output] = [proxy.metrics(), join(dir, 'copy')];
-    const command = ['download', `https://${host}:4433/files/file`, '-o', output, '--json', '--http3-only', ...trust];
-    const { sidekick } = jsonOf(await network.client.sidekick(command).finish());
-    expect(readFileSync(output).equals(readFileSync(join(dir, 'file')))).toBe(true);
-    expect(sidekick.repairs).toBeGreaterThan(0);
-    expect(proxy.metrics().repairs_total).toBeGreaterThan(Number(before.repairs_total));
+    const { filled, copies } = await download(host);
+    expect(filled).toBeGreaterThan(0);
+    expect(copies).toBeGreaterThan(0);
   });
+
+  it.skipIf(missing('tc'))(
+    "takes about one copy for a loss, though copies wait in the router's own queue",
+    async () => {
+      network.setOffloads(false);
+      network.router.sh('tc qdisc add dev lan root tbf rate 10mbit burst 3000 latency 60ms');
+      onTestFinished(() => void network.router.sh('tc qdisc delete dev lan root'));
+      const { filled, copies } = await download(HOSTS[4].server);
+      expect(filled).toBeGreaterThan(0);
+      expect(copies).toBeLessThan(2 * filled);
+    },
+  );
 });

@@ -66,7 +66,7 @@ export function divideLimits(limits: Limits, workers: number): Limits {
 export function createProxy(
   { maxClients, maxClientsPerSource, idleTimeoutMs, discoveryRate, totalDiscoveryRate, cacheSize }: Limits,
   sourceOf: (flowKey: string) => string,
-  options: Pick<SidekickProxyOptions, 'address' | 'observesAhead'> = {},
+  options: Pick<SidekickProxyOptions, 'address' | 'observesAhead' | 'queuesCopies'> = {},
 ): SidekickProxy {
   const limits = { sourceOf, maxFlowsPerSource: maxClientsPerSource, discoveryRate, totalDiscoveryRate };
   return new SidekickProxy({

@@ -33,7 +33,7 @@ export class Observer {
     const ipv4 = control.find(({ host }) => !host.includes(':')) ?? control[0];
     const ipv6 = control.find(({ host }) => host.includes(':')) ?? control[0];
     const address = (flowKey: string): Address => (isIpv4Flow(flowKey) ? ipv4 : ipv6);
-    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true });
+    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true });
     this.#allowList = new AllowList(limits.allow);
     this.#output = output;
   }
@@ -86,9 +86,13 @@ export class Observer {
   #onOutgoing(frame: Frame, now: number): void {
     const packet = this.#packet;
     if (frame.isTruncated) this.#truncated++;
-    if (frame.isTruncated || packet.isFragment || packet.hopLimit === COPY_HOP_LIMIT) return;
+    if (frame.isTruncated || packet.isFragment) return;
     const flowKey = packet.flowKey(true);
     if (!this.#proxy.isRepairing(flowKey)) return;
+    if (packet.hopLimit === COPY_HOP_LIMIT) {
+      this.#proxy.onCopyLeft(flowKey, packet.bytes, packet.payload, packet.end, now);
+      return;
+    }
     this.#returnPaths.learn(flowKey, frame, packet);
     const { bytes, end, segmentSize, trafficClass } = packet;
     for (let start = packet.payload; start < end; start += segmentSize) {

@@ -25,6 +25,11 @@ export interface SidekickProxyOptions {
    * from different sockets. Senders then take no hole at the start of an epoch for a loss.
    */
   observesAhead?: boolean;
+  /**
+   * Set it if `onForwarded` is given datagrams only after a queue that copies have still to wait in. `onCopyLeft` then
+   * has to be given each copy at the same place.
+   */
+  queuesCopies?: boolean;
   /** By default there are none. */
   limits?: SourceLimits;
   /** Past this many sessions, new flows go unaided. Default 100,000. */
@@ -75,6 +80,7 @@ export class SidekickProxy {
   readonly #random: Random;
   readonly #address: SidekickProxyOptions['address'];
   readonly #observesAhead: boolean;
+  readonly #queuesCopies: boolean;
   readonly #admission: Admission | undefined;
   readonly #maxFlows: number;
   readonly #idleTimeoutMs: number;
@@ -111,6 +117,7 @@ export class SidekickProxy {
     this.#maxFlows = checkInteger('maxFlows', maxFlows, 1, MAX_TABLE_SIZE);
     this.#idleTimeoutMs = checkInteger('idleTimeoutMs', idleTimeoutMs, 1, 2 ** 31 - 1);
     this.#observesAhead = observesAhead;
+    this.#queuesCopies = options.queuesCopies ?? false;
     this.#admission = limits && new Admission(limits);
     const cacheBytes = checkInteger('cacheBytes', options.cacheBytes ?? 0, 0, Number.MAX_SAFE_INTEGER);
     this.#repairer = cacheBytes > 0 ? new Repairer(cacheBytes, limits?.sourceOf) : undefined;
@@ -147,6 +154,11 @@ export class SidekickProxy {
   /** Takes the server-to-client datagram in `bytes[start, end)`, as it leaves. `flowKey` is that of the other direction. */
   onForwarded(flowKey: string, bytes: Uint8Array, start: number, end: number, ecn: number, now: number): void {
     if (!hasMagic(bytes, start, end)) this.#repairer?.onForwarded(flowKey, bytes, start, end, ecn, now);
+  }
+
+  /** Takes one of the proxy's own copies as it leaves, with `queuesCopies`. */
+  onCopyLeft(flowKey: string, bytes: Uint8Array, start: number, end: number, now: number): void {
+    this.#repairer?.onCopyLeft(flowKey, bytes, start, end, now);
   }
 
   /**
@@ -216,8 +228,9 @@ export class SidekickProxy {
   #onReceipt(receipt: Receipt, from: Address, now: number): void {
     const { session, proof, sequence } = receipt;
     const flow = this.#bySession.get(session);
-    const send = (data: Uint8Array, ecn: number): void => {
+    const send = (data: Uint8Array, ecn: number): boolean => {
       if (flow && this.#hasRoom(MAX_QUEUED)) this.#queue.push({ socket: 'base', data, flowKey: flow.key, ecn });
+      return this.#queuesCopies;
     };
     const outlook = flow?.knows(proof) ? this.#repairer?.onReceipt(flow, receipt, send, now) : undefined;
     if (!outlook) this.#ignore();

@@ -26,6 +26,10 @@ const MAX_COPIES_A_RECEIPT = 16;
 const MAX_OPENING_LOSSES = 2;
 /** A hole that was given up may still fill for this many times `overdue`. After that it is no longer a candidate. */
 const LINGER = 2;
+/** The client's near RTT takes in the queue that a copy waits in. One that has not left this much later was dropped there. */
+const QUEUE_SLACK_MS = 25;
+/** Unless the queue has just grown, so it stays a candidate for this long. */
+const MAX_QUEUE_MS = 1000;
 /**
  * A receipt takes work for each datagram that waits. A true client's receipts meet a datagram some ten times, so each
  * one forwarded pays for this many. A receipt's first few are free.
@@ -47,8 +51,9 @@ interface Hole {
   /** It may only be late; or it is being repaired; or it is the server's to repair. */
   state: 'doubted' | 'repairing' | 'left';
   attempts: number;
-  /** When the original or its latest copy left. */
+  /** When the original or its latest copy was sent, and when that left the proxy's own queue: Infinity until then. */
   sentAt: number;
+  leftAt: number;
   /** Whether a copy waits its turn. */
   isOwed: boolean;
   /** How much later than it something was forwarded that arrived first. */
@@ -74,7 +79,8 @@ export interface Client {
 
 export type Outlook = Pick<Reply, 'settled' | 'standsAside'>;
 
-export type SendCopy = (data: Uint8Array, ecn: number) => void;
+/** Returns whether the copy enters a queue that forwarded datagrams have passed, so that `onCopyLeft` is to follow. */
+export type SendCopy = (data: Uint8Array, ecn: number) => boolean;
 
 /** The proxy's half of one flow towards a client: the datagrams that it keeps, and what became of them. */
 export class Download {
@@ -148,6 +154,12 @@ export class Download {
     return true;
   }
 
+  onCopyLeft(bytes: Uint8Array, start: number, end: number, now: number): void {
+    const identifier = receiptIdentifier(bytes, start, end);
+    const hole = this.#holes.find(({ datagram }) => datagram.identifier === identifier);
+    if (hole) hole.leftAt = now;
+  }
+
   /** Returns `undefined` if the receipt is a duplicate, or has been overtaken. */
   onReceipt(receipt: Receipt, send: SendCopy, now: number): Outlook | undefined {
     if (this.#sequence !== undefined && !isAfter(receipt.sequence, this.#sequence)) return undefined;
@@ -157,6 +169,7 @@ export class Download {
     this.#timing ??= new Timing({ packets: 1 }, receipt.nearRttUs / 1000);
     this.#time(receipt, this.#timing, now);
     this.#read(receipt, after, now);
+    this.#leaveDropped(now - receipt.nearRttUs / 1000 - QUEUE_SLACK_MS);
     this.#repair(this.#timing, after, send, now);
     for (const hole of this.#holes.splice(0, this.#holes.length - MAX_HOLES)) this.#leave(hole, 'unrepaired');
     const settled = this.#holes.find(({ state }) => state !== 'left')?.after ?? receipt.sequence;
@@ -175,7 +188,17 @@ export class Download {
     this.#openHoles(this.#countBefore(overdueAt), after);
     this.#judge(timing, overdueAt, now);
     this.#copy(send, now);
-    this.#holes = this.#holes.filter(({ state, sentAt }) => state !== 'left' || now - sentAt < LINGER * timing.overdue);
+    this.#holes = this.#holes.filter(
+      ({ state, sentAt, leftAt }) =>
+        state !== 'left' || now < Math.min(leftAt, sentAt + MAX_QUEUE_MS) + LINGER * timing.overdue,
+    );
+  }
+
+  /** A copy that the proxy's own queue dropped met congestion. */
+  #leaveDropped(sentBefore: number): void {
+    for (const hole of this.#holes) {
+      if (hole.leftAt === Infinity && hole.sentAt < sentBefore) this.#leave(hole, 'congestionLosses');
+    }
   }
 
   #time({ quack, holdUs, rttMs }: Receipt, timing: Timing, now: number): void {
@@ -221,12 +244,13 @@ export class Download {
     this.#horizon = datagrams.at(-1)?.forwardedAt ?? this.#horizon;
   }
 
-  #onFilled({ datagram, state, attempts, sentAt, overtakenMs }: Hole, now: number): void {
+  #onFilled({ datagram, state, attempts, sentAt, leftAt, overtakenMs }: Hole, now: number): void {
     this.#release(datagram);
     if (state === 'doubted') this.#link.onArrived([datagram]);
     const timing = this.#timing;
     // No copy can have come so soon, so this is the original.
-    const isOriginal = attempts === 0 || (attempts === 1 && now - sentAt < (timing?.leastRtt ?? 0));
+    const isTooSoon = leftAt === Infinity || now - sentAt < (timing?.leastRtt ?? 0);
+    const isOriginal = attempts === 0 || (attempts === 1 && isTooSoon);
     if (isOriginal && overtakenMs > 0) timing?.onLate(overtakenMs);
   }
 
@@ -248,7 +272,7 @@ export class Download {
     const state = given ?? (this.#mayBeLost(datagram) ? 'doubted' : 'left');
     if (state === 'left') this.#release(datagram);
     const sentAt = datagram.forwardedAt;
-    this.#holes.push({ datagram, after, state, attempts: 0, sentAt, isOwed: false, overtakenMs: 0 });
+    this.#holes.push({ datagram, after, state, attempts: 0, sentAt, leftAt: sentAt, isOwed: false, overtakenMs: 0 });
   }
 
   /** Decides which originals and copies are lost, and which of those to send again. */
@@ -256,10 +280,10 @@ export class Download {
     const lost: Hole[] = [];
     for (const hole of this.#holes) {
       if (hole.state === 'left' || hole.isOwed) continue;
-      const overtakenMs = this.#horizon - hole.sentAt;
+      const overtakenMs = this.#horizon - hole.leftAt;
       if (hole.attempts <= 1) hole.overtakenMs = this.#horizon - hole.datagram.forwardedAt;
       const isOvertaken = hole.attempts === 0 ? overtakenMs >= reorderingMs : overtakenMs > reorderingMs;
-      if (!isOvertaken && hole.sentAt > overdueAt) continue;
+      if (!isOvertaken && hole.leftAt > overdueAt) continue;
       if (hole.state === 'doubted') lost.push(hole);
       else if (hole.attempts < COPIES.length) hole.isOwed = true;
       else this.#leave(hole, 'unrepaired');
@@ -285,7 +309,7 @@ export class Download {
       }
       sent += copies;
       if (sent > MAX_COPIES_A_RECEIPT) return;
-      for (let i = 0; i < copies; i++) send(this.#cache.read(slot, size), ecn);
+      for (let i = 0; i < copies; i++) hole.leftAt = send(this.#cache.read(slot, size), ecn) ? Infinity : now;
       this.#client.creditBytes -= copies * size;
       this.#totals.repairs += copies;
       this.#totals.repairedBytes += copies * size;

@@ -25,8 +25,8 @@ class Stage {
   #poll = 0;
   #arrivedAt = 0;
 
-  constructor(cacheBytes = 2 ** 24, repairs = true) {
-    this.proxy = new SidekickProxy({ random: this.#random, cacheBytes });
+  constructor(cacheBytes = 2 ** 24, repairs = true, queuesCopies = false) {
+    this.proxy = new SidekickProxy({ random: this.#random, cacheBytes, queuesCopies });
     this.offer = this.discover(repairs);
     this.configure();
   }
@@ -256,5 +256,31 @@ describe('a proxy that repairs', () => {
   ])('answers %s in version 1, and keeps nothing', (_, stage) => {
     expect(encodeMessage(stage.offer)[5]).toBe(1);
     expect(stage.forward(5).proxy.counters.cacheBytes ?? 0).toBe(0);
+  });
+});
+
+describe('a proxy whose copies wait in a queue that forwarded datagrams have passed', () => {
+  /** The first copy of datagram 2 has just entered the queue. */
+  function queued() {
+    const stage = new Stage(2 ** 24, true, true).forward(5, among(2));
+    expect(stage.report().copies).toEqual([2]);
+    const copy = stage.datagrams[2] ?? new Uint8Array();
+    return { stage, copy, leave: () => stage.proxy.onCopyLeft(FLOW, copy, 0, SIZE, stage.now) };
+  }
+
+  it('takes a copy for lost only when something that left after it has arrived', () => {
+    const { stage, leave } = queued();
+    expect(stage.forward(15).report()).toMatchObject({ copies: [], reply: { settled: 0 } });
+    leave();
+    expect([stage.report().copies, stage.forward(1).report().copies]).toEqual([[], [2, 2]]);
+  });
+
+  it('leaves the loss to the server if the copy does not come out, and still knows it if it does', () => {
+    const { stage, copy, leave } = queued();
+    expect(stage.forward(30).report()).toMatchObject({ copies: [], reply: { settled: 2 } });
+    expect(stage.proxy.counters).toMatchObject({ repairs: 1, congestionLosses: 1 });
+    stage.forward(30).report();
+    leave();
+    expect(stage.arrive(copy).forward(3, among(66)).report().copies).toEqual([66]);
   });
 });

@@ -20,7 +20,7 @@ function download(repairer: Repairer, key: string, datagrams: number, now = 0) {
   }
   const fields = { session: 1n, proof: 1n, sequence: 1, holdUs: 0, rttMs: 50, nearRttUs: 1000 };
   const receipt: Receipt = { type: 'receipt', ...fields, quack };
-  return () => repairer.onReceipt(client, receipt, () => {}, now + 1);
+  return () => repairer.onReceipt(client, receipt, () => false, now + 1);
 }
 
 afterEach(() => vi.restoreAllMocks());

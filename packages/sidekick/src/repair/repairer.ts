@@ -61,6 +61,10 @@ export class Repairer {
     if (this.#downloads.get(flowKey)?.onForwarded(bytes, start, end, ecn, now) === false) this.close(flowKey);
   }
 
+  onCopyLeft(flowKey: string, bytes: Uint8Array, start: number, end: number, now: number): void {
+    this.#downloads.get(flowKey)?.onCopyLeft(bytes, start, end, now);
+  }
+
   /** Returns `undefined` if the receipt is stale. */
   onReceipt(client: Client, receipt: Receipt, send: SendCopy, now: number): Outlook | undefined {
     this.#totals.receipts++;
