@@ -80,6 +80,14 @@ describe('compare', () => {
     for (const { goodputMbps } of rows) expect(goodputMbps).toBeLessThan(10);
   });
 
+  it('on sockets, repairs only the download that takes a sidekick', async () => {
+    const flags = ['--live', '--scenario', 'download', '--cc', 'cubic,cubic+sidekick', '--near-loss', '8%'];
+    const { mode, rows } = jsonOf(await sidekick([...SMALL, ...flags, '--trials', '1', '--json']));
+    expect(mode).toBe('live');
+    expect(rows).toMatchObject([{ failures: [], proxyPackets: 0, repairs: 0 }, { failures: [] }]);
+    expect(rows[1]?.repairs).toBeGreaterThan(0);
+  });
+
   it("on sockets, names the suite's paths that it leaves out", async () => {
     const flags = ['--live', '--path', 'paper-clean,media', '--duration', '500ms', '--cc', 'cubic'];
     const { stdout } = await sidekick(['compare', ...flags]);
