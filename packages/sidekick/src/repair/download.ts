@@ -275,24 +275,30 @@ export class Download {
     this.#holes.push({ datagram, after, state, attempts: 0, sentAt, leftAt: sentAt, isOwed: false, overtakenMs: 0 });
   }
 
-  /** Decides which originals and copies are lost, and which of those to send again. */
-  #judge({ reorderingMs }: Timing, overdueAt: number, now: number): void {
+  /**
+   * Decides which originals and copies are lost, and which of those to send again. Where losses are usual, a datagram
+   * that may only be late is copied at once, since ACKs wait for it, unless the copy could arrive before the verdict.
+   */
+  #judge({ reorderingMs, leastRtt }: Timing, overdueAt: number, now: number): void {
     const lost: Hole[] = [];
     for (const hole of this.#holes) {
       if (hole.state === 'left' || hole.isOwed) continue;
       const overtakenMs = this.#horizon - hole.leftAt;
-      if (hole.attempts <= 1) hole.overtakenMs = this.#horizon - hole.datagram.forwardedAt;
-      const isOvertaken = hole.attempts === 0 ? overtakenMs >= reorderingMs : overtakenMs > reorderingMs;
-      if (!isOvertaken && hole.leftAt > overdueAt) continue;
-      if (hole.state === 'doubted') lost.push(hole);
-      else if (hole.attempts < COPIES.length) hole.isOwed = true;
-      else this.#leave(hole, 'unrepaired');
+      const { forwardedAt } = hole.datagram;
+      if (hole.attempts <= 1) hole.overtakenMs = this.#horizon - forwardedAt;
+      if (hole.state === 'doubted') {
+        if (hole.overtakenMs >= reorderingMs || forwardedAt <= overdueAt) lost.push(hole);
+        else hole.isOwed = hole.attempts === 0 && reorderingMs < leastRtt && this.#link.isLossy(now);
+      } else if (overtakenMs > reorderingMs || hole.leftAt <= overdueAt) {
+        if (hole.attempts < COPIES.length) hole.isOwed = true;
+        else this.#leave(hole, 'unrepaired');
+      }
     }
     if (lost.length === 0) return;
     const datagrams = lost.map(({ datagram }) => datagram);
     const looksRandom = this.#link.looksRandom(datagrams, now);
     for (const hole of lost) {
-      if (looksRandom) Object.assign(hole, { state: 'repairing', isOwed: true });
+      if (looksRandom) Object.assign(hole, { state: 'repairing', isOwed: hole.attempts === 0 });
       else this.#leave(hole, 'congestionLosses');
     }
   }

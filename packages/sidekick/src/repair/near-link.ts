@@ -108,6 +108,11 @@ export class NearLink {
     return stands || isNearCeiling || this.#brim.overflows || (model.isQueued && this.#brim.isCleanBelow);
   }
 
+  /** Whether a loss now would come as no surprise, and would most likely be repaired. */
+  isLossy(now: number): boolean {
+    return !this.#brim.isCleanBelow && !this.isFull(now);
+  }
+
   /** Takes losses, oldest first. */
   looksRandom(datagrams: readonly Judged[], now: number): boolean {
     this.#brim.onLoss();

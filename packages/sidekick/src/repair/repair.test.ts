@@ -19,6 +19,7 @@ class Stage {
   offer: Offer;
   readonly datagrams: Uint8Array[] = [];
   now = 0;
+  nearRttMs = NEAR_RTT_MS;
   readonly #random = seededRandom(1);
   readonly #sums = new Quack(32);
   #sequence = 0;
@@ -79,7 +80,7 @@ class Stage {
   nextReceipt(): Message {
     const { session, proof } = this.offer;
     const holdUs = 1000 * (this.now - this.#arrivedAt);
-    this.now += NEAR_RTT_MS;
+    this.now += this.nearRttMs;
     return {
       type: 'receipt',
       session,
@@ -87,7 +88,7 @@ class Stage {
       sequence: ++this.#sequence,
       holdUs,
       rttMs: 50,
-      nearRttUs: 1000 * NEAR_RTT_MS,
+      nearRttUs: 1000 * this.nearRttMs,
       quack: this.#sums,
     };
   }
@@ -128,6 +129,17 @@ describe('a proxy that repairs', () => {
 
   it('finds losses among more arrivals than a receipt has sums', () => {
     expect(new Stage().forward(200, among(7, 150)).report().copies).toEqual([7, 150]);
+  });
+
+  it.each([
+    ['at once on a long link', 40, [42]],
+    ['only when it is lost on a link so short that the copy would hide which it was', 4, []],
+  ])('copies a datagram that may only be late %s', (_, nearRttMs, copies) => {
+    const stage = Object.assign(new Stage(), { nearRttMs });
+    expect(stage.forward(40, among(35)).report().copies).toEqual([35]);
+    // The original comes after all, sooner than its copy could, and 4 ms behind its turn.
+    stage.wait(-1).arrive(stage.datagrams[35]).report();
+    expect(stage.forward(4, among(42)).report().copies).toEqual(copies);
   });
 
   it('repairs a lost tail once it is overdue', () => {
