@@ -81,6 +81,33 @@ describe('a download', () => {
     expect(run(true)).toBeLessThan(1.1 * run(false));
   });
 
+  /** The longest that the server hears nothing, when far losses meet replies that come late and settle nothing. */
+  function longestSilence(lateMs: number): number {
+    const { world, finish } = start({ far: { down: { loss: 0.01 } } });
+    const delayed = new WeakSet();
+    world.meddle = (packet) => {
+      const message = decodeMessage(packet.data);
+      if (message?.type !== 'reply' || delayed.has(packet)) return packet;
+      const lie = { ...packet, data: Buffer.from(encodeMessage({ ...message, settled: 0 })) };
+      delayed.add(lie);
+      world.clock.at(world.now + lateMs, () => world.send(lie, 'middle'));
+      return undefined;
+    };
+    finish();
+    const times = world.sent('to').flatMap(({ time }) => (time > 100 ? time : []));
+    return Math.max(...times.slice(1).map((time, i) => time - must(times[i])));
+  }
+
+  test('keeps to its max_ack_delay on a short near link, whatever the proxy says', () => {
+    expect(longestSilence(0)).toBeGreaterThan(20);
+    expect(longestSilence(0)).toBeLessThan(27);
+  });
+
+  test('waits for a slow proxy no longer than four round trips to the server', () => {
+    // The far queue takes the round trip of 30 ms to 60 at the most.
+    expect(longestSilence(150)).toBeLessThan(4 * 60);
+  });
+
   test('asks for no repairs once the server sends nothing but ACKs', () => {
     const world = new World({ near: { loss: 0.04 } });
     const proxy = world.addProxy();

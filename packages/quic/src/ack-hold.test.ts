@@ -28,6 +28,12 @@ describe('AckHold', () => {
     expect(acks.deadline).toBeLessThanOrEqual(12);
   });
 
+  it('reports no delay for a packet that has only just come (RFC 9000 §13.2.5)', () => {
+    const { acks, hold, ranges } = holding(0, 3);
+    hold.add(1, true, ECT0, 20);
+    expect([ranges(), acks.buildFrame(20).ackDelay]).toEqual([[[0, 1]], 0]);
+  });
+
   it('shows only the holes that are given up', () => {
     const { hold, ranges } = holding(0, 2, 3, 5);
     hold.release(4);

@@ -14,8 +14,9 @@ interface Held {
   readonly packetNumber: number;
   readonly ackEliciting: boolean;
   readonly ecn: number | undefined;
-  /** When it came or, if it was overtaken, when the first packet above it did. That is when a hole below it showed. */
   readonly time: number;
+  /** When a hole below it showed: when it came or, if it was overtaken, when the first packet above it did. */
+  readonly since: number;
 }
 
 export class AckHold {
@@ -29,7 +30,7 @@ export class AckHold {
 
   /** When the oldest hole showed; Infinity if there is none. */
   get since(): number {
-    return this.#held.length === 0 ? Infinity : (this.#held[0]?.time ?? Infinity);
+    return this.#held.length === 0 ? Infinity : (this.#held[0]?.since ?? Infinity);
   }
 
   get largestReceived(): number {
@@ -47,13 +48,12 @@ export class AckHold {
   add(packetNumber: number, ackEliciting: boolean, ecn: number | undefined, now: number): void {
     const acks = this.#acks;
     if (packetNumber <= acks.largestReceived + 1) {
-      const time = packetNumber > acks.largestReceived ? Math.min(this.since, now) : now;
-      acks.onPacket(packetNumber, ackEliciting, ecn, time);
+      acks.onPacket(packetNumber, ackEliciting, ecn, now);
       if (this.#held.length > 0) this.release(-Infinity);
       return;
     }
     const place = this.#placeOf(packetNumber);
-    this.#held.splice(place, 0, { packetNumber, ackEliciting, ecn, time: this.#held[place]?.time ?? now });
+    this.#held.splice(place, 0, { packetNumber, ackEliciting, ecn, time: now, since: this.#held[place]?.since ?? now });
     if (packetNumber - acks.largestReceived > MAX_HELD) this.release(Infinity);
   }
 
@@ -62,7 +62,7 @@ export class AckHold {
     const acks = this.#acks;
     let count = 0;
     for (const held of this.#held) {
-      if (held.time > time && held.packetNumber > acks.largestReceived + 1) break;
+      if (held.since > time && held.packetNumber > acks.largestReceived + 1) break;
       acks.onPacket(held.packetNumber, held.ackEliciting, held.ecn, held.time);
       count++;
     }

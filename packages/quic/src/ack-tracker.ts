@@ -43,6 +43,11 @@ export class AckTracker {
     this.#threshold = mayDelay ? 1 : 0;
   }
 
+  /** How long an ACK may be put off. */
+  get longestWait(): number {
+    return Math.max(0, this.#maxAckDelay - TIMER_SLACK);
+  }
+
   isDuplicate(packetNumber: number): boolean {
     return packetNumber <= this.largestReceived && (packetNumber < this.#floor || this.#received.has(packetNumber));
   }
@@ -67,7 +72,7 @@ export class AckTracker {
 
     const urgent = ++this.#unreported > this.#threshold || congested || this.#isOutOfOrder(packetNumber);
     this.#largestAckEliciting = Math.max(this.#largestAckEliciting, packetNumber);
-    this.deadline = Math.min(this.deadline, urgent ? now : now + Math.max(0, this.#maxAckDelay - TIMER_SLACK));
+    this.deadline = Math.min(this.deadline, urgent ? now : now + this.longestWait);
   }
 
   onAckFrequency(frame: AckFrequencyFrame): void {

@@ -7,8 +7,6 @@ import type { Transmit } from './transmit.js';
 
 /** A proxy makes three attempts at a repair. No hole is held for longer than those and one more, whatever it says. */
 const MAX_ATTEMPTS = 4;
-/** What a busy host can add to them. */
-const SLACK_MS = 25;
 /** After holes have been given up in this many round trips, with none repaired between, they are no longer held. */
 const MAX_FRUITLESS_ROUNDS = 4;
 /** A peer whose last packets were this many ACKs and the like is receiving, and has no window to protect. */
@@ -76,14 +74,14 @@ export class RepairLink {
     const { since } = this.hold;
     receiver.isWaiting = since < Infinity;
     if (since === Infinity) return receiver.nextTimeout();
-    return Math.min(receiver.nextTimeout(), receiver.quietAt, since + longestHold(receiver));
+    return Math.min(receiver.nextTimeout(), receiver.quietAt, since + this.#longestHold(receiver));
   }
 
   handleTimeout(now: number): void {
     if (this.hold.since === Infinity) return;
     const receiver = this.#activeReceiver;
     if (!receiver || now >= receiver.quietAt) this.#giveUp(Infinity, now);
-    else while (now >= this.hold.since + longestHold(receiver)) this.#giveUp(this.hold.since, now);
+    else while (now >= this.hold.since + this.#longestHold(receiver)) this.#giveUp(this.hold.since, now);
   }
 
   pollTransmit(buffer: Buffer, route: Route, now: number): Transmit | undefined {
@@ -99,6 +97,14 @@ export class RepairLink {
 
   get #activeReceiver(): SidekickReceiver | undefined {
     return this.#smallInARow < IDLE_PACKETS ? this.#receiver : undefined;
+  }
+
+  /**
+   * The proxy's replies set the time of an attempt, but the way to it is no longer than the way to the server.
+   * Where the attempts take less than any ACK may wait, the rest is left for a busy host.
+   */
+  #longestHold({ attemptMs }: SidekickReceiver): number {
+    return Math.max(MAX_ATTEMPTS * Math.min(attemptMs, this.#rtt().smoothedRtt), this.#acks.longestWait);
   }
 
   #mayHold(now: number): boolean {
@@ -117,8 +123,4 @@ export class RepairLink {
     this.#fruitlessAt = now;
     this.#fruitlessRounds++;
   }
-}
-
-function longestHold({ attemptMs }: SidekickReceiver): number {
-  return MAX_ATTEMPTS * attemptMs + SLACK_MS;
 }
