@@ -102,7 +102,7 @@ async function router() {
 async function cpu() {
   for (const [size, rounds, link] of [
     [CPU_SIZE, CPU_ROUNDS, undefined],
-    [10 * MIB, 5, FAR_LINK],
+    [10 * MIB, 9, FAR_LINK],
   ]) {
     const [, { port, url, certificate }] = await servers(randomFile(size));
     const far = link ? (await hop('link', '--to', `127.0.0.1:${port}`, ...link)).address : `127.0.0.1:${port}`;

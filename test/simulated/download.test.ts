@@ -123,9 +123,9 @@ describe('the download scenarios', () => {
 
   test('a proxy more than doubles goodput at 4% loss, and its messages add under 2% with none', () => {
     const [unaided, helped] = rowsOf({ scenario: 'download', size: 5e5, nearLoss: [0.04] });
-    const [clean] = rowsOf({ scenario: 'download', nearLoss: [0], variants: ['cubic+sidekick'] });
+    const [clean] = rowsOf({ scenario: 'download', size: 2e6, nearLoss: [0], variants: ['cubic+sidekick'] });
     expect(helped?.goodputMbps).toBeGreaterThan(2 * Number(unaided?.goodputMbps));
-    expect(clean?.messageBytes).toBeLessThan(0.02 * 10 * 2 ** 20);
+    expect(clean?.messageBytes).toBeLessThan(0.02 * 2e6);
   });
 
   test("a link's `up` is the way that the data goes", () => {

@@ -61,6 +61,7 @@ export class RepairLink {
     if (packetNumber > largestReceived + 1) this.#activeReceiver?.onHole();
     else if (packetNumber < largestReceived) {
       this.#fruitlessRounds = 0;
+      this.#receiver?.onFilled();
       if (packetNumber > this.#acks.largestReceived) this.repairs++;
     }
     hold.add(packetNumber, ackEliciting, ecn, now);

@@ -12,6 +12,12 @@ const ROUTINE_MS = 20;
 const MAX_UNREPORTED = 1024;
 /** While a repair is awaited, receipts go this many times in a near RTT, so that a lost one costs little. */
 const RECEIPTS_AN_RTT = 4;
+/**
+ * After this many holes of which none has filled, the losses are most likely beyond the proxy. Receipts for them then
+ * go only this many times in a round trip to the server, and routine ones once.
+ */
+const VAIN_HOLES = 4;
+const VAIN_RECEIPTS_AN_RTT = 8;
 /** As fine as timers go. */
 const MIN_SPACING_MS = 1;
 /** A pause of this many mean gaps between datagrams, and this long, may be a lost tail. */
@@ -69,6 +75,8 @@ export class SidekickReceiver {
   /** When the last of `QUIET_RECEIPTS` left, if none has been answered since. */
   #unansweredSince = Infinity;
   #repeats = 0;
+  #unfilledHoles = 0;
+  #rttMs = 0;
   #hasReceived = false;
   #hasNewHole = false;
   #isWaiting = false;
@@ -114,6 +122,12 @@ export class SidekickReceiver {
   /** The base protocol has seen a new hole. */
   onHole(): void {
     this.#hasNewHole = true;
+    this.#unfilledHoles++;
+  }
+
+  /** One of its holes has filled. */
+  onFilled(): void {
+    this.#unfilledHoles = 0;
   }
 
   /** Whether the base protocol is holding anything back until a hole fills. */
@@ -143,7 +157,7 @@ export class SidekickReceiver {
     if (this.#isWaiting) return spaced;
     const waiting = this.#unreported.length;
     if (waiting >= MAX_UNREPORTED) return this.#arrivedAt;
-    if (waiting >= ROUTINE_DATAGRAMS) return this.#receiptAt + ROUTINE_MS;
+    if (waiting >= ROUTINE_DATAGRAMS) return this.#receiptAt + Math.max(ROUTINE_MS, this.#vainRttMs);
     const pauseMs = Math.min(Math.max(TAIL_GAPS * this.#meanGapMs, MIN_TAIL_MS), MAX_TAIL_MS);
     if (!this.#hasToldTail) return Math.max(this.#arrivedAt + pauseMs, spaced);
     const isOpen = this.#isProxyBusy || this.#replied !== this.#sequence;
@@ -161,6 +175,7 @@ export class SidekickReceiver {
     this.#sequence = (this.#sequence + 1) >>> 0;
     this.#sentAt[this.#sequence % MEMORY] = now;
     this.#receiptAt = now;
+    this.#rttMs = rttMs;
     if ((this.#sequence - this.#replied) >>> 0 === QUIET_RECEIPTS) this.#unansweredSince = now;
     return encodeMessage({
       type: 'receipt',
@@ -174,7 +189,12 @@ export class SidekickReceiver {
   }
 
   get #spacing(): number {
-    return Math.max(this.#timing.nearRtt / RECEIPTS_AN_RTT, MIN_SPACING_MS);
+    return Math.max(this.#timing.nearRtt / RECEIPTS_AN_RTT, this.#vainRttMs / VAIN_RECEIPTS_AN_RTT, MIN_SPACING_MS);
+  }
+
+  /** The round trip to the server while holes are reported in vain, and otherwise 0. */
+  get #vainRttMs(): number {
+    return this.#unfilledHoles > VAIN_HOLES ? this.#rttMs : 0;
   }
 
   #timeOf(sequence: number): number {
