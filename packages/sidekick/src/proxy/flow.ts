@@ -1,7 +1,8 @@
 import type { Address } from '../address.js';
 import { identify, NO_IDENTIFIER } from '../identifier.js';
 import { type ControlMessage, isAfter, quackMessageLength, startQuack } from '../messages.js';
-import { type Client, FIRST_CREDIT_BYTES } from '../repair/download.js';
+import { FIRST_CREDIT_BYTES } from '../repair/download.js';
+import type { Client } from '../repair/holes.js';
 import type { Interval } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
 import type { Scheduled } from './deadline-heap.js';

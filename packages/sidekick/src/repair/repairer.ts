@@ -1,6 +1,7 @@
 import type { Receipt } from '../messages.js';
 import { Cache } from './cache.js';
-import { type Client, Download, type Outlook, type RepairTotals, type SendCopy } from './download.js';
+import { Download, type Outlook } from './download.js';
+import type { Client, RepairTotals, SendCopy } from './holes.js';
 
 /** Flows past this many go unaided. Each takes some 3 KiB beside its datagrams. */
 export const MAX_DOWNLOADS = 16_384;
