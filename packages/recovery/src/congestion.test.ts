@@ -40,6 +40,16 @@ describe('pacing (RFC 9002 §7.7)', () => {
     expect([drain(sender, 0), drain(sender, 20)]).toEqual([10, 4]);
   });
 
+  it.each([
+    [1.25, 4],
+    [1, 10],
+  ])('at %d windows a round trip, lets %d datagrams go after a wait for ACKs', (gain, burst) => {
+    const sender = new Sender({ window: 20 * MSS, pacingRate: (gain * 20 * MSS) / 100 }).send(0).ack(100, [[0]]);
+    for (let now = 100; now < 200; now++) drain(sender, now);
+    expect(sender.path.sendTime(MSS, 200)).toBe(Infinity);
+    expect(drain(sender.ack(300, [[1, 20]]), 300)).toBe(burst);
+  });
+
   it('saves up no more than one burst while idle', () => {
     const sender = new Sender({ window: Infinity, pacingRate: MSS });
     drain(sender, 0);

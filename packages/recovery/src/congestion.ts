@@ -14,6 +14,8 @@ import { TracedValues } from './traced-values.js';
 
 /** RFC 9002 §7.7. */
 export const PACING_GAIN = 1.25;
+/** A rate under this many windows a round trip, as BBR's is, cannot win back the time spent waiting for ACKs. */
+const LEAST_GAIN = 1.2;
 const QUANTUM_MS = 1;
 
 /** A controller gave a window or a rate that cannot be used. */
@@ -97,7 +99,8 @@ export class Congestion implements Path {
     const window = this.congestionWindow;
     const time =
       this.bytesInFlight + count * size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now, count);
-    if (time > now) this.#pacer.isResting = false;
+    if (time === Infinity) this.#pacer.savesUp = this.pacingRate * this.rtt.smoothedRtt < LEAST_GAIN * window;
+    else if (time > now) this.#pacer.savesUp = false;
     // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
     if (time === Infinity || (time > now && this.bytesInFlight >= window / 2)) this.#windowLimitedAt = now;
     return time;
@@ -120,7 +123,7 @@ export class Congestion implements Path {
 
   onAppLimited(): void {
     if (this.bytesInFlight >= this.congestionWindow) return;
-    this.#pacer.isResting = true;
+    this.#pacer.savesUp = true;
     this.#sampler?.markAppLimited();
     this.#controller.onAppLimited?.();
   }
