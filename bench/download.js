@@ -16,16 +16,13 @@ const CPU_ROUNDS = 15;
 const FLOWS = 1000;
 const FAR_LINK = ['--delay', '25ms', '--rate', '10mbit'];
 
-const { cleanUp, HOSTS, jsonOf, makeCertificate, Network, noNamespaces, Program, randomFile, tempDir } = launchers;
-const { startCaddy, startGtlsserver } = launchers;
-
-const run = (...args) => new Program(process.execPath, sidekick(...args).slice(1));
+const { cleanUp, HOSTS, jsonOf, makeCertificate, Network, noNamespaces, randomFile, tempDir } = launchers;
+const { addressOf, startCaddy, startGtlsserver, startSidekick } = launchers;
 
 /** Starts a command that listens on a free port and passes datagrams on. */
 async function hop(command, ...args) {
-  const program = run(command, '--listen', '127.0.0.1:0', ...args);
-  const [address] = await program.printed(/127\.0\.0\.1:\d+/);
-  return { program, address };
+  const program = startSidekick([command, '--listen', '127.0.0.1:0', ...args]);
+  return { program, address: await addressOf(program) };
 }
 
 /** Prints the median goodput of `download`, and checks what it saves. */
@@ -68,8 +65,9 @@ async function relay() {
         `${loss}%`,
       );
       const command = ['download', url, '--cacert', certificate.certFile, '--via', near.address];
-      await report(`${name}, relay, ${loss}%`, file, ROUNDS, (...args) => run(...command, ...args));
-      if (loss === 1) await report('  unaided', file, 1, (...args) => run(...command, ...args, '--sidekick', 'off'));
+      await report(`${name}, relay, ${loss}%`, file, ROUNDS, (...args) => startSidekick([...command, ...args]));
+      if (loss === 1)
+        await report('  unaided', file, 1, (...args) => startSidekick([...command, ...args, '--sidekick', 'off']));
     }
   }
 }

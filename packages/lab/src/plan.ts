@@ -125,10 +125,11 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
     const spared = references.get(row.path) ?? cubic;
     // A live run cannot see every metric.
     const measured = criteria.filter(({ metric }) => mode === 'virtual' || metric !== 'queueDelayMs');
-    const unaided = all.find((other) => other.row.path === row.path && isUnaidedTwin(other.variant, variant))?.row;
     const checks = measured.flatMap((criterion) => {
       if (!criterion.ofRepair) return judge(criterion, row, cubic, spared);
-      return variant.sidekick ? judge(criterion, row, unaided ?? cubic, spared) : [];
+      if (!variant.sidekick) return [];
+      const unaided = all.find((other) => other.row.path === row.path && isUnaidedTwin(other.variant, variant))?.row;
+      return judge(criterion, row, unaided ?? cubic, spared);
     });
     return [{ ...row, checks }];
   });

@@ -3,7 +3,7 @@ import type { SidekickReceiver } from '../../sidekick/src/index.js';
 import { AckHold } from './ack-hold.js';
 import type { AckTracker } from './ack-tracker.js';
 import { CE, type Route } from './address.js';
-import type { Transmit } from './transmit.js';
+import { type Transmit, transmitMessage } from './transmit.js';
 
 /** A proxy makes three attempts at a repair. No hole is held for longer than those and one more, whatever it says. */
 const MAX_ATTEMPTS = 4;
@@ -90,10 +90,7 @@ export class RepairLink {
     if (!receiver) return undefined;
     receiver.isWaiting = this.hold.since < Infinity;
     const data = receiver.pollTransmit(this.#rtt().smoothedRtt, now);
-    if (!data) return undefined;
-    buffer.set(data);
-    const { length } = data;
-    return { socket: 'sidekick', remote: receiver.address ?? route.remote, length, segmentSize: length, ecn: false };
+    return data && transmitMessage(data, buffer, 'sidekick', receiver.address ?? route.remote);
   }
 
   get #activeReceiver(): SidekickReceiver | undefined {

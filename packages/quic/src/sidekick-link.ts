@@ -5,7 +5,7 @@ import type { Route } from './address.js';
 import type { SidekickOptions } from './options.js';
 import { type RepairLink, SMALL_DATAGRAM } from './repair-link.js';
 import type { SentFrame } from './sent-frame.js';
-import type { Transmit } from './transmit.js';
+import { type Transmit, transmitMessage } from './transmit.js';
 
 /**
  * Joins a sidekick session to loss recovery. A datagram is known by the number of its 1-RTT or 0-RTT packet.
@@ -116,14 +116,7 @@ export class SidekickLink {
     }
     this.unsettled = true;
     const { data, socket, to } = message;
-    buffer.set(data);
-    return {
-      socket: socket === 'base' ? 'base' : 'sidekick',
-      remote: to ?? route.remote,
-      length: data.length,
-      segmentSize: data.length,
-      ecn: false,
-    };
+    return transmitMessage(data, buffer, socket === 'base' ? 'base' : 'sidekick', to ?? route.remote);
   }
 
   /** The sender, for a call that may change what it has to say. */

@@ -1,4 +1,4 @@
-import type { Route } from './address.js';
+import type { Address, Route } from './address.js';
 
 /** Datagrams that `pollTransmit` has written at the start of the caller's buffer. */
 export interface Transmit extends Route {
@@ -22,4 +22,15 @@ export function datagramsOf<Bytes extends { length: number; subarray(start: numb
   for (let start = 0; start < run.length; start += segmentSize)
     datagrams.push(run.subarray(start, start + segmentSize));
   return datagrams;
+}
+
+/** Puts a sidekick message in `buffer`, as one unmarked datagram. */
+export function transmitMessage(
+  data: Uint8Array,
+  buffer: Buffer,
+  socket: Transmit['socket'],
+  remote: Address,
+): Transmit {
+  buffer.set(data);
+  return { socket, remote, length: data.length, segmentSize: data.length, ecn: false };
 }

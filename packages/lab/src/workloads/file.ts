@@ -10,8 +10,7 @@ const GRACE_MS = 60_000;
 export function runFile({ scenario: { size, isDownload }, variant }: Trial, testbed: Testbed): TrialResult {
   const transfer = testbed.newTransfer(size);
   const client = testbed.startFlow({ variant, alpn: H3, client: transfer.client, server: transfer.server });
-  const isDone = (): boolean => transfer.finishedAt !== undefined || transfer.error !== undefined;
-  testbed.network.clock.run(GRACE_MS + (8 * size) / SLOWEST_BITS_PER_MS, isDone);
+  testbed.network.clock.run(GRACE_MS + (8 * size) / SLOWEST_BITS_PER_MS, () => transfer.done);
   const { finishedAt, error } = transfer;
   if (finishedAt === undefined) {
     return { failure: error?.message ?? `the ${isDownload ? 'download' : 'upload'} ran at under 10 kbit/s` };

@@ -1,7 +1,7 @@
 /** An HTTP/3 download of known bytes, which the client checks. */
-import { Http3Client, Http3Server } from '../../../http3/src/index.js';
+import { Http3Client, Http3ErrorCode, Http3Server } from '../../../http3/src/index.js';
 import type { Application, Driver } from '../network/hosts.js';
-import { H3_NO_ERROR, isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
+import { isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
 import { Transfer } from './transfer.js';
 
 export class HttpDownload extends Transfer {
@@ -23,7 +23,7 @@ export class HttpDownload extends Transfer {
         if (!news.exchange.readEnded) continue;
         if (this.reader.has(this.size)) this.finishedAt = network.clock.now;
         else this.error = new Error('the bytes that arrived are not those sent');
-        if (this.closes) connection.close(H3_NO_ERROR);
+        if (this.closes) connection.close(Http3ErrorCode.H3_NO_ERROR);
       }
     };
   };

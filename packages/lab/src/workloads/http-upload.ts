@@ -1,7 +1,7 @@
 /** An HTTP/3 upload of known bytes, and the server that checks them. */
-import { Http3Client, Http3Server } from '../../../http3/src/index.js';
+import { Http3Client, Http3ErrorCode, Http3Server } from '../../../http3/src/index.js';
 import type { Application, Driver } from '../network/hosts.js';
-import { H3_NO_ERROR, isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
+import { isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
 import { Transfer } from './transfer.js';
 
 export class HttpUpload extends Transfer {
@@ -24,7 +24,7 @@ export class HttpUpload extends Transfer {
         else if (news.type === 'response' && news.status === 200) this.finishedAt = network.clock.now;
         else if (news.type === 'response') this.error = new Error('the bytes that arrived are not those sent');
       }
-      if (this.closes && this.done) connection.close(H3_NO_ERROR);
+      if (this.closes && this.done) connection.close(Http3ErrorCode.H3_NO_ERROR);
     };
   };
 

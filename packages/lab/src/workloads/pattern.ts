@@ -4,8 +4,6 @@ import { type ConnectionEvent, recycle, type StreamEvent } from '../../../quic/s
 import { SeededRandom } from '../random.js';
 
 export const H3 = ['h3'];
-/** RFC 9114 §8.1. */
-export const H3_NO_ERROR = 0x100;
 export const REQUEST = { scheme: 'https', authority: 'lab.test', path: '/file', headers: [] };
 
 /** The body repeats this. Its length is prime, so a byte in the wrong place shows. */

@@ -24,7 +24,7 @@ export abstract class Transfer {
     return this.reader.received;
   }
 
-  protected get done(): boolean {
+  get done(): boolean {
     return this.finishedAt !== undefined || this.error !== undefined;
   }
 }

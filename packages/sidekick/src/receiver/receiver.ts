@@ -61,6 +61,8 @@ export class SidekickReceiver {
   settledAt = -Infinity;
   /** Whether the proxy has said that it would not repair a loss now. */
   standsAside = false;
+  /** Set by the base protocol while it holds anything back until a hole fills. */
+  isWaiting = false;
   readonly #session: SharedSession;
   readonly #timing: Timing;
   readonly #sums = new Quack(RECEIPT_SUMS);
@@ -79,7 +81,6 @@ export class SidekickReceiver {
   #rttMs = 0;
   #hasReceived = false;
   #hasNewHole = false;
-  #isWaiting = false;
   #isProxyBusy = false;
   /** Whether a receipt has gone since the flow paused. */
   #hasToldTail = true;
@@ -130,11 +131,6 @@ export class SidekickReceiver {
     this.#unfilledHoles = 0;
   }
 
-  /** Whether the base protocol is holding anything back until a hole fills. */
-  set isWaiting(waiting: boolean) {
-    this.#isWaiting = waiting;
-  }
-
   onReply({ sequence, settled, standsAside }: Reply, now: number): void {
     const age = (this.#sequence - sequence) >>> 0;
     if (age >= MEMORY || !isAfter(sequence, this.#replied) || isAfter(settled, sequence)) return;
@@ -149,12 +145,12 @@ export class SidekickReceiver {
 
   /** When the next receipt is due. */
   nextTimeout(): number {
-    if (!this.#hasReceived && !this.#isWaiting) {
+    if (!this.#hasReceived && !this.isWaiting) {
       return this.#sequence < OPENING_RECEIPTS ? this.#arrivedAt + OPENING_MS * 2 ** this.#sequence : Infinity;
     }
     const spaced = this.#receiptAt + this.#spacing;
     if (this.#hasNewHole) return this.#receiptAt + this.#spacing / 2;
-    if (this.#isWaiting) return spaced;
+    if (this.isWaiting) return spaced;
     const waiting = this.#unreported.length;
     if (waiting >= MAX_UNREPORTED) return this.#arrivedAt;
     if (waiting >= ROUTINE_DATAGRAMS) return this.#receiptAt + Math.max(ROUTINE_MS, this.#vainRttMs);

@@ -113,7 +113,8 @@ export class Download {
     this.#time(receipt, this.#timing, now);
     this.#read(receipt, this.#timing, after, now);
     // What is this old with nothing behind it was lost at the tail.
-    this.#openHoles(this.#countBefore(now - this.#timing.overdue), after);
+    const overdue = this.#fresh.splice(0, this.#countBefore(now - this.#timing.overdue));
+    for (const datagram of overdue) this.#openHole(datagram, after);
     this.#holes.repair(this.#timing, this.#horizon, receipt.nearRttUs / 1000, send, now);
     const settled = this.#holes.oldestOpen?.after ?? receipt.sequence;
     const hasMeans = this.#isKeeping && this.#cache.hasRoom(this.#source) && this.#client.creditBytes >= SLOT_BYTES;
@@ -170,10 +171,6 @@ export class Download {
   #countBefore(time: number): number {
     const index = this.#fresh.findIndex(({ forwardedAt }) => forwardedAt > time);
     return index < 0 ? this.#fresh.length : index;
-  }
-
-  #openHoles(count: number, after: number): void {
-    for (const datagram of this.#fresh.splice(0, count)) this.#openHole(datagram, after);
   }
 
   #openHole(datagram: Kept, after: number): void {
