@@ -37,7 +37,9 @@ const CONDITIONS = {
   mtu: whole(68, 65_535).describe('Larger IP packets are dropped.'),
   queue: size.describe("The queue's capacity."),
   discipline: oneOf(DISCIPLINES).describe('How the queue picks what to drop.'),
-  ecn: flag.describe('Marks ECN-capable packets where RED or CoDel would drop, or above half of a drop-tail queue.'),
+  ecn: flag.describe(
+    'Marks ECN-capable packets where RED, CoDel or PIE would drop, or above half of a drop-tail queue.',
+  ),
   policer: policer.describe('A token bucket before the queue. It drops what is over its rate.'),
 };
 

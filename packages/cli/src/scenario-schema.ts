@@ -51,7 +51,7 @@ const competitor = fields(
     workload: oneOf(COMPETITOR_WORKLOADS).describe('An endless upload (the default), short uploads, or audio.'),
     start: quantity(parseDuration, '5s').describe('From the start of the trial.'),
     extraDelay: quantity(parseDuration, '20ms', ['0ms', '1min']).describe('One way, beyond the far link.'),
-    spared: flag.describe("Whether it is spared the near link's random loss. By default all but self are."),
+    spared: flag.describe("Whether it is spared the near and far links' random loss. By default all but self are."),
     size: quantity(parseSize, '100kB', ['0B', '1TiB']).describe('Of each short upload.'),
     every: quantity(parseDuration, '500ms', ['1ms', '24h']).describe('The mean time between short uploads.'),
   },

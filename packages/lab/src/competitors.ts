@@ -14,7 +14,7 @@ export interface CompetitorOptions {
   startMs?: number | undefined;
   /** One way, beyond the far link. */
   extraDelayMs?: number | undefined;
-  /** Whether it is spared the near link's random loss. By default all but `self` are. */
+  /** Whether it is spared the near and far links' random loss. By default all but `self` are. */
   spared?: boolean | undefined;
   /** Bytes in each short upload. The default is 100,000. */
   size?: number | undefined;

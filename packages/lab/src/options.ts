@@ -10,7 +10,8 @@ import type { CustomVariant } from './variant.js';
 const MAX_TRIALS = 100_000;
 export const USE_STRETCH = 'start from the far-loss or far-fairness scenario';
 
-export type SuiteName = 'quick' | 'full' | 'downloads';
+export const SUITES = ['quick', 'full', 'downloads', 'wide'] as const;
+export type SuiteName = 'quick' | 'full' | 'downloads' | 'wide';
 
 /** Everything is optional: the scenario supplies what is left out. */
 export interface SimulateOptions {
@@ -38,7 +39,7 @@ export interface SimulateOptions {
   proxyStopsAtMs?: number | undefined;
   /** Runs a list of named paths in place of one scenario, and judges each row against `cubic`. */
   suite?: SuiteName | undefined;
-  /** Adds this many paths to the suite, drawn at random by `seed`. */
+  /** Adds this many paths to the suite, drawn at random by `seed`. In `wide` it is how many of each kind. */
   draw?: number | undefined;
   /** Which of the suite's paths to run. In a name, `*` stands for anything. */
   paths?: readonly string[] | undefined;

@@ -40,7 +40,7 @@ export function define(command: Command): void {
     .option('--scenario <NAME|FILE>', `${SCENARIO_NAMES}, or a JSON file of your own (default: upload)`)
     .addOption(
       new Option('--suite <quick|full|downloads>', 'run over named paths, and judge each controller against cubic')
-        .choices(['quick', 'full', 'downloads'])
+        .choices(['quick', 'full', 'downloads', 'wide'])
         .conflicts(NOT_IN_A_SUITE),
     )
     .addOption(

@@ -5,6 +5,7 @@
 import { Queue } from '../../../quic/src/index.js';
 import { Admission } from './admission.js';
 import { CoDel, usesCoDel } from './codel.js';
+import { Pie } from './pie.js';
 import { type Key, QueueTable } from './queue-table.js';
 import type { Schedule } from './schedule.js';
 
@@ -39,7 +40,9 @@ class Flow {
 export class Backlog {
   bytes = 0;
   readonly #schedule: Schedule;
+  readonly #random: () => number;
   readonly #admission: Admission;
+  readonly #pie = new Pie();
   readonly #flows = new QueueTable(MAX_FLOWS, () => new Flow());
   readonly #new: Flow[] = [];
   readonly #old: Flow[] = [];
@@ -47,6 +50,7 @@ export class Backlog {
 
   constructor(schedule: Schedule, random: () => number) {
     this.#schedule = schedule;
+    this.#random = random;
     this.#admission = new Admission(random);
   }
 
@@ -56,7 +60,9 @@ export class Backlog {
     const { discipline, queueBytes } = conditions;
     if (discipline !== 'fq-codel') {
       const idleMs = this.bytes === 0 ? now - this.#lastTaken : 0;
-      const verdict = this.#admission.judge(conditions, this.bytes, idleMs, size, packet.canMark);
+      let verdict = this.#admission.judge(conditions, this.bytes, idleMs, size, packet.canMark);
+      if (discipline === 'pie' && verdict === 'pass')
+        verdict = this.#pie.judge(this.bytes, packet.canMark, now, this.#random);
       if (verdict === 'drop') {
         packet.drop();
         return;
@@ -86,6 +92,7 @@ export class Backlog {
       if (packet) {
         flow.credits -= packet.size;
         this.#lastTaken = now;
+        if (this.#schedule.at(now).discipline === 'pie') this.#pie.sample(this.bytes > 0 ? now - packet.since : 0, now);
         packet.leave(now);
         return packet;
       }

@@ -27,8 +27,8 @@ export interface LinkConditions {
   /** Larger IP packets are dropped. */
   readonly mtu: number;
   readonly queueBytes: number;
-  readonly discipline: 'drop-tail' | 'red' | 'codel' | 'fq-codel';
-  /** Marks ECN-capable packets: where RED or CoDel would drop, or above half of a drop-tail queue. */
+  readonly discipline: 'drop-tail' | 'red' | 'codel' | 'fq-codel' | 'pie';
+  /** Marks ECN-capable packets: where RED, CoDel or PIE would drop, or above half of a drop-tail queue. */
   readonly ecn: boolean;
   readonly policer?: Policer | undefined;
 }
@@ -70,7 +70,7 @@ export interface LinkSpec extends LinkConditions, EachWay {
 
 export type Direction = keyof EachWay;
 
-export const DISCIPLINES = ['drop-tail', 'red', 'codel', 'fq-codel'] as const;
+export const DISCIPLINES = ['drop-tail', 'red', 'codel', 'fq-codel', 'pie'] as const;
 
 export const PLAIN_LINK: LinkSpec = {
   delayMs: 0,

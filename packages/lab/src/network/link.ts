@@ -20,7 +20,7 @@ export interface LinkPacket {
   readonly spared?: boolean;
 }
 
-/** A policer's drops, and those of RED and CoDel, count as the queue's. */
+/** A policer's drops, and those of a managed queue, count as the queue's. */
 export type DropCause = 'random' | 'queue' | 'mtu';
 
 type Deliver<Packet> = (time: number, packet: Packet) => void;

@@ -59,14 +59,14 @@ export class Network {
     this.stretch =
       stretch &&
       new Stretch(this.clock, segment('stretch', stretch), (direction, packet) => {
-        if (direction === 'up') this.#cross(this.far.up, packet);
+        if (direction === 'up') this.#crossFar(this.far.up, packet, packet.from);
         else this.#reachMiddleFromServer(packet);
       });
   }
 
   /**
    * Opens a socket on a host of its own.
-   * `spared` exempts its packets, both ways, from the near link's random loss, and keeps them out of LOOPS.
+   * `spared` exempts its packets, both ways, from the near and far links' random loss, and keeps them out of LOOPS.
    */
   bind(place: Place, receive: (packet: Packet) => void, spared = false): Address {
     const port = this.#nextPort++;
@@ -104,7 +104,7 @@ export class Network {
     else this.#leaveMiddle(packet);
   }
 
-  readonly #enterFar = (packet: Packet): void => this.#cross(this.far.down, packet);
+  readonly #enterFar = (packet: Packet): void => this.#crossFar(this.far.down, packet, packet.to);
 
   readonly #reachMiddleFromClient = (packet: Packet): void => {
     if (this.#bindings.get(packet.to.port)?.place !== 'server' || this.tap(packet)) this.#leaveMiddle(packet);
@@ -124,7 +124,7 @@ export class Network {
     const place = this.#bindings.get(packet.to.port)?.place;
     if (place === 'client') this.#crossNear(this.near.down, packet, packet.to);
     else if (place === 'server' && this.stretch) this.stretch.cross('up', packet, this.#isSpared(packet.from));
-    else if (place === 'server') this.#cross(this.far.up, packet.spared ? { ...packet, spared: false } : packet);
+    else if (place === 'server') this.#crossFar(this.far.up, packet, packet.from);
     else this.#deliver(packet);
   };
 
@@ -137,6 +137,10 @@ export class Network {
   #crossNear(link: Link<Packet>, packet: Packet, client: Address): void {
     const binding = this.#bindings.get(client.port);
     this.#cross(link, binding?.spared ? { ...packet, spared: true } : packet, binding?.station);
+  }
+
+  #crossFar(link: Link<Packet>, packet: Packet, client: Address): void {
+    this.#cross(link, this.#isSpared(client) ? { ...packet, spared: true } : packet);
   }
 
   #cross(link: Link<Packet>, packet: Packet, station?: number): void {

@@ -5,7 +5,7 @@ import { brief, bytes, percent, rate } from './format.js';
 type Conditions = { [Field in keyof LinkConditions]-?: NonNullable<LinkConditions[Field]> };
 type Field = keyof Conditions;
 
-const DISCIPLINES = { 'drop-tail': 'drop-tail', red: 'RED', codel: 'CoDel', 'fq-codel': 'FQ-CoDel' };
+const DISCIPLINES = { 'drop-tail': 'drop-tail', red: 'RED', codel: 'CoDel', 'fq-codel': 'FQ-CoDel', pie: 'PIE' };
 const PHRASES: { [Name in Field]: (value: Conditions[Name]) => string } = {
   delayMs: (ms) => `${brief(ms)} ms`,
   bitsPerSecond: rate,

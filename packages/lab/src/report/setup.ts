@@ -50,7 +50,7 @@ function describeCompetitor(competitor: Competitor, scenario: Scenario): string 
     cc === 'self' ? 'the variant itself' : cc,
     startMs > 0 && `from ${brief(startMs / 1000)} s`,
     extraDelayMs > 0 && `${brief(extraDelayMs)} ms further each way`,
-    spared && 'spared the near link’s random loss',
+    spared && 'spared the random loss',
   ];
   return `${count} ${kind} (${terms.filter(Boolean).join(', ')})`;
 }

@@ -2,9 +2,7 @@
 import type { LinkOptions } from '../network/link-options.js';
 import { SeededRandom } from '../random.js';
 import { DELAY, LOSS, matchesCubic, SMALL_UPLOAD, usesLink } from './criteria.js';
-import { link, randomTrace, type SuitePath } from './path.js';
-
-type Links = Pick<SuitePath, 'near' | 'far'>;
+import { type Links, link, randomTrace, type SuitePath } from './path.js';
 
 /** The Sidekick paper's path: a fast first hop before a 10 Mbit/s bottleneck. */
 export function paper(loss: number, near: LinkOptions = {}, far: LinkOptions = {}): Links {

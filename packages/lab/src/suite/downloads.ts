@@ -4,9 +4,7 @@ import { PACKRAT_LOSSES, PACKRAT_PATHS, PACKRAT_SIZE } from '../packrat.js';
 import { CODEL, home, JITTERY, POLICED, paper, SHORT_QUEUE } from './alone.js';
 import { HELPED_SHARE, NO_HARM, reaches } from './criteria.js';
 import { drawPath } from './draw.js';
-import type { SuitePath } from './path.js';
-
-type Links = Pick<SuitePath, 'near' | 'far'>;
+import type { Links, SuitePath } from './path.js';
 
 export const DOWNLOAD_VARIANTS = ['cubic+sidekick', 'bbr', 'bbr+sidekick'];
 

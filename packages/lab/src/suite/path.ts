@@ -13,6 +13,8 @@ export interface SuitePath extends SimulateOptions {
   readonly quick?: boolean;
 }
 
+export type Links = Pick<SuitePath, 'near' | 'far'>;
+
 /** `delayMs` is one way. */
 export function link(mbps: number, delayMs: number, queueKB: number, rest: LinkOptions = {}): LinkOptions {
   return { bitsPerSecond: mbps * 1e6, delayMs, queueBytes: Math.round(1000 * queueKB), loss: 0, ...rest };

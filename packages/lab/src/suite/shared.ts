@@ -2,9 +2,7 @@
 import type { CompetitorOptions } from '../competitors.js';
 import { CODEL, home, JITTERY, POLICED, paper, SHORT_QUEUE, wandering } from './alone.js';
 import { type Criterion, EVEN_SHARE, LOSS, MEDIA, MODEST_SHARE, OWN_KIND, SHORT_FLOWS } from './criteria.js';
-import type { SuitePath } from './path.js';
-
-type Links = Pick<SuitePath, 'near' | 'far'>;
+import type { Links, SuitePath } from './path.js';
 
 const QUICK = new Set(['share-far-1', 'share-policer', 'own-policer', 'short-flows', 'media']);
 

@@ -2,8 +2,9 @@
 import { DEFAULT_CONTROLLER } from '../../../recovery/src/index.js';
 import { checkWhole } from '../checks.js';
 import { LabError } from '../errors.js';
-import { resolveLink } from '../network/link-options.js';
-import { resolveScenario, type SimulateOptions } from '../options.js';
+import type { EachWay, LinkConditions, LinkSpec } from '../network/link-spec.js';
+import { phasesOf } from '../network/schedule.js';
+import { resolveScenario, type SimulateOptions, SUITES, type SuiteName } from '../options.js';
 import type { Scenario } from '../scenario.js';
 import { pathsAlone } from './alone.js';
 import { DOWNLOAD_VARIANTS, downloadPaths, drawDownloadPath } from './downloads.js';
@@ -11,9 +12,12 @@ import { drawPath } from './draw.js';
 import { pantheonPaths } from './pantheon.js';
 import type { SuitePath } from './path.js';
 import { sharedPaths } from './shared.js';
+import { widePaths } from './wide.js';
 
 export const BASELINE = 'cubic';
 const MAX_DRAWN = 10_000;
+/** Of each kind, unless `draw` says otherwise. */
+const WIDE_DRAWN = 10;
 const DEFAULTS = { scenario: 'fairness', durationMs: 20_000, trials: 3, eitherBottleneck: false } as const;
 /** Each path has its own. */
 const NOT_FOR_A_SUITE = [
@@ -45,20 +49,15 @@ export function withBaseline<Options extends SimulateOptions>(options: Options):
 
 /** @throws LabError */
 export function suitePaths(options: SimulateOptions, seed: number): [Scenario, ...Scenario[]] {
-  const { draw = 0, suite = options.draw === undefined ? 'full' : undefined, paths: patterns } = options;
+  const { suite = options.draw === undefined ? 'full' : undefined, paths: patterns } = options;
+  const { draw = suite === 'wide' ? WIDE_DRAWN : 0 } = options;
   const stray = NOT_FOR_A_SUITE.find((name) => options[name] !== undefined);
   if (stray) throw new LabError(`a suite's paths are fixed: leave out ${stray}, or run a scenario`);
-  if (suite !== undefined && suite !== 'quick' && suite !== 'full' && suite !== 'downloads') {
-    throw new LabError(`there is no suite ${JSON.stringify(suite)}; choose quick or full, or downloads`);
+  if (suite !== undefined && !SUITES.includes(suite)) {
+    throw new LabError(`there is no suite ${JSON.stringify(suite)}; choose quick or full, or downloads or wide`);
   }
   checkWhole('draw', draw, 0, MAX_DRAWN);
-  const isDownloads = suite === 'downloads';
-  const named = suite && !isDownloads ? namedPaths() : [];
-  const all = [
-    ...named.filter(({ quick }) => quick || suite === 'full'),
-    ...(isDownloads ? downloadPaths() : []),
-    ...Array.from({ length: draw }, (_, i) => (isDownloads ? drawDownloadPath : drawPath)(seed, i + 1)),
-  ];
+  const all = pathsOf(suite, seed, draw);
   const [first, ...others] = (patterns ? pick(all, patterns) : all).map((path) => scenarioOf(path, options));
   if (!first) throw new LabError('there is nothing to compare: give a suite, or draw a path or more');
   return [first, ...others];
@@ -66,8 +65,28 @@ export function suitePaths(options: SimulateOptions, seed: number): [Scenario, .
 
 /** The path without its random loss, if it has any and a criterion needs that. */
 export function referenceFor(path: Scenario): Scenario | undefined {
-  if (path.near.loss === 0 || !path.criteria?.some(({ spared }) => spared)) return undefined;
-  return { ...path, near: resolveLink('near', { loss: 0 }, path.near), isReference: true };
+  const phases = [path.near, path.far].flatMap((link) => [...phasesOf(link, 'up'), ...phasesOf(link, 'down')]);
+  if (!phases.some(({ conditions }) => isRandom(conditions)) || !path.criteria?.some(({ spared }) => spared))
+    return undefined;
+  const spare = (link: LinkSpec): LinkSpec => ({ ...lossless(link), changes: link.changes.map(lossless) });
+  return { ...path, near: spare(path.near), far: spare(path.far), isReference: true };
+}
+
+/** Losing everything is an outage, which no flow is spared. */
+function isRandom({ loss = 0 }: Partial<LinkConditions>): boolean {
+  return loss > 0 && loss < 1;
+}
+
+function lossless<Given extends Partial<LinkConditions> & EachWay>(given: Given): Given {
+  const { up, down } = given;
+  return { ...given, ...(isRandom(given) && { loss: 0 }), up: up && lossless(up), down: down && lossless(down) };
+}
+
+function pathsOf(suite: SuiteName | undefined, seed: number, draw: number): SuitePath[] {
+  const drawn = (path: typeof drawPath): SuitePath[] => Array.from({ length: draw }, (_, i) => path(seed, i + 1));
+  if (suite === 'wide') return widePaths(seed, draw);
+  if (suite === 'downloads') return [...downloadPaths(), ...drawn(drawDownloadPath)];
+  return [...(suite ? namedPaths() : []).filter(({ quick }) => quick || suite === 'full'), ...drawn(drawPath)];
 }
 
 function namedPaths(): SuitePath[] {
