@@ -11,6 +11,7 @@ export type {
   SentPacket,
 } from './controller.js';
 export { bbr } from './controllers/bbr/bbr.js';
+export { bbr1 } from './controllers/bbr1/bbr1.js';
 export { cubic } from './controllers/cubic.js';
 export { type CubicConstants, CubicWindow } from './controllers/cubic-window.js';
 export { HyStart } from './controllers/hystart.js';

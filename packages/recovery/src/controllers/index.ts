@@ -1,11 +1,12 @@
 import type { ControllerFactory } from '../controller.js';
 import { bbr } from './bbr/bbr.js';
+import { bbr1 } from './bbr1/bbr1.js';
 import { cubic } from './cubic.js';
 import { newreno } from './newreno.js';
 import { pacubic } from './pacubic.js';
 import { siftcubic, twincubic } from './siftcubic.js';
 
-export const CONTROLLERS = { newreno, cubic, pacubic, siftcubic, twincubic, bbr } satisfies Record<
+export const CONTROLLERS = { newreno, cubic, pacubic, siftcubic, twincubic, bbr, bbr1 } satisfies Record<
   string,
   ControllerFactory
 >;
