@@ -74,6 +74,15 @@ describe('long flows', () => {
     expect(of('share')).toBeLessThan(0.8);
   });
 
+  test.each(['fairness', 'download-fairness'] as const)(
+    'in %s, a competitor is spared far loss, both ways',
+    (scenario) => {
+      const far = { ...PATH.far, loss: 0.99 };
+      const { rows } = simulate({ ...PATH, scenario, far });
+      expect(rows).toMatchObject([{ goodputMbps: 0, competitorMbps: expect.toSatisfy((mbps: number) => mbps > 1.5) }]);
+    },
+  );
+
   test('a competitor is spared the random loss, unless it is self or is told otherwise', () => {
     const lossy = { near: { loss: 0.1 }, trials: 2 };
     const unspared = beside([{ cc: 'cubic', spared: false }], lossy)('share');

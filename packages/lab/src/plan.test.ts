@@ -63,7 +63,7 @@ test.each<[object, string]>([
   [{ size: -1 }, 'size must be a whole number'],
   [{ durationMs: Number.NaN }, 'the duration must be'],
   [{ far: { delay: 5 } }, 'far: a link has no field "delay"'],
-  [{ far: { discipline: 'pie' } }, 'far: discipline must be'],
+  [{ far: { discipline: 'cake' } }, 'far: discipline must be'],
   [{ far: { changes: [{ loss: 0 }] } }, 'far.changes needs an atMs'],
   [{ far: { changes: [{ atMs: 9, bitsPerSecond: 0 }] } }, 'far at 9 ms: bitsPerSecond'],
   [{ near: { burst: 2 }, nearLoss: [0.7] }, 'bursts of mean length 2 cannot lose 70%'],

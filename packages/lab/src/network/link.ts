@@ -16,8 +16,8 @@ export const HEADER_BYTES = 28;
 export interface LinkPacket {
   readonly data: Buffer;
   readonly ecn: number;
-  /** Spared the random loss, as a station with a good signal is. It still meets the queue. */
-  readonly spared?: boolean;
+  /** Spared the random loss, as a station with a good signal is. It still meets the queue. An outage loses all. */
+  readonly spared?: boolean | 'except in an outage';
 }
 
 /** A policer's drops, and those of a managed queue, count as the queue's. */
@@ -81,10 +81,11 @@ export class Link<Seen extends LinkPacket = LinkPacket> {
   ): void {
     const conditions = this.#schedule.at(now);
     const size = packet.data.length + HEADER_BYTES;
+    const spared = packet.spared === true || (packet.spared && conditions.loss < 1);
     this.packets++;
     this.bytes += size;
     if (size > conditions.mtu) this.#drop(packet, 'mtu');
-    else if (!packet.spared && this.#loss.takes(conditions, now)) this.#drop(packet, 'random');
+    else if (!spared && this.#loss.takes(conditions, now)) this.#drop(packet, 'random');
     else if (conditions.policer && !this.#bucket.admits(size, conditions.policer, now)) this.#drop(packet, 'queue');
     else if (this.#enqueue) this.#enqueue(this.#waiting(packet, conditions, now, deliver, flow, station));
     else this.#sendInOrder(packet, conditions, now, deliver);

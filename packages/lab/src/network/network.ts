@@ -140,7 +140,7 @@ export class Network {
   }
 
   #crossFar(link: Link<Packet>, packet: Packet, client: Address): void {
-    this.#cross(link, this.#isSpared(client) ? { ...packet, spared: true } : packet);
+    this.#cross(link, this.#isSpared(client) ? { ...packet, spared: 'except in an outage' } : packet);
   }
 
   #cross(link: Link<Packet>, packet: Packet, station?: number): void {

@@ -404,3 +404,16 @@ test.each([
     expect.objectContaining({ name: 'LabError', message: expect.stringContaining(message) }),
   );
 });
+
+test.each<[string, LinkOptions]>([
+  ['a wire', { bitsPerSecond: 12e6 }],
+  ['a trace', { trace: [1] }],
+  ['Wi-Fi', { wifi: 'good', bitsPerSecond: 13e6 }],
+])('on %s, PIE holds the wait of a flood near 15 ms', (_, options) => {
+  const { clock, links, send } = rig({ ...options, discipline: 'pie', queueBytes: 1e6 });
+  const waits: number[] = [];
+  links.up.onQueued = (waitMs) => clock.now > 10_000 && waits.push(waitMs);
+  for (let ms = 0; ms < 20_000; ms += 0.8) clock.at(ms, send);
+  clock.run(20_000);
+  expect(waits.reduce((a, b) => a + b) / waits.length).toSatisfy((mean: number) => Math.abs(mean - 15) < 2);
+});
