@@ -125,19 +125,57 @@ function suite(draw: number) {
 
 test("a terminal gets a suite's table, the checks that failed, and the scorecard", () => {
   const run = suite(10);
-  expect(formatTable(run)).toMatch(/^path +variant .*\n.*\npaper +twincubic +9.00 +1.13x +90%/);
+  expect(formatTable(run)).toMatch(/^path +variant .*\n.*\npaper +siftcubic +9.00 +1.13x +90%/);
   const [faults, drawn, card] = formatVerdicts(run);
   expect(faults).toMatch(
-    /:\ntwincubic on paper, delay: queueDelayMs is 50.0, and must be at most [\d.]+ \(baseline 10.0\)\n$/,
+    /:\nsiftcubic on paper, delay: queueDelayMs is 50.0, and must be at most [\d.]+ \(baseline 10.0\)\n$/,
   );
-  expect(drawn).toMatch(/^twincubic +90.0% +81.0% +0.0% +drawn-2$/m);
+  expect(drawn).toMatch(/^siftcubic +90.0% +81.0% +0.0% +drawn-2 +9 of 10 +0.00 \(drawn-2\) +-$/m);
   expect(card?.split('\n').map((line) => line.split(/ {2,}/))).toEqual([
-    ['scorecard', 'cubic', 'twincubic'],
+    ['scorecard', 'cubic', 'siftcubic'],
     ['paper', 'pass', 'FAIL delay'],
     ['paths passed', '1 of 1', '0 of 1'],
     ['drawn paths passed', '10 of 10', '9 of 10'],
     [''],
   ]);
+});
+
+test('each kind of widely drawn path has a summary of its own', () => {
+  // Use of the link, or share, on the first network and on the second.
+  const figures: Record<string, number[]> = {
+    cubic: [0.1, 0.5],
+    bbr: [0.9, 0.6],
+    bbr1: [0.7, 0.7],
+    siftcubic: [0.75, 0.66],
+    'siftcubic+no-sidekick': [0.6, 0.88],
+  };
+  const run = results({ suite: 'wide', draw: 2, variants: ['siftcubic'] }, ({ variant, scenario }) => {
+    const value = figures[variant.name]?.[Number(scenario.name.at(-1)) - 1] ?? 0;
+    return { metrics: { goodputMbps: value, utilisation: value, share: value } };
+  });
+  const lines = formatVerdicts(run)[1]
+    ?.split('\n')
+    .filter((line) => /^(Drawn|siftcubic)/.test(line));
+  const shares = ['siftcubic', '70.5%', '0 of 2', '75.0%'];
+  expect(lines?.map((line) => line.split(/ {2,}/))).toEqual([
+    ['Drawn uploads alone:'],
+    // On the second, no baseline reaches 80%, and 66% is over 0.9 of the best.
+    ['siftcubic', '70.5%', '66.9%', '66.0%', 'alone-2', '1 of 2', '1.32 (alone-2)', '-'],
+    ['Drawn uploads beside CUBIC:'],
+    [...shares, 'shared-1'],
+    ['Drawn downloads alone:'],
+    ['siftcubic', '70.5%', '66.9%', '66.0%', 'download-2', '0 of 2', '1.32 (download-2)', '0.75 (download-2)'],
+    ['Drawn downloads beside CUBIC:'],
+    [...shares, 'shared-download-1'],
+  ]);
+  expect(renderReport(run)).toContain('<h3>Drawn downloads beside CUBIC</h3>');
+});
+
+test('the summary sets a controller with a proxy against itself without', () => {
+  const run = results({ draw: 5 }, ({ variant, scenario }) => ({
+    metrics: { goodputMbps: variant.sidekick && scenario.name === 'drawn-4' ? 9 : 10 },
+  }));
+  expect(formatVerdicts(run)[1]).toMatch(/^siftcubic .* 0\.90 \(drawn-4\)\nsiftcubic\+no-sidekick .* -$/m);
 });
 
 test('a scorecard too wide for a terminal leaves the criteria to the list of failed checks', () => {
@@ -288,7 +326,7 @@ describe.skipIf(skipChromium)('in Chromium', () => {
       { ...quiet, timeMs: 1000 },
     ];
     await open(renderReport(results({ variants: ['twincubic'] }, () => ({ metrics: {}, detail: { samples } }))));
-    const strips = 'svg[aria-label^="When twincubic lost"]';
+    const strips = 'svg[aria-label^="When siftcubic lost"]';
     expect(await texts(`${strips} [aria-label="text"]`)).toEqual(['3', '2', '0']);
     const boxes = (selector: string) =>
       page

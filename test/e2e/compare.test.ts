@@ -37,7 +37,8 @@ describe('compare', () => {
     const flags = ['--path', 'upload-20kB,paper-clean', '--duration', '300ms', '--trials', '1', '--qlog', 'traces'];
     const { code, stdout } = await sidekick(['compare', '--cc', './cubic.mjs', ...flags], { cwd });
     expect(String(stdout)).toMatch(/^scorecard +cubic +\.\/cubic\.mjs\npaper-clean +pass +FAIL use of the link$/m);
-    expect([code, readdirSync(join(cwd, 'traces')).length]).toEqual([0, 4]);
+    // `bbr` and `bbr1` run on `paper-clean` too.
+    expect([code, readdirSync(join(cwd, 'traces')).length]).toEqual([0, 6]);
   });
 
   it("keeps a user's controller and the built-in ones in the order given", async () => {
@@ -68,6 +69,31 @@ describe('compare', () => {
       'sidekick compare --size 200kB --cc cubic,pacubic',
     );
     expect(readdirSync(join(dir, 'traces'))).toEqual(['cubic-loss1%-seed1.sqlog', 'pacubic-loss1%-seed1.sqlog']);
+  });
+
+  it('calls the default siftcubic for people, and keeps twincubic for programs', async () => {
+    const cwd = tempDir();
+    const flags = ['--trials', '1', '--report', 'page.html', '--csv', 'rows.csv', '--plots', 'plots'];
+    const { stdout } = await sidekick([...SMALL, ...flags], { cwd });
+    const help = await sidekick(['compare', '--help']);
+    // A link that saves a plot has its file's name.
+    const page = readFileSync(join(cwd, 'page.html'), 'utf8').replace(/download="[^"]*"/g, '');
+    for (const text of [stdout, help.stdout, page])
+      expect(String(text).match(/(sift|twin)cubic/g)).toSatisfy((names: string[]) =>
+        names.every((name) => name === 'siftcubic'),
+      );
+    expect(readFileSync(join(cwd, 'rows.csv'), 'utf8')).toContain(',twincubic,');
+    expect(readdirSync(join(cwd, 'plots'))).toContain('history-twincubic.svg');
+  });
+
+  it('keeps the trace of the spared cubic apart where only the far link loses', async () => {
+    const cwd = tempDir();
+    const flags = ['--path', 'lossy-far', '--cc', 'cubic', '--duration', '200ms', '--trials', '1', '--qlog', 'traces'];
+    await sidekick(['compare', ...flags], { cwd });
+    expect(readdirSync(join(cwd, 'traces')).filter((name) => name.includes('cubic'))).toEqual([
+      'lossy-far-cubic-loss0%-far1%-seed1.sqlog',
+      'lossy-far-cubic-loss0%-seed1.sqlog',
+    ]);
   });
 
   it('on sockets, gives a sidekick only to the variant that takes one', async () => {
@@ -112,7 +138,7 @@ describe('compare', () => {
   });
 
   it.each([
-    [['--cc', 'vegas'], 2, /no variant "vegas"; choose from/],
+    [['--cc', 'vegas'], 2, /no variant "vegas"; choose from (?!.*twincubic).*siftcubic/],
     [['--scenario', 'moon'], 2, /no scenario named moon/],
     [['--near-loss', '0.01'], 2, /0.01% or 1%/],
     [['--live', '--scenario', 'media'], 2, /only an upload with no competitors runs live/],
@@ -134,8 +160,10 @@ describe('the demonstration', () => {
       env: { npm_lifecycle_event: 'start', INIT_CWD: dir },
     });
     expect(code).toBe(0);
-    expect(stdout.toString()).toMatch(/\ncubic .*\nbbr .*\npacubic .*\nsiftcubic /);
-    expect(stdout.toString()).toContain(`my file arrived whole in 4 of 4 uploads.\nSHA-256 ${sha256(content)}`);
+    expect(stdout.toString()).toMatch(
+      /\nCUBIC.* cubic .* 1\.0x\nBBR.* bbr .*\nBBR.* bbr1 .*\nOurs, with no proxy .*\nOurs, with a sidekick proxy +siftcubic +\d/,
+    );
+    expect(stdout.toString()).toContain(`my file arrived whole in 5 of 5 uploads.\nSHA-256 ${sha256(content)}`);
   });
 
   it('says so when the file is missing', async () => {

@@ -1,4 +1,5 @@
 /** What `compare` and `demo` share. */
+import { displayName } from '../../lab/src/index.js';
 import { type CompareOptions, type CompareProgress, runComparison } from '../../testbed/src/index.js';
 import { describeFailures } from './comparison-table.js';
 import { CliError, EXIT, printable, reportFailure } from './failure.js';
@@ -14,12 +15,12 @@ export async function compareWithProgress(options: CompareOptions): ReturnType<t
     const within = current?.size ? current.bytes / current.size : 0;
     const rate = current?.seconds ? `, ${((8 * current.bytes) / current.seconds / 1e6).toFixed(1)} Mbit/s` : '';
     const text = current
-      ? `trial ${done + 1} of ${total}: ${printable(current.variant)}, ${formatSize(current.bytes)}${rate}`
+      ? `trial ${done + 1} of ${total}: ${printable(displayName({ name: current.variant }))}, ${formatSize(current.bytes)}${rate}`
       : `${done} of ${total} trials`;
     bar?.show((done + within) / total, text);
   };
   const run = await runComparison({ ...options, onProgress }).finally(() => bar?.clear());
-  for (const line of describeFailures(run.comparison)) {
+  for (const line of describeFailures(run)) {
     // In a suite it is a finding about the controller, and the scorecard has it.
     if (run.plan.suite === undefined) reportFailure(new CliError(line, EXIT.failed));
     else process.stderr.write(`sidekick: ${printable(line)}\n`);

@@ -1,5 +1,5 @@
 /** A comparison as text for a terminal. */
-import { type Comparison, describeBriefly, isBaseline, isListed, type Results, type Row } from '../../lab/src/index.js';
+import { describeBriefly, entriesOf, isBaseline, isListed, type Results, type Row } from '../../lab/src/index.js';
 import { printable } from './failure.js';
 import { formatSize } from './quantities.js';
 
@@ -103,11 +103,11 @@ export function alignColumns(lines: readonly (readonly string[])[], names: numbe
 }
 
 export function formatTable(results: Results): string {
-  const { plan, comparison } = results;
-  const rows = comparison.rows.filter(isListed(results));
-  const baselines = comparison.rows.filter((_, i) => plan.rows[i]?.some(({ variant }) => isBaseline(variant)));
+  const entries = entriesOf(results);
+  const rows = entries.map(({ row }) => row).filter(isListed(results));
+  const baselines = entries.flatMap(({ row, variant }) => (isBaseline(variant) ? row : []));
   if (rows.length === 0) return '';
-  const isSuite = plan.suite !== undefined;
+  const isSuite = results.plan.suite !== undefined;
   const columns = (isSuite ? SUITE_COLUMNS : COLUMNS).filter(({ cell }) =>
     rows.some((row) => cell(row, rows, baselines)),
   );
@@ -134,8 +134,9 @@ export function formatHeading(results: Results): string {
 }
 
 /** One line for each row that lost trials. */
-export function describeFailures({ rows }: Comparison): string[] {
-  return rows
+export function describeFailures(results: Results): string[] {
+  return entriesOf(results)
+    .map(({ row }) => row)
     .filter(({ failures }) => failures.length > 0)
     .map(({ variant, nearLoss, failures, trials, path, checks }) => {
       const where = checks ? `on ${path}` : `at ${percent(nearLoss)} near loss`;

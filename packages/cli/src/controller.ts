@@ -18,7 +18,10 @@ import { CliError, EXIT } from './failure.js';
 /** What V8 says of a module's syntax in a project whose package.json, like that of `npm init`, makes it CommonJS. */
 const ESM_IN_COMMONJS = /^(?:Unexpected token 'export'|Cannot use import statement outside a module)/;
 
-export const CONTROLLER_NAMES = Object.keys(CONTROLLERS).join(', ');
+/** `twincubic` is `siftcubic`, and is kept only for programs. */
+export const CONTROLLER_NAMES = Object.keys(CONTROLLERS)
+  .filter((name) => name !== 'twincubic')
+  .join(', ');
 
 /** For a transfer. `sidekick` is false after `+no-sidekick`. */
 export async function loadController(text: string): Promise<{ factory: ControllerFactory; sidekick: boolean }> {

@@ -1,5 +1,5 @@
 /** A suite's verdicts as text for a terminal. */
-import { describeCheck, drawnSummary, isListed, type Results, scorecardOf } from '../../lab/src/index.js';
+import { describeCheck, drawnSummaries, entriesOf, isListed, type Results, scorecardOf } from '../../lab/src/index.js';
 import { alignColumns } from './comparison-table.js';
 import { printable } from './failure.js';
 
@@ -9,17 +9,19 @@ const FAULTS_HEADING =
 
 /** Blocks of lines, with the scorecard last, where it stays on the screen. */
 export function formatVerdicts(results: Results): string[] {
-  const faults = results.comparison.rows
+  const faults = entriesOf(results)
+    .map(({ row }) => row)
     .filter(isListed(results))
     .flatMap(({ path, variant, checks = [] }) =>
       checks.flatMap((check) =>
         check.passed ? [] : `${printable(`${variant} on ${path}, ${describeCheck(check)}`)}\n`,
       ),
     );
-  const drawn = drawnSummary(results);
   return [
     faults.length > 0 ? `${FAULTS_HEADING}\n${faults.join('')}` : '',
-    drawn.length > 0 ? `On the drawn paths:\n${alignColumns(drawn, 1)}` : '',
+    drawnSummaries(results)
+      .map(({ title, lines }) => `Drawn ${title}:\n${alignColumns(lines, 1)}`)
+      .join('\n'),
     formatScorecard(results),
   ];
 }

@@ -10,8 +10,8 @@ import type { CustomVariant } from './variant.js';
 const MAX_TRIALS = 100_000;
 export const USE_STRETCH = 'start from the far-loss or far-fairness scenario';
 
-export const SUITES = ['quick', 'full', 'downloads', 'wide'] as const;
 export type SuiteName = 'quick' | 'full' | 'downloads' | 'wide';
+export const SUITES: readonly SuiteName[] = ['quick', 'full', 'downloads', 'wide'];
 
 /** Everything is optional: the scenario supplies what is left out. */
 export interface SimulateOptions {

@@ -7,9 +7,10 @@ import { OPTION_TYPES, resolveQuack, resolveScenario, type SimulateOptions, USE_
 import { type Scenario, slowestLink } from './scenario.js';
 import { mean, quantile, tidy } from './statistics.js';
 import { type Check, judge } from './suite/criteria.js';
-import { BASELINE, isSuite, referenceFor, suiteName, suitePaths, withBaseline } from './suite/suite.js';
+import { BASELINES, CUBIC, referencesFor } from './suite/references.js';
+import { BASELINE, isSuite, suiteName, suitePaths, variantsOn } from './suite/suite.js';
 import type { Detail, Trial, TrialResult } from './trial.js';
-import { resolveVariant, type Variant } from './variant.js';
+import { isSameVariant, resolveVariant, type Variant, withoutSidekick } from './variant.js';
 
 export type { Check };
 
@@ -77,10 +78,14 @@ export function planComparison(options: SimulateOptions, detailed = false): Plan
 
   if (isSuite(options)) {
     const paths = suitePaths(options, seed);
-    const variants = (withBaseline(options).variants ?? []).map((choice) => resolveVariant(choice));
-    const cubic = variants.find(isBaseline) ?? resolveVariant(BASELINE);
-    const rows = paths.flatMap((path) => variants.map((variant) => trialsOf(path, variant)));
-    const references = paths.flatMap((path) => referenceFor(path) ?? []).map((path) => trialsOf(path, cubic));
+    const runs = paths.map((path) => ({
+      path,
+      variants: variantsOn(path, options).map((choice) => resolveVariant(choice)),
+    }));
+    const rows = runs.flatMap(({ path, variants }) => variants.map((variant) => trialsOf(path, variant)));
+    const references = runs.flatMap(({ path, variants }) =>
+      referencesFor(path, variants).map((run) => trialsOf(...run)),
+    );
     return { scenario: paths[0], suite: suiteName(options), rows: [...rows, ...references] };
   }
   const scenario = resolveScenario(options);
@@ -113,31 +118,27 @@ function sweep(scenario: Scenario, { nearLoss = [scenario.near.loss] }: Simulate
 /** `results` has one entry for each trial of the plan. */
 export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, mode: Comparison['mode']): Comparison {
   const all = plan.rows.map((trials) => ({ ...trials[0], row: rowOf(trials, results) }));
-  const baselines = new Map<string, Row>();
-  const references = new Map<string, Row>();
-  for (const { scenario, variant, row } of all.toReversed()) {
-    if (isBaseline(variant)) (scenario.isReference ? references : baselines).set(row.path, row);
-  }
-  const rows = all.flatMap(({ scenario: { criteria, isReference }, variant, row }): Row[] => {
-    const cubic = baselines.get(row.path);
-    if (isReference) return [];
-    if (!criteria || !cubic) return [row];
-    const spared = references.get(row.path) ?? cubic;
+  const byPath = new Map<string, typeof all>();
+  for (const run of all) if (!byPath.get(run.row.path)?.push(run)) byPath.set(run.row.path, [run]);
+  const rows = all.flatMap(({ scenario: { criteria, reference }, variant, row }): Row[] => {
+    if (reference) return [];
+    if (!criteria) return [row];
+    const runs = byPath.get(row.path) ?? [];
+    // Rows come before references, so the spared `cubic` is never the first to match.
+    const rowFor = (wanted: Variant): Row | undefined => runs.find((run) => isSameVariant(run.variant, wanted))?.row;
+    const cubic = rowFor(CUBIC) ?? row;
+    const spared = runs.find(({ scenario }) => scenario.reference === 'spared')?.row ?? cubic;
+    const baselines = BASELINES.flatMap((baseline) => rowFor(baseline) ?? []);
     // A live run cannot see every metric.
-    const measured = criteria.filter(({ metric }) => mode === 'virtual' || metric !== 'queueDelayMs');
+    const measured = criteria.filter(({ metric }) => mode === 'virtual' || !metric.startsWith('queueDelay'));
     const checks = measured.flatMap((criterion) => {
-      if (!criterion.ofRepair) return judge(criterion, row, cubic, spared);
-      if (!variant.sidekick) return [];
-      const unaided = all.find((other) => other.row.path === row.path && isUnaidedTwin(other.variant, variant))?.row;
-      return judge(criterion, row, unaided ?? cubic, spared);
+      if (criterion.ofProxy && !variant.sidekick) return [];
+      const unaided = criterion.ofProxy && rowFor(withoutSidekick(variant));
+      return judge(criterion, row, unaided ?? cubic, spared, baselines);
     });
     return [{ ...row, checks }];
   });
   return { scenario: plan.suite ?? plan.scenario.name, mode, rows };
-}
-
-function isUnaidedTwin(other: Variant, variant: Variant): boolean {
-  return !other.sidekick && !other.split && other.controller === variant.controller;
 }
 
 function rowOf(trials: Trials, results: ReadonlyMap<Trial, TrialResult>): Row {

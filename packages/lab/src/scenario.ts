@@ -8,7 +8,7 @@ import type { Criterion } from './suite/criteria.js';
  * - `upload`: one file, timed from the first handshake packet to the response.
  * - `ack-reduction`: the same, but a sender with a sidekick asks for few ACKs and runs on quACKs.
  * - `media`: 240 bytes every 20 ms, repaired by NACKs.
- * - `fairness`: an endless upload beside its competitors: by default, a CUBIC flow that suffers no random near loss.
+ * - `fairness`: an endless upload beside its competitors: by default, a CUBIC flow that suffers no random loss.
  * - `far-loss`: an upload across a lossy stretch of the far segment.
  */
 export type Workload = 'upload' | 'ack-reduction' | 'media' | 'fairness' | 'far-loss';
@@ -45,8 +45,8 @@ export interface Scenario {
   readonly proxyStopsAtMs?: number | undefined;
   /** What a suite asks of each variant here. */
   readonly criteria?: readonly Criterion[] | undefined;
-  /** A suite's path without its random loss, which `cubic` runs so that others can be judged against it. */
-  readonly isReference?: boolean | undefined;
+  /** A run that makes no row, and that others are judged against. A `spared` path has lost its random loss. */
+  readonly reference?: 'spared' | 'same path' | undefined;
 }
 
 const WIFI: LinkSpec = { ...PLAIN_LINK, delayMs: 1, bitsPerSecond: 100e6 };

@@ -31,7 +31,7 @@ export interface Variant {
   readonly custom?: CustomVariant;
 }
 
-/** These are of no use without a sidekick. The others are baselines, and get one only when asked. */
+/** These get a sidekick unless told otherwise. The others are baselines, and get one only when asked. */
 const PATH_AWARE = new Set(['pacubic', 'siftcubic', 'twincubic']);
 const SUFFIXES = ['sidekick', 'no-sidekick', 'few-acks', 'loops', ...CONSTRUCTION_NAMES];
 
@@ -46,7 +46,7 @@ export function resolveVariant(choice: string | CustomVariant): Variant {
   const split = base === 'split';
   const controllerName = split ? 'cubic' : base;
   if (!isControllerName(controllerName)) {
-    const known = [...Object.keys(CONTROLLERS), 'split'].join(', ');
+    const known = [...new Set(Object.keys(CONTROLLERS).map((name) => displayName({ name }))), 'split'].join(', ');
     throw new LabError(`there is no variant ${JSON.stringify(base)}; choose from ${known}`);
   }
   if (split && suffixes.length > 0) {
@@ -58,6 +58,25 @@ export function resolveVariant(choice: string | CustomVariant): Variant {
     split,
     ...readSuffixes(base, suffixes, PATH_AWARE.has(base)),
   };
+}
+
+/** Programs find the default controller's rows as `twincubic`. A person reads one name for it. */
+export function displayName({ name, custom }: Pick<Variant, 'name' | 'custom'>): string {
+  return custom ? name : name.replace(/^twincubic/, 'siftcubic');
+}
+
+export function withoutSidekick(variant: Variant): Variant {
+  if (!variant.sidekick) return variant;
+  return { ...variant, name: `${bareName(variant)}+no-sidekick`, sidekick: false, construction: undefined };
+}
+
+/** It goes by names, since a worker has to make the same plan without a program's own functions. */
+export function isSameVariant(a: Variant, b: Variant): boolean {
+  return a.sidekick === b.sidekick && !a.custom === !b.custom && bareName(a) === bareName(b);
+}
+
+function bareName(variant: Variant): string {
+  return displayName(variant).replace(/\+(?:no-)?sidekick\b/g, '');
 }
 
 function resolveCustom(custom: CustomVariant): Variant {

@@ -12,7 +12,6 @@ import {
   summarise,
   type Trial,
   type TrialResult,
-  withBaseline,
 } from '../../lab/src/index.js';
 import { checkLive, runLive, runsLive } from './live.js';
 import { checkOutputs, needsDetail, type OutputOptions, writeOutputs } from './outputs.js';
@@ -67,7 +66,7 @@ const TYPES: OptionTypes<CompareOptions> = {
 export async function runComparison(given: CompareOptions): Promise<ComparisonRun> {
   checkTypes(given, TYPES);
   warnOfUnknown('compare', given, TYPES);
-  const { live = false, file, qlog, onProgress, ...wanted } = withBaseline(given);
+  const { live = false, file, qlog, onProgress, ...wanted } = given;
   const detailed = needsDetail(wanted);
   if (file !== undefined && !live) throw new LabError('a file is uploaded only in a live run');
   let payload = file === undefined ? undefined : await filePayload(file);

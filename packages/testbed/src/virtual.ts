@@ -39,7 +39,9 @@ export function runVirtualTrial(trial: Trial, qlog: string | undefined): TrialRe
 function traceName({ variant, scenario: { name, criteria, near, far }, seed }: Trial): string {
   const path = criteria ? `${name}-` : '';
   const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? '-near-bottleneck' : '';
-  return `${path}${fileLabel(variant.name)}-loss${Number((100 * near.loss).toPrecision(6))}%${bottleneck}-seed${seed}`;
+  const percent = (loss: number): string => `${Number((100 * loss).toPrecision(6))}%`;
+  const farLoss = criteria && far.loss > 0 ? `-far${percent(far.loss)}` : '';
+  return `${path}${fileLabel(variant.name)}-loss${percent(near.loss)}${farLoss}${bottleneck}-seed${seed}`;
 }
 
 /** A file's name keeps few characters, so a digest tells apart the rows of a sweep that would come out alike. */

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { isScenarioName, type Results, SCENARIOS, type SimulateOptions } from '../../../lab/src/index.js';
+import { isScenarioName, type Results, SCENARIOS, type SimulateOptions, SUITES } from '../../../lab/src/index.js';
 import { compareWithProgress } from '../comparing.js';
 import { formatHeading, formatTable } from '../comparison-table.js';
 import { CONTROLLER_NAMES, variantsOf } from '../controller.js';
@@ -39,12 +39,15 @@ export function define(command: Command): void {
     )
     .option('--scenario <NAME|FILE>', `${SCENARIO_NAMES}, or a JSON file of your own (default: upload)`)
     .addOption(
-      new Option('--suite <quick|full|downloads>', 'run over named paths, and judge each controller against cubic')
-        .choices(['quick', 'full', 'downloads', 'wide'])
+      new Option('--suite <NAME>', 'run over many paths, and judge each controller against the baselines')
+        .choices(SUITES)
         .conflicts(NOT_IN_A_SUITE),
     )
     .addOption(
-      new Option('--draw <N>', 'add N paths drawn at random by --seed; without --suite, run only those')
+      new Option(
+        '--draw <N>',
+        'add N paths drawn at random by --seed; without --suite, run only those; in wide, N of each kind',
+      )
         .argParser(integerFrom(1))
         .conflicts(NOT_IN_A_SUITE),
     )

@@ -1,17 +1,17 @@
 /** The paths that were drawn at random. There may be hundreds, so they are shown as a distribution. */
 import type * as Plot from '@observablehq/plot';
 import { bottomAxis, chart, fromZero, leftAxis, line } from './chart.js';
+import { drawnSummaries, isAlone, type Summary, summarised, utilisationOf } from './drawn-summary.js';
 import { percent } from './format.js';
 import type { Figure, Gallery } from './gallery.js';
 import { section } from './layout.js';
 import { html, type Markup } from './markup.js';
 import { groupBy, type Results } from './results.js';
-import { drawnSummary, summarised, utilisationOf } from './scorecard.js';
 
 export function drawnSection(results: Results, gallery: Gallery): Markup | undefined {
-  const [head, ...lines] = drawnSummary(results);
-  if (!head) return undefined;
-  const entries = summarised(results);
+  const summaries = drawnSummaries(results);
+  if (summaries.length === 0) return undefined;
+  const entries = summarised(results).filter(isAlone);
   const curves = groupBy(entries, ({ series }) => series);
   const title = 'Use of the link on the drawn paths';
   const draw: Figure['draw'] = (width) => [
@@ -42,15 +42,20 @@ export function drawnSection(results: Results, gallery: Gallery): Markup | undef
       }),
     }),
   ];
-  const rows = lines.map(
-    ([name, ...cells]) => html`<tr><th scope="row">${name}</th>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`,
-  );
   return section(
     'Drawn paths',
     'Paths drawn at random from the seed; further right is better. A path on which no trial finished counts as unused. The CSV and the JSON have a row for each.',
     [
-      gallery.show({ name: 'drawn-paths', title, keys: curves.map(([series]) => series), wide: true, draw }),
-      html`<div class="scroll" tabindex="0"><table id="drawn"><thead><tr>${head.map((text) => html`<th scope="col">${text}</th>`)}</tr></thead><tbody>${rows}</tbody></table></div>`,
+      curves.length > 0 &&
+        gallery.show({ name: 'drawn-paths', title, keys: curves.map(([series]) => series), wide: true, draw }),
+      summaries.map(table),
     ],
   );
+}
+
+function table({ title, lines: [head = [], ...lines] }: Summary): Markup {
+  const rows = lines.map(
+    ([name, ...cells]) => html`<tr><th scope="row">${name}</th>${cells.map((cell) => html`<td>${cell}</td>`)}</tr>`,
+  );
+  return html`<h3>Drawn ${title}</h3><div class="scroll" tabindex="0"><table><thead><tr>${head.map((text) => html`<th scope="col">${text}</th>`)}</tr></thead><tbody>${rows}</tbody></table></div>`;
 }

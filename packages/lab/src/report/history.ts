@@ -79,7 +79,7 @@ function history(entry: Entry, peers: readonly Sample[], tag: string): Figure {
   const shared = (title: string, y: Reading, isLast: boolean): Chart =>
     trace(entry, title, y, leftAxis(title, peers.map(y)), isLast);
   return {
-    name: `history ${tag} ${series.name}`,
+    name: `history ${tag} ${entry.variant.name}`,
     title: `Window, RTT and losses of ${series.name}`,
     keys: [series],
     draw: () => [losses(entry), shared('Window (kB)', windowKb, false), shared('Smoothed RTT (ms)', rttMs, true)],
@@ -107,7 +107,9 @@ function ownValues(entry: Entry, tag: string): Figure[] {
       };
       return trace(entry, name, y, scale, i === readings.length - 1);
     });
-  return [{ name: `values ${tag} ${series.name}`, title: `The own values of ${series.name}`, keys: [series], draw }];
+  return [
+    { name: `values ${tag} ${entry.variant.name}`, title: `The own values of ${series.name}`, keys: [series], draw },
+  ];
 }
 
 /** For rows that share a path and its conditions. */

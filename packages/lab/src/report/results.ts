@@ -2,7 +2,7 @@
 import type { Comparison, Plan, Row } from '../plan.js';
 import type { Scenario } from '../scenario.js';
 import type { Detail } from '../trial.js';
-import type { Variant } from '../variant.js';
+import { displayName, type Variant } from '../variant.js';
 import { brief, percent } from './format.js';
 import { type Series, seriesFor } from './series.js';
 
@@ -14,7 +14,9 @@ export interface Results {
 }
 
 export interface Entry {
+  /** Its variant has the name that a person reads. */
   readonly row: Row;
+  readonly variant: Variant;
   readonly scenario: Scenario;
   readonly series: Series;
   readonly detail: Detail | undefined;
@@ -25,18 +27,20 @@ export type Group = [Entry, ...Entry[]];
 export function entriesOf({ plan, comparison, details = [] }: Results): Entry[] {
   // Two of a user's controllers may have one name, so each is known by its place among its namesakes on a path.
   const namesakes = new Map<string, Variant[]>();
-  const keys = plan.rows.map(([{ variant, scenario }]) => {
-    const where = JSON.stringify([scenario.name, variant.name]);
+  const keys = plan.rows.slice(0, comparison.rows.length).map(([{ variant, scenario }]) => {
+    const where = JSON.stringify([scenario.name, displayName(variant)]);
     const known = [...new Set([...(namesakes.get(where) ?? []), variant])];
     namesakes.set(where, known);
-    return `${known.indexOf(variant)} ${variant.name}`;
+    return `${known.indexOf(variant)} ${displayName(variant)}`;
   });
   const distinct = [...new Set(keys)];
   const all = seriesFor(distinct.map((key) => key.replace(/^\d+ /, '')));
-  return plan.rows.flatMap(([{ scenario }], i) => {
+  return plan.rows.flatMap(([{ scenario, variant }], i) => {
     const row = comparison.rows[i];
     const series = all[distinct.indexOf(keys[i] ?? '')];
-    return row && series ? { row, scenario, series, detail: details[i] } : [];
+    return row && series
+      ? { row: { ...row, variant: series.name }, variant, scenario, series, detail: details[i] }
+      : [];
   });
 }
 

@@ -51,7 +51,7 @@ export function scorecardSection(card: Scorecard, gallery: Gallery): Markup {
   const foot = card.totals.map(({ title, verdicts }) => html`<tr><th scope="row">${title}</th>${cells(verdicts)}</tr>`);
   return section(
     'Scorecard',
-    'Each variant is judged against cubic on the same path, by the mean of its trials. For harm, and for what a path could give, the measure is a cubic that is spared the random loss, so cubic itself can fail. A cell names the criteria that were failed, and a path’s name leads to its figures.',
+    'Each variant is judged against cubic on the same path, by the mean of its trials. For harm, and for what a path could give, the measure is a cubic that is spared the random loss, so cubic itself can fail. Where that collapses too, use of the link is held to the best of cubic, bbr and bbr1. A cell names the criteria that were failed, and a path’s name leads to its figures.',
     html`<div class="scroll" tabindex="0"><table id="scorecard"><thead><tr><th scope="col">Path</th>${head}</tr></thead><tbody>${body}</tbody><tfoot>${foot}</tfoot></table></div>${gallery.offer('scorecard', scorecardImage(card))}`,
   );
 }

@@ -1,8 +1,8 @@
 /** A suite's verdicts by path and variant, for the terminal and the page alike. */
 import type { Check, Row } from '../plan.js';
-import { quantile } from '../statistics.js';
+import { isDrawn } from '../suite/suite.js';
 import { formatOf } from './metrics.js';
-import { type Entry, entriesOf, groupBy, metricOf, type Results } from './results.js';
+import { type Entry, entriesOf, groupBy, type Results } from './results.js';
 import type { Series } from './series.js';
 
 /** How many paths a run can have and still be a close look at each. */
@@ -28,14 +28,10 @@ export interface ScoreLine {
   readonly verdicts: readonly Verdict[];
 }
 
-function isDrawn({ path }: Row): boolean {
-  return /^drawn-\d+$/.test(path);
-}
-
 /** Whether a row is shown by itself. Drawn paths are only summarised, unless so few were run that each is of interest. */
 export function isListed({ plan, comparison }: Results): (row: Row) => boolean {
   const all = plan.suite === undefined || new Set(comparison.rows.map(({ path }) => path)).size <= FEW_PATHS;
-  return (row) => all || !isDrawn(row);
+  return (row) => all || !isDrawn(row.path);
 }
 
 export function hasPassed({ checks = [], failures }: Row): boolean {
@@ -77,32 +73,15 @@ export function scorecardOf(results: Results): Scorecard {
 }
 
 /** Such as `delay: queueDelayP95Ms is 80.0, and must be at most 52.5 (baseline 42.0)`. */
-export function describeCheck({ criterion, metric, value, baseline, min, max }: Check): string {
+export function describeCheck({ criterion, metric, value, baseline, bestBaseline, min, max }: Check): string {
   const format = formatOf(metric);
   const bounds = [min !== undefined && `at least ${format(min)}`, max !== undefined && `at most ${format(max)}`];
   const wanted = bounds.filter(Boolean).join(' and ');
   if (value === null) return `${criterion}: no trial gave ${metric}`;
-  const beside = baseline === null || baseline === value ? '' : ` (baseline ${format(baseline)})`;
+  const others = [
+    baseline !== null && baseline !== value && `baseline ${format(baseline)}`,
+    bestBaseline !== undefined && bestBaseline !== baseline && `best baseline ${format(bestBaseline)}`,
+  ].filter(Boolean);
+  const beside = others.length > 0 ? ` (${others.join(', ')})` : '';
   return `${criterion}: ${metric} is ${format(value)}${wanted && `, and must be ${wanted}`}${beside}`;
-}
-
-export function summarised(results: Results): Entry[] {
-  const listed = isListed(results);
-  return entriesOf(results).filter(({ row }) => !listed(row));
-}
-
-/** How much of the drawn paths each variant used, as a table whose first line is its head. Empty if there are none. */
-export function drawnSummary(results: Results): string[][] {
-  const drawn = summarised(results);
-  const lines = groupBy(drawn, ({ series }) => series).map(([{ name }, group]) => {
-    const values = group.map(utilisationOf);
-    const worst = group[values.indexOf(quantile(values, 0))]?.row.path ?? '-';
-    return [name, ...[0.5, 0.1, 0].map((q) => formatOf('utilisation')(quantile(values, q))), worst];
-  });
-  return lines.length > 0 ? [['variant', 'median use', '10th percentile', 'least', 'least on'], ...lines] : [];
-}
-
-/** A path on which no trial finished counts as unused: leaving it out would flatter the variant. */
-export function utilisationOf(entry: Entry): number {
-  return metricOf(entry, 'utilisation') ?? 0;
 }

@@ -61,7 +61,6 @@ const ALL_LOOKS: readonly Look[] = [
 /** Any eight share neither a colour nor a shape. Later ones pair the same colours and shapes in new ways. */
 export function seriesFor(names: readonly string[]): Series[] {
   const known = new Map<string, Look>(Object.entries(LOOKS).filter(([name]) => names.includes(name)));
-  if (names.includes('twincubic') && !known.has('siftcubic')) known.set('twincubic', LOOKS.siftcubic);
   const spare = ALL_LOOKS.filter((look) => ![...known.values()].includes(look));
   const at = (index: number): Look => ALL_LOOKS[index % ALL_LOOKS.length] ?? LOOKS.cubic;
   let extra = 0;

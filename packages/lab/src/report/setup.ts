@@ -3,6 +3,7 @@ import type { SidekickSettings } from '../../../sidekick/src/index.js';
 import type { Competitor } from '../competitors.js';
 import type { Plan } from '../plan.js';
 import type { Scenario } from '../scenario.js';
+import { displayName } from '../variant.js';
 import { brief, bytes } from './format.js';
 import { describeLink, describeLinkBriefly } from './link-text.js';
 import type { Results } from './results.js';
@@ -30,7 +31,7 @@ function describeSidekicks({ rows, scenario }: Plan): string {
     const terms = variant.construction?.startsWith('strawman1')
       ? 'every packet'
       : describeQuack(variant.construction ? { ...scenario.paperQuack, ...quack } : quack);
-    namesByTerms.set(terms, (namesByTerms.get(terms) ?? new Set<string>()).add(variant.name));
+    namesByTerms.set(terms, (namesByTerms.get(terms) ?? new Set<string>()).add(displayName(variant)));
   }
   return [...namesByTerms].map(([terms, names]) => `${terms} (${[...names].join(', ')})`).join('; ');
 }

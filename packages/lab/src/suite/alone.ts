@@ -1,7 +1,7 @@
 /** The suite's paths on which one flow runs alone. */
 import type { LinkOptions } from '../network/link-options.js';
 import { SeededRandom } from '../random.js';
-import { DELAY, LOSS, matchesCubic, SMALL_UPLOAD, usesLink } from './criteria.js';
+import { DELAY, FINDS_PROXY, holdsUp, LOSS, matchesCubic, PEAK_DELAY, SMALL_UPLOAD, usesLink } from './criteria.js';
 import { type Links, link, randomTrace, type SuitePath } from './path.js';
 
 /** The Sidekick paper's path: a fast first hop before a 10 Mbit/s bottleneck. */
@@ -17,6 +17,16 @@ export function home(loss: number, near: LinkOptions = {}): Links {
 export const SHORT_QUEUE: LinkOptions = { queueBytes: 12_000 };
 export const POLICED: LinkOptions = { bitsPerSecond: 100e6, policer: { bitsPerSecond: 10e6, burstBytes: 30_000 } };
 export const CODEL: LinkOptions = { discipline: 'codel', queueBytes: 1e6 };
+export const PIE: LinkOptions = { ...CODEL, discipline: 'pie' };
+export const RED: LinkOptions = { discipline: 'red', queueBytes: 130_000 };
+/** The jitter hides the short queue that CoDel keeps. */
+export const JITTERY_CODEL: LinkOptions = {
+  ...CODEL,
+  bitsPerSecond: 10e6,
+  delayMs: 10,
+  jitterMs: 8,
+  queueBytes: 500_000,
+};
 export const JITTERY: LinkOptions = { delayMs: 16, jitterMs: 15, queueBytes: 250_000 };
 
 /** A rate that wanders between 1.5 and 12 Mbit/s, a step every 200 ms. It stands in for a recorded mobile uplink. */
@@ -59,6 +69,16 @@ export function pathsAlone(): SuitePath[] {
     alone('policer', 'A 10 Mbit/s policer on the first hop', home(0, POLICED)),
     alone('codel', 'CoDel on the first hop, at 1% loss', home(0.01, CODEL)),
     alone('fq-codel-ecn', 'FQ-CoDel that marks', home(0.01, { ...CODEL, discipline: 'fq-codel', ecn: true })),
+    alone('pie', 'PIE on the first hop, at 1% loss', home(0.01, PIE)),
+    alone('red', 'RED on the far link, at 1% near loss', paper(0.01, {}, RED)),
+    alone(
+      'fq-codel-on-wifi',
+      'FQ-CoDel on busy Wi-Fi, with no loss',
+      home(0, { ...CODEL, discipline: 'fq-codel', wifi: 'busy', delayMs: 0.5 }),
+      { criteria: [usesLink(), PEAK_DELAY] },
+    ),
+    alone('lossy-far', 'Only the far link loses, at 1%', paper(0, {}, { loss: 0.01 })),
+    alone('lossy-both', 'Each link loses 1%', paper(0.01, {}, { loss: 0.01 })),
     alone('jitter', 'A first hop with 15 ms of jitter, at 1% loss', paper(0.01, JITTERY)),
     alone('bursts', 'Loss of 2% in bursts of 5 ms', paper(0.02, { burstMs: 5 })),
     alone('aggregation', 'Good Wi-Fi as the bottleneck, at 1% loss', home(0.01, { wifi: 'good' })),
@@ -117,6 +137,23 @@ export function pathsAlone(): SuitePath[] {
       }),
       { criteria: [matchesCubic('sudden change', 0.7)] },
     ),
+    alone(
+      'fade',
+      "The first hop's loss rises from 1% to 20% for 2 s",
+      paper(0.01, {
+        changes: [
+          { atMs: 3000, loss: 0.2 },
+          { atMs: 5000, loss: 0.01 },
+        ],
+      }),
+      { criteria: [matchesCubic('sudden change', 0.8)] },
+    ),
+    alone(
+      'dead-start',
+      'An upload of 4 MB. The first hop loses 99% for 500 ms, and then 4%',
+      paper(0.99, { changes: [{ atMs: 500, loss: 0.04 }] }),
+      { scenario: 'upload', size: 4e6, criteria: [holdsUp('sudden change'), FINDS_PROXY] },
+    ),
     alone('satellite', 'A 600 ms round trip, at 1% near loss', paper(0.01, {}, { delayMs: 299, queueBytes: 750_000 }), {
       quick,
       durationMs: 40_000,
@@ -126,7 +163,7 @@ export function pathsAlone(): SuitePath[] {
     alone('proxy-lost', 'The proxy stops helping after 2 s', paper(0.01), {
       quick,
       proxyStopsAtMs: 2000,
-      criteria: [matchesCubic('losing the proxy')],
+      criteria: [holdsUp('losing the proxy')],
     }),
     ...[20, 200, 2000].map(small),
   ];

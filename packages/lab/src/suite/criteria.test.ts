@@ -4,13 +4,24 @@ import type { Trial, TrialResult } from '../trial.js';
 
 type Outcome = number | 'fails';
 
-/** Judges `bbr` on a path by made-up values of one metric: its own in each trial, cubic's, and a spared cubic's. */
-function judged(path: string, metric: string, own: Outcome[], cubic: Outcome, spared: Outcome, live = false) {
-  const options = path === 'drawn-1' ? { draw: 1 } : { paths: [path] };
-  const plan = planComparison({ ...options, variants: ['bbr'], trials: own.length });
+/**
+ * Judges `pacubic` on a path by made-up values of one metric: its own in each trial, cubic's, and a spared cubic's.
+ * Any other run gets what `others` gives for its name, or else what cubic gets.
+ */
+function judged(
+  path: string,
+  metric: string,
+  own: Outcome[],
+  cubic: Outcome,
+  spared: Outcome,
+  live = false,
+  others: Record<string, Outcome> = {},
+) {
+  const suite = /^(alone|shared|download)-/.test(path) ? 'wide' : 'full';
+  const plan = planComparison({ suite, draw: 1, paths: [path], variants: ['pacubic'], trials: own.length });
   const outcomeOf = ({ variant, scenario, seed }: Trial): TrialResult => {
-    const baseline = scenario.isReference ? spared : cubic;
-    const value = variant.name === 'bbr' ? own[seed - 1] : baseline;
+    const baseline = scenario.reference === 'spared' ? spared : (others[variant.name] ?? cubic);
+    const value = variant.name === 'pacubic' ? own[seed - 1] : baseline;
     return typeof value === 'number' ? { metrics: { [metric]: value } } : { failure: 'stalled' };
   };
   const results = new Map(plan.rows.flat().map((trial) => [trial, outcomeOf(trial)]));
@@ -38,12 +49,42 @@ test.each<[criterion: string, path: string, metric: string, cubic: number, spare
   ['sudden change', 'delay-rises', 'utilisation', 0.2, 0.9, 'min', 0.765],
   ['sudden change', 'outage', 'utilisation', 0.2, 0.9, 'min', 0.7],
   ['long delay', 'satellite', 'utilisation', 0.04, 0.8, 'min', 0.68],
+  ['delay', 'fq-codel-on-wifi', 'queueDelayP95Ms', 21, 0, 'max', 42],
+  ['sudden change', 'fade', 'utilisation', 0.2, 0.9, 'min', 0.8],
+  ['sudden change', 'dead-start', 'proxyPackets', 0, 0, 'min', 1],
+  ['use of the link', 'lossy-far', 'utilisation', 0.2, 0.9, 'min', 0.765],
+  ['share beside CUBIC', 'share-codel-with-jitter', 'share', 0.5, 0.5, 'max', 0.65],
+  ['use of the link', 'alone-1', 'utilisation', 0.9, 0, 'min', 0.837],
+  ['share beside CUBIC', 'shared-1', 'share', 0.5, 0.5, 'max', 0.72],
+  ['share beside CUBIC', 'shared-download-1', 'share', 0.5, 0.5, 'max', 0.72],
+  ['no harm', 'download-1', 'goodputMbps', 10, 0, 'min', 9.3],
   ['losing the proxy', 'proxy-lost', 'utilisation', 0.2, 0.9, 'min', 0.19],
 ])('%s on %s: where %s is %d for cubic and %d if spared, the %s is %d', (...row) => {
   const [criterion, path, metric, cubic, spared, side, bound] = row;
   const beyond = bound * (side === 'min' ? 0.999 : 1.001);
   expect(judged(path, metric, [bound], cubic, spared)).toMatchObject({ criterion, [side]: bound, passed: true });
   expect(judged(path, metric, [beyond], cubic, spared)).toMatchObject({ value: expect.any(Number), passed: false });
+});
+
+test.each<[path: string, cubic: number, bbr: Outcome, bbr1: Outcome, min: number]>([
+  ['pantheon-policer-12-20', 0.03, 0.22, 0.1, 0.198],
+  ['pantheon-policer-12-20', 0.03, 'fails', 0.95, 0.6],
+  ['short-queue', 0.58, 0.5, 0.62, 0.558],
+  ['short-queue', 0.7, 0.9, 0.95, 0.665],
+  ['dead-start', 0.1, 0.56, 0.66, 0.594],
+  ['proxy-lost', 0.2, 0.9, 0.9, 0.6],
+  ['alone-1', 0.1, 0.5, 0.62, 0.6],
+  ['alone-1', 0.1, 0.5, 0.4, 0.45],
+])('on %s, where cubic uses %d, bbr %s and bbr1 %s, a row must use %d', (path, cubic, bbr, bbr1, min) => {
+  expect(judged(path, 'utilisation', [cubic], cubic, cubic, false, { bbr, bbr1 })).toMatchObject({
+    min,
+    passed: cubic >= min,
+  });
+});
+
+test('a helped download is judged against the same server unaided, though that has no row', () => {
+  const check = judged('download-1', 'goodputMbps', [5], 1, 1, false, { 'pacubic+no-sidekick': 10 });
+  expect(check).toMatchObject({ baseline: 10, passed: false });
 });
 
 test('a row is judged by its mean, so that one starved trial shows', () => {
@@ -67,5 +108,6 @@ test('where the spared cubic fails, only the bounds that need it are left out', 
 
 test('a live run is not judged on queueing delay, which it cannot see', () => {
   expect(judged('paper', 'queueDelayMs', [5], 1, 40, true)).toBeUndefined();
+  expect(judged('fq-codel-on-wifi', 'queueDelayP95Ms', [5], 1, 40, true)).toBeUndefined();
   expect(judged('paper', 'lossRate', [0], 0, 0, true)?.passed).toBe(true);
 });

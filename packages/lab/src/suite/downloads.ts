@@ -1,12 +1,12 @@
 /** The paths of the `downloads` suite, on which a variant's controller is the server's. */
 import type { LinkSpec } from '../network/link.js';
 import { PACKRAT_LOSSES, PACKRAT_PATHS, PACKRAT_SIZE } from '../packrat.js';
-import { CODEL, home, JITTERY, POLICED, paper, SHORT_QUEUE } from './alone.js';
-import { HELPED_SHARE, NO_HARM, reaches } from './criteria.js';
+import { CODEL, home, JITTERY, JITTERY_CODEL, POLICED, paper, SHORT_QUEUE } from './alone.js';
+import { helpedShare, LITTLE_HARM, NO_HARM, reaches } from './criteria.js';
 import { drawPath } from './draw.js';
 import type { Links, SuitePath } from './path.js';
 
-export const DOWNLOAD_VARIANTS = ['cubic+sidekick', 'bbr', 'bbr+sidekick'];
+export const DOWNLOAD_VARIANTS = ['cubic+sidekick', 'bbr', 'bbr+sidekick', 'bbr1', 'bbr1+sidekick'];
 
 /** What sets the links apart, and the links. */
 const PLACES: Record<string, [string, Links]> = {
@@ -19,6 +19,7 @@ const PLACES: Record<string, [string, Links]> = {
   'short-queue': ['in a 12 kB queue', home(0, SHORT_QUEUE)],
   policer: ['behind a policer', home(0, POLICED)],
   codel: ['under CoDel, with 1% loss', home(0.01, CODEL)],
+  'codel-with-jitter': ['under CoDel behind 8 ms of jitter, with no loss', home(0, JITTERY_CODEL)],
   jitter: ['behind 15 ms of jitter, with 1% loss', paper(0.01, JITTERY)],
   aggregation: ['on good Wi-Fi, with 1% loss', home(0.01, { wifi: 'good' })],
 };
@@ -64,6 +65,11 @@ export function downloadPaths(): SuitePath[] {
     onPapersPath(8, 8),
     ...packratPaths(),
     ...places.map(([name, [where, links]]) => alone(name, `Alone ${where}`, links)),
+    alone('satellite', 'Alone behind a near round trip of 600 ms, with 1% loss', {
+      ...home(0.01, { bitsPerSecond: 10e6, delayMs: 300, queueBytes: 750_000 }),
+      durationMs: 30_000,
+      criteria: [LITTLE_HARM],
+    }),
     alone('proxy-lost', 'The proxy stops helping after 2 s', { ...paper(0.01), proxyStopsAtMs: 2000 }),
     ...places.map(([name, [where, links]]) => ({
       name: `share-${name}`,
@@ -71,7 +77,7 @@ export function downloadPaths(): SuitePath[] {
       ...endless,
       ...links,
       competitors: [{ cc: 'cubic' }],
-      criteria: [HELPED_SHARE],
+      criteria: [helpedShare()],
       durationMs: 30_000,
       trials: 6,
     })),

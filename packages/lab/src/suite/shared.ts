@@ -1,7 +1,7 @@
 /** The suite's paths on which a flow has company. */
 import type { CompetitorOptions } from '../competitors.js';
-import { CODEL, home, JITTERY, POLICED, paper, SHORT_QUEUE, wandering } from './alone.js';
-import { type Criterion, EVEN_SHARE, LOSS, MEDIA, MODEST_SHARE, OWN_KIND, SHORT_FLOWS } from './criteria.js';
+import { CODEL, home, JITTERY, JITTERY_CODEL, PIE, POLICED, paper, RED, SHORT_QUEUE, wandering } from './alone.js';
+import { type Criterion, EVEN_SHARE, LOSS, MEDIA, modestShare, OWN_KIND, SHORT_FLOWS } from './criteria.js';
 import type { Links, SuitePath } from './path.js';
 
 const QUICK = new Set(['share-far-1', 'share-policer', 'own-policer', 'short-flows', 'media']);
@@ -18,7 +18,7 @@ function shared(
   return { name, description, ...links, competitors: [competitor], criteria, durationMs: 30_000, trials, quick };
 }
 
-function besideCubic(name: string, where: string, links: Links, criterion = MODEST_SHARE): SuitePath {
+function besideCubic(name: string, where: string, links: Links, criterion = modestShare()): SuitePath {
   return shared(`share-${name}`, `Beside CUBIC ${where}`, links, { cc: 'cubic' }, [criterion]);
 }
 
@@ -37,6 +37,11 @@ export function sharedPaths(): SuitePath[] {
     besideCubic('policer', 'behind a policer', home(0, POLICED)),
     besideCubic('codel', 'under CoDel, with 1% loss', home(0.01, CODEL)),
     besideCubic('far-codel', 'under CoDel on the far link, with 1% near loss', paper(0.01, {}, CODEL)),
+    besideCubic('codel-with-jitter', 'under CoDel behind 8 ms of jitter, with no loss', home(0, JITTERY_CODEL)),
+    besideCubic('pie', 'under PIE, with 1% loss', home(0.01, PIE)),
+    besideCubic('red', 'under RED on the far link, with 1% near loss', paper(0.01, {}, RED)),
+    besideCubic('lossy-far', 'with 1% loss on the far link', paper(0, {}, { loss: 0.01 })),
+    besideCubic('lossy-both', 'with 1% loss on each link', paper(0.01, {}, { loss: 0.01 })),
     besideCubic('jitter', 'behind 15 ms of jitter, with 1% loss', paper(0.01, JITTERY)),
     besideCubic('aggregation', 'on good Wi-Fi, with 1% loss', home(0.01, { wifi: 'good' })),
     besideCubic('mobile', 'on a link whose rate wanders, with 1% loss', home(0.01, wandering())),

@@ -54,7 +54,18 @@ describe('the lists', () => {
     ['share-far-1', 'paper'],
     ['share-near-1', 'home-1'],
     ['share-near-4', 'home-4'],
-    ...['short-queue', 'policer', 'codel', 'jitter', 'aggregation', 'mobile'].map((name) => [`share-${name}`, name]),
+    ...[
+      'short-queue',
+      'policer',
+      'codel',
+      'jitter',
+      'aggregation',
+      'mobile',
+      'pie',
+      'red',
+      'lossy-far',
+      'lossy-both',
+    ].map((name) => [`share-${name}`, name]),
   ])('%s is %s beside a CUBIC that is spared the random loss, over six seeds', (name, alone) => {
     const { near, far } = named(alone) ?? {};
     expect(named(name)).toMatchObject({ near, far, competitors: [{ cc: 'cubic', spared: true }], trials: 6 });
@@ -97,6 +108,7 @@ describe('the lists', () => {
     [{ suite: 'fast' }, 'there is no suite "fast"'],
     [{ suite: 'quick', paths: ['gigabit'] }, 'the suite has no path "gigabit"; it is in the full suite'],
     [{ paths: ['drawn-3'] }, 'the suite has no path "drawn-3"; give the draw and the seed'],
+    [{ paths: ['alone-*'] }, 'the suite has no path "alone-*"; give the wide suite'],
     [{ paths: ['pape.'] }, 'the suite has no path "pape."'],
     [{ suite: 'quick', nearLoss: [0] }, 'leave out nearLoss'],
     [{ draw: 0 }, 'nothing to compare'],
@@ -114,6 +126,13 @@ describe('drawn paths', () => {
   test('depend on the seed, and not on how many are drawn', () => {
     expect(links(5, 7).slice(0, 3)).toEqual(links(3, 7));
     expect(new Set([...links(5, 7), ...links(5, 8)].map((path) => JSON.stringify(path))).size).toBe(10);
+  });
+
+  test('stay as they were released', () => {
+    expect(links(89, 204).at(-1)).toMatchObject({
+      near: { bitsPerSecond: 458000000, delayMs: 19.6, queueBytes: 1200000, loss: 0.0438, burstMs: 9.73 },
+      far: { bitsPerSecond: 90600000, delayMs: 6.99, queueBytes: 1020000, loss: 0 },
+    });
   });
 
   test("follow a suite's own paths, or run alone", () => {

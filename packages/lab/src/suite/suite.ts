@@ -2,10 +2,9 @@
 import { DEFAULT_CONTROLLER } from '../../../recovery/src/index.js';
 import { checkWhole } from '../checks.js';
 import { LabError } from '../errors.js';
-import type { EachWay, LinkConditions, LinkSpec } from '../network/link-spec.js';
-import { phasesOf } from '../network/schedule.js';
 import { resolveScenario, type SimulateOptions, SUITES, type SuiteName } from '../options.js';
 import type { Scenario } from '../scenario.js';
+import type { CustomVariant } from '../variant.js';
 import { pathsAlone } from './alone.js';
 import { DOWNLOAD_VARIANTS, downloadPaths, drawDownloadPath } from './downloads.js';
 import { drawPath } from './draw.js';
@@ -15,6 +14,7 @@ import { sharedPaths } from './shared.js';
 import { widePaths } from './wide.js';
 
 export const BASELINE = 'cubic';
+const UPLOAD_VARIANTS = [DEFAULT_CONTROLLER, `${DEFAULT_CONTROLLER}+no-sidekick`];
 const MAX_DRAWN = 10_000;
 /** Of each kind, unless `draw` says otherwise. */
 const WIDE_DRAWN = 10;
@@ -40,11 +40,15 @@ export function suiteName({ name, suite, draw }: SimulateOptions): string {
   return name ?? suite ?? (draw === undefined ? 'full' : 'drawn');
 }
 
-/** A suite judges against `cubic`, so that is always among its variants. */
-export function withBaseline<Options extends SimulateOptions>(options: Options): Options {
-  const { variants = options.suite === 'downloads' ? DOWNLOAD_VARIANTS : [DEFAULT_CONTROLLER] } = options;
+/** A suite judges against `cubic`, so that is always among a path's variants. */
+export function variantsOn({ isDownload }: Scenario, options: SimulateOptions): readonly (string | CustomVariant)[] {
+  const { variants = isDownload ? DOWNLOAD_VARIANTS : UPLOAD_VARIANTS } = options;
   const hasBaseline = variants.some((variant) => typeof variant === 'string' && variant.toLowerCase() === BASELINE);
-  return !isSuite(options) || hasBaseline ? options : { ...options, variants: [BASELINE, ...variants] };
+  return hasBaseline ? variants : [BASELINE, ...variants];
+}
+
+export function isDrawn(path: string): boolean {
+  return /^(?:drawn|alone|shared|download|shared-download)-\d+$/.test(path);
 }
 
 /** @throws LabError */
@@ -61,25 +65,6 @@ export function suitePaths(options: SimulateOptions, seed: number): [Scenario, .
   const [first, ...others] = (patterns ? pick(all, patterns) : all).map((path) => scenarioOf(path, options));
   if (!first) throw new LabError('there is nothing to compare: give a suite, or draw a path or more');
   return [first, ...others];
-}
-
-/** The path without its random loss, if it has any and a criterion needs that. */
-export function referenceFor(path: Scenario): Scenario | undefined {
-  const phases = [path.near, path.far].flatMap((link) => [...phasesOf(link, 'up'), ...phasesOf(link, 'down')]);
-  if (!phases.some(({ conditions }) => isRandom(conditions)) || !path.criteria?.some(({ spared }) => spared))
-    return undefined;
-  const spare = (link: LinkSpec): LinkSpec => ({ ...lossless(link), changes: link.changes.map(lossless) });
-  return { ...path, near: spare(path.near), far: spare(path.far), isReference: true };
-}
-
-/** Losing everything is an outage, which no flow is spared. */
-function isRandom({ loss = 0 }: Partial<LinkConditions>): boolean {
-  return loss > 0 && loss < 1;
-}
-
-function lossless<Given extends Partial<LinkConditions> & EachWay>(given: Given): Given {
-  const { up, down } = given;
-  return { ...given, ...(isRandom(given) && { loss: 0 }), up: up && lossless(up), down: down && lossless(down) };
 }
 
 function pathsOf(suite: SuiteName | undefined, seed: number, draw: number): SuitePath[] {
@@ -110,8 +95,9 @@ function pick(paths: readonly SuitePath[], patterns: readonly string[]): SuitePa
 /** For a pattern that matches none of `paths`. */
 function advice(paths: readonly SuitePath[], pattern: string, matcher: RegExp): string {
   if (/^drawn-/i.test(pattern)) return 'give the draw and the seed that made it';
+  if (isDrawn(pattern.replace('*', '1'))) return 'give the wide suite, and the draw and the seed that made it';
   if (namedPaths().some(({ name }) => matcher.test(name))) return 'it is in the full suite';
-  const names = paths.map(({ name }) => name).filter((name) => !/^drawn-(?!1$)/.test(name));
+  const names = paths.map(({ name }) => name).filter((name) => !isDrawn(name) || name.endsWith('-1'));
   return `choose from ${names.join(', ')}`;
 }
 

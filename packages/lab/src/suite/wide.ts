@@ -1,13 +1,15 @@
 /** Access networks of every kind, drawn at random for uploads and downloads. docs/suite.md gives the odds. */
 import type { CompetitorOptions } from '../competitors.js';
 import type { LinkOptions } from '../network/link-options.js';
-import { HELPED_SHARE, MODEST_SHARE, matchesCubic, NO_HARM } from './criteria.js';
+import { helpedShare, LITTLE_HARM, modestShare, USES_DRAWN_LINK } from './criteria.js';
 import { Dice } from './dice.js';
 import { type Links, link, randomTrace, type SuitePath } from './path.js';
 
 /** About how much of its radio's rate each preset carries. */
 const WIFI_YIELD = { good: 0.9, busy: 0.7, bad: 0.5 };
 const SHARED_MS = 30_000;
+/** On any one path. The summary counts those that keep to the named paths' limit. */
+const MAX_SHARE = 0.72;
 /** A trace has an entry for each packet, so a faster link wanders by changes. */
 const MAX_TRACE_MBPS = 20;
 
@@ -25,12 +27,12 @@ export function widePaths(seed: number, count: number): SuitePath[] {
   const download = { scenario: 'download-fairness' } as const;
   const shared = { durationMs: SHARED_MS, trials: 6 };
   return [
-    ...paths('alone', () => ({ trials: 1, criteria: [matchesCubic('use of the link', 0.6)] })),
-    ...paths('shared', (competitors) => ({ ...shared, competitors, criteria: [MODEST_SHARE] })),
-    ...paths('download', () => ({ ...download, criteria: [NO_HARM] })),
+    ...paths('alone', () => ({ trials: 1, criteria: [USES_DRAWN_LINK] })),
+    ...paths('shared', (competitors) => ({ ...shared, competitors, criteria: [modestShare(MAX_SHARE)] })),
+    ...paths('download', () => ({ ...download, criteria: [LITTLE_HARM] })),
     ...paths('shared-download', (company) => {
       const competitors = company.filter(({ workload }) => workload !== 'media');
-      return { ...download, ...shared, competitors, criteria: [HELPED_SHARE] };
+      return { ...download, ...shared, competitors, criteria: [helpedShare(MAX_SHARE)] };
     }),
   ];
 }
