@@ -99,6 +99,7 @@ export class Congestion implements Path {
     const window = this.congestionWindow;
     const time =
       this.bytesInFlight + count * size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now, count);
+    if (time === Infinity) this.#pacer.cancelDeadline();
     if (time === Infinity) this.#pacer.savesUp = this.pacingRate * this.rtt.smoothedRtt < LEAST_GAIN * window;
     else if (time > now) this.#pacer.savesUp = false;
     // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
@@ -122,6 +123,7 @@ export class Congestion implements Path {
   }
 
   onAppLimited(): void {
+    this.#pacer.cancelDeadline();
     if (this.bytesInFlight >= this.congestionWindow) return;
     this.#pacer.savesUp = true;
     this.#sampler?.markAppLimited();

@@ -9,6 +9,10 @@ export class Bottleneck {
   rate;
   /** Loses one packet in this many before the queue. */
   loseEvery = Infinity;
+  /** Whether a packet sent at that time is dropped before the queue. */
+  drops = (_now) => false;
+  /** The sender runs only this often, as on a busy event loop. */
+  turnMs = 1;
   /** Whether the application has data. */
   busy = true;
   controller;
@@ -40,8 +44,10 @@ export class Bottleneck {
   run(durationMs, watch = () => {}) {
     const before = this.delivered;
     for (const end = this.now + durationMs; this.now < end; this.now++) {
-      this.#receive();
-      this.#send();
+      if (this.now % this.turnMs === 0) {
+        this.#receive();
+        this.#send();
+      }
       watch();
     }
     return (this.delivered - before) / durationMs / this.rate;
@@ -62,7 +68,7 @@ export class Bottleneck {
     while (sender.recovery.probes.application > 0 || (this.busy && sender.path.sendTime(MSS, now) <= now)) {
       sender.send(now);
       const packetNumber = this.#sent++;
-      if (this.#sent % this.loseEvery === 0 || this.queueDelay > this.#queueMs) continue;
+      if (this.#sent % this.loseEvery === 0 || this.drops(now) || this.queueDelay > this.#queueMs) continue;
       this.#busyUntil = Math.max(this.#busyUntil, now) + MSS / this.rate;
       this.#acks.push({ packetNumber, at: this.#busyUntil + this.#rttMs });
     }
