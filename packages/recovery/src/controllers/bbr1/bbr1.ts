@@ -11,12 +11,13 @@ import {
   type Path,
   type SentPacket,
 } from '../../controller.js';
-import { type RateSample, RateSampler } from '../../rate-sampler.js';
+import type { RateSample } from '../../rate-sampler.js';
 import { AckAggregation } from '../bbr/ack-aggregation.js';
 import { FullPipe } from '../bbr/full-pipe.js';
 import { Rounds } from '../bbr/rounds.js';
 import { WindowedMax } from '../bbr/windowed-max.js';
 import { RecoveryPeriod } from '../recovery-period.js';
+import { AckSampler } from './ack-sampler.js';
 import { PolicerDetector } from './policer.js';
 
 /** §4.3.2.1: the least gain that doubles the rate in each round. */
@@ -45,7 +46,7 @@ class Bbr1 implements CongestionController {
   pacingRate: number;
   state: keyof typeof STATES = 'startup';
   readonly #path: Path;
-  readonly #sampler: RateSampler;
+  readonly #sampler: AckSampler;
   readonly #rounds: Rounds;
   readonly #btlBw = new WindowedMax();
   readonly #fullPipe = new FullPipe();
@@ -68,7 +69,7 @@ class Bbr1 implements CongestionController {
 
   constructor(path: Path) {
     this.#path = path;
-    this.#sampler = new RateSampler(path);
+    this.#sampler = new AckSampler(path);
     this.#rounds = new Rounds(this.#sampler);
     this.congestionWindow = initialWindow(path);
     // §4.2.1: until there is a sample, the round trip is a nominal millisecond.
@@ -97,6 +98,7 @@ class Bbr1 implements CongestionController {
   onAck(event: AckEvent): void {
     const rs = this.#sampler.onAck(event);
     if (!rs) return;
+    if (!this.#recovery.covers(event.timeSent)) this.#packetConservation = false;
     if (event.timeSent > (this.#repairedAt ?? Infinity)) this.#exitRecovery();
     this.#updateBtlBw(rs);
     if (this.state === 'probeBw' && this.#isNextCyclePhase(rs)) this.#startPhase(this.#cycleIndex + 1, rs.now);
@@ -153,7 +155,6 @@ class Bbr1 implements CongestionController {
   #updateBtlBw(rs: RateSample): void {
     this.#rounds.update(rs);
     const { roundStart, count } = this.#rounds;
-    if (roundStart) this.#packetConservation = false;
     if (roundStart && this.state === 'probeBw' && this.#policer.expire()) this.#enterProbeBw(rs.now);
     this.#policer.update(rs, this.#lostSinceAck, roundStart);
     if (rs.deliveryRate >= this.#btlBw.value || !rs.isAppLimited) {
