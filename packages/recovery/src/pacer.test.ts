@@ -65,6 +65,7 @@ describe('on a host with good timers, a burst stays at four datagrams', () => {
     ['after seven pauses in a row', times(7, 500)],
     ['when late wakes cost under a tenth of the time', times(20, ...times(100, 1), 8)],
     ['when a few pauses are among them', [...times(5, ...times(100, 1), 4), ...times(3, 500)]],
+    ['when pauses come every second', times(12, ...times(500, 1), 500)],
     ['when every wake is 2 ms late', times(50, 2.5)],
   ])('%s', (_, gaps) => {
     expect(Math.max(...bursts(newSender(), gaps))).toBe(4);

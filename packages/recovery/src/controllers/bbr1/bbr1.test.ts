@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Bottleneck } from '../../testing/bottleneck.js';
-import { acked, lost, MSS, newPath, segments, signal } from '../../testing/events.js';
+import { acked, lost, MSS, newPath, packetsAt, segments, signal } from '../../testing/events.js';
 import { bbr1 } from './bbr1.js';
 import { PolicerDetector } from './policer.js';
 
@@ -92,6 +92,21 @@ describe('Startup and Drain (§4.3.2, §4.3.3)', () => {
     const flow = new Flow();
     const states = [40, 49, 49, 50, 62, 62, 62].map((count) => flow.round(count).controller.state);
     expect(states.indexOf('probeBw')).toBe(6);
+  });
+
+  it('judges growth by the best sample of a round, not by its last', () => {
+    const flow = new Flow().round(40).round(40).round(40);
+    const grown = new Flow().round(40).round(40);
+    const packets = grown.send(60);
+    grown.ack(packets.slice(0, 1), 100).ack(packets.slice(1));
+    expect([flow, grown.round(40)].map((each) => each.round(40).controller.state)).toEqual(['probeBw', 'startup']);
+  });
+
+  it('counts its rounds afresh after a spurious loss', () => {
+    const flow = new Flow().round(40).round(40).round(40);
+    const [packet] = flow.send(1);
+    flow.lose([packet]).controller.onSpuriousLoss(packet);
+    expect(flow.round(40).controller.state).toBe('startup');
   });
 
   it('does not count rounds that were short of data', () => {
@@ -199,6 +214,23 @@ describe('the window (§4.2.3)', () => {
     expect(segments(flow.controller)).toBe(40 - 10 + 10);
   });
 
+  it('does not stay in recovery for the losses of later flights', () => {
+    const flow = Flow.steady();
+    const first = flow.send(10);
+    flow.now += 100;
+    flow.lose(first.slice(0, 1)).ack(first.slice(1), 1);
+    const second = flow.send(10);
+    flow.now += 100;
+    expect(segments(flow.lose(second.slice(0, 1)).ack(second.slice(1)).controller)).toBeGreaterThanOrEqual(86);
+  });
+
+  it('has send quanta of one datagram under 1.2 Mbit/s (§4.2.2)', () => {
+    const flow = new Flow();
+    for (let i = 0; i < 8; i++) flow.round(9);
+    // Two BDPs, the quanta, and a bunch of nine.
+    expect(segments(flow.controller)).toBe(18 + 3 + 9);
+  });
+
   it('is restored at once when the loss was spurious', () => {
     const flow = Flow.steady();
     const before = segments(flow.controller);
@@ -285,6 +317,15 @@ describe('on a link', () => {
     expect(flow.rate).toBeGreaterThan(0.29);
   });
 
+  it('keeps its estimate when ACKs of packets that it never saw say that data ran short', () => {
+    const controller = bbr1(newPath());
+    for (let round = 0; round < 20; round++) {
+      const packets = packetsAt(...Array(round < 6 ? 40 : 2).fill(100 * round));
+      controller.onAck(acked(100 * round + 100, packets, round >= 6));
+    }
+    expect(controller.pacingRate / MSS).toBeGreaterThan(0.29);
+  });
+
   it('works for a wrapper that passes on only ACKs and losses', () => {
     const link = settled({}, (path) => {
       const inner = bbr1(path);
@@ -326,6 +367,18 @@ describe("Linux's policer detection", () => {
     ['an interval of over 16 rounds', [...lossy, ...times(16, [10_000, 0]), [10_000, 90_000]], undefined],
   ])('after %s', (_, rounds, expected) => {
     expect(rateAfter(rounds)).toBe(expected);
+  });
+
+  it('paces at the mean rate in place of the fastest, until a loss proves spurious', () => {
+    const flow = Flow.steady();
+    for (let i = 0; i < 12; i++) {
+      const packets = flow.send(i % 2 ? 20 : 40);
+      flow.lose(packets.slice(0, 10)).ack(packets.slice(10), 100);
+    }
+    expect(flow.rate).toBeCloseTo(0.2);
+    const [packet] = flow.round(1).round(1).send(1);
+    flow.lose([packet]).controller.onSpuriousLoss(packet);
+    expect(flow.round(1).rate).toBeGreaterThan(0.22);
   });
 
   it("holds the policer's rate for 48 rounds, and then probes again", () => {
