@@ -121,22 +121,22 @@ async function startQuic({ cc, proxy }) {
   return { key, stop };
 }
 
-async function startTcp({ tcp }) {
+async function connectTcp({ tcp }) {
   const socket = connect(TCP_PORT, tcp.address);
   await once(socket, 'connect');
   const fill = () => {
     while (socket.write(ZEROS));
   };
   socket.on('drain', fill);
-  fill();
-  return { key: socket.localPort, stop: () => socket.resetAndDestroy() };
+  return { key: socket.localPort, fill, stop: () => socket.resetAndDestroy() };
 }
 
-/** The time counts from when every flow has begun. A process is slow to start, so TCP waits for QUIC. */
+/** The time counts from when every flow has begun. A process is slow to start, so TCP connects and waits for QUIC. */
 async function run(links, flows) {
   path.setLinks(links);
-  const started = await Promise.all(flows.filter(({ cc }) => cc).map(startQuic));
-  started.push(...(await Promise.all(flows.filter(({ tcp }) => tcp).map(startTcp))));
+  const connected = await Promise.all(flows.filter(({ tcp }) => tcp).map(connectTcp));
+  const started = [...(await Promise.all(flows.filter(({ cc }) => cc).map(startQuic))), ...connected];
+  for (const { fill } of connected) fill();
   const { up } = path.segments.near;
   const counters = () => [up.packets, up.queueDrops, ...started.map(({ key }) => received.get(key) ?? 0)];
   const [before, waits] = [counters(), []];
