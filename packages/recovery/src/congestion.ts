@@ -6,10 +6,11 @@ import type {
   Path,
   SentPacket,
 } from './controller.js';
-import { NearModel } from './near/model.js';
 import { Pacer } from './pacer.js';
 import { RateSampler } from './rate-sampler.js';
 import { RttEstimator } from './rtt.js';
+import { SegmentModel } from './segment/model.js';
+import type { SiftThresholds } from './segment/thresholds.js';
 import { TracedValues } from './traced-values.js';
 
 /** RFC 9002 §7.7. */
@@ -32,18 +33,18 @@ export class Congestion implements Path {
   nearRtt: RttEstimator | undefined;
   readonly random: () => number;
   readonly #controller: CongestionController;
-  readonly #quacksAdvanceWindow: boolean;
   readonly #pacer = new Pacer();
   readonly #sampler: RateSampler | undefined;
   /** It outlives a proxy's silence, which is most often a stall of the link that it describes. */
-  #near: NearModel | undefined;
+  #near: SegmentModel | undefined;
+  /** The whole path's, for a controller that has asked. */
+  #whole: SegmentModel | undefined;
   #traced: TracedValues | undefined;
   /** The last time that the window held the sender back. Packets sent until then may grow it. */
   #windowLimitedAt = -Infinity;
 
-  constructor(factory: ControllerFactory, random: () => number, quacksAdvanceWindow: boolean) {
+  constructor(factory: ControllerFactory, random: () => number) {
     this.random = random;
-    this.#quacksAdvanceWindow = quacksAdvanceWindow;
     this.#controller = factory(this);
     if (typeof this.#controller?.onAck !== 'function' || typeof this.#controller.onCongestion !== 'function') {
       throw new ControllerError('a congestion controller needs onAck() and onCongestion() methods');
@@ -51,9 +52,15 @@ export class Congestion implements Path {
     this.#sampler = this.#controller.wantsDeliverySamples ? new RateSampler(this) : undefined;
   }
 
-  get near(): NearModel | undefined {
+  get near(): SegmentModel | undefined {
     return this.nearRtt && this.#near;
   }
+
+  /** It is a property of its own, so that a copy of the path has it too. */
+  readonly sift = (thresholds?: Partial<SiftThresholds>): SegmentModel => {
+    this.#whole ??= new SegmentModel(this, thresholds);
+    return this.#whole;
+  };
 
   get congestionWindow(): number {
     const window = this.#controller.congestionWindow;
@@ -110,11 +117,12 @@ export class Congestion implements Path {
   /**
    * How many datagrams a sender with plenty waiting should gather before it sends. A system call costs far more
    * than a packet, so a fast flow sends a millisecond's worth at once, though never much of its window.
-   * With a proxy it sends at least pairs, from whose fates the near model tells random loss from congestion.
+   * With a model it sends at least pairs, from whose fates that tells random loss from congestion.
    */
   quantum(size: number): number {
-    const wanted = Math.max(this.pacingRate * QUANTUM_MS, this.nearRtt ? 2 * size : 0);
-    return Math.max(1, Math.floor(Math.min(wanted, this.congestionWindow / 3) / size));
+    const window = this.congestionWindow;
+    const hasPairs = this.#whole ? window >= 4 * size : this.nearRtt && window >= 6 * size;
+    return Math.max(hasPairs ? 2 : 1, Math.floor(Math.min(this.pacingRate * QUANTUM_MS, window / 3) / size));
   }
 
   /** How many datagrams may go at the `now` that `sendTime` has just returned. */
@@ -138,9 +146,14 @@ export class Congestion implements Path {
   onSent(packet: SentPacket): void {
     this.bytesInFlight += packet.size;
     this.#pacer.onSent(packet.size);
-    this.near?.onSent(packet);
     this.#sampler?.onPacketSent(packet, this.congestionWindow);
     this.#controller.onPacketSent?.(packet);
+  }
+
+  /** What an ACK shows, before its losses. `rtt` is without the peer's delay, if the ACK gave a sample. */
+  onArrived(packets: readonly SentPacket[], rtt: number | undefined, now: number): void {
+    if (rtt !== undefined) this.#whole?.onRtt(rtt, this.#isWindowLimited(now), now);
+    this.#whole?.onArrived(packets, now);
   }
 
   onAcked(packets: readonly SentPacket[], now: number): void {
@@ -151,7 +164,6 @@ export class Congestion implements Path {
 
   onQuacked(packets: readonly SentPacket[], now: number): void {
     if (packets.length === 0) return;
-    this.near?.onPassed(packets);
     this.#controller.onQuack?.(this.#ackEvent(packets, now));
   }
 
@@ -159,8 +171,14 @@ export class Congestion implements Path {
     if (this.#sampler) for (const packet of packets) this.#sampler.onLost(packet);
     const newest = packets.at(-1);
     if (!newest) return;
-    const looksRandom = location === 'near' && (this.near?.looksRandom(packets, now) ?? false);
-    this.#controller.onCongestion({ now, cause: 'loss', location, packets, timeSent: newest.timeSent, looksRandom });
+    const verdict = ((location === 'near' && this.near) || this.#whole)?.judge(packets, now);
+    const looksRandom = location === 'near' && verdict === 'random';
+    const { timeSent } = newest;
+    this.#controller.onCongestion({ now, cause: 'loss', location, packets, timeSent, looksRandom, verdict });
+  }
+
+  onDiscarded(packet: SentPacket): void {
+    this.#controller.onPacketDiscarded?.(packet);
   }
 
   onMarked(ecnMarks: number, timeSent: number, now: number): void {
@@ -179,8 +197,8 @@ export class Congestion implements Path {
     const arrived = !this.nearRtt;
     this.nearRtt ??= new RttEstimator();
     this.nearRtt.update(rtt, 0, now);
-    this.#near ??= new NearModel(this, this.#quacksAdvanceWindow);
-    this.#near.onRtt(rtt, now - this.#windowLimitedAt < this.rtt.smoothedRtt ? this.congestionWindow : 0, now);
+    this.#near ??= new SegmentModel(this, this.#whole?.thresholds);
+    this.#near.onRtt(rtt, this.#isWindowLimited(now), now);
     if (arrived) this.#controller.onSidekickChange?.({ now, active: true });
     this.#controller.onNearRttSample?.({ now, rtt });
   }
@@ -194,6 +212,10 @@ export class Congestion implements Path {
   onSpuriousLoss(packet: SentPacket): void {
     this.#sampler?.deliver(packet);
     this.#controller.onSpuriousLoss?.(packet);
+  }
+
+  #isWindowLimited(now: number): boolean {
+    return now - this.#windowLimitedAt < this.rtt.smoothedRtt;
   }
 
   #ackEvent(packets: readonly SentPacket[], now: number): AckEvent {

@@ -6,6 +6,8 @@
  * is optional, and a built-in controller has to work without it.
  */
 
+import type { SiftThresholds } from './segment/thresholds.js';
+
 /**
  * Where a packet was lost: before the sidekick proxy (`near`), after it (`far`), or with no proxy to tell.
  */
@@ -33,6 +35,25 @@ export interface NearSegment {
   readonly isFull: boolean;
 }
 
+/** The same for the whole path, from ACKs. With a proxy, its losses are those beyond it. */
+export interface Segment extends NearSegment {
+  /** The round trip that has stood of late, without jitter and stalls; 0 until that is known. */
+  readonly rttMs: number;
+  readonly thresholds: SiftThresholds;
+}
+
+/**
+ * Why a packet was lost, as far as can be told. Take anything but `random` for congestion.
+ *
+ * - `unproven`: too little random loss has been seen, in these conditions, to explain it.
+ * - `overflow`: a queue or a policer is full.
+ * - `early-drop`: a managed queue, such as CoDel, is growing.
+ * - `drain`: another flow has just had a loss at the bottleneck, which this one should share.
+ * - `fade`: loss has jumped with no queue. It may be the radio's, so the rate may soon come back.
+ * - `fuse`: too many losses have been excused.
+ */
+export type Verdict = 'random' | 'unproven' | 'overflow' | 'early-drop' | 'drain' | 'fade' | 'fuse';
+
 /** A live view of the network path. Keep it, and read it when you need it. */
 export interface Path {
   /** Starts at 1200 and changes with path MTU discovery. */
@@ -47,6 +68,11 @@ export interface Path {
   readonly near?: NearSegment | undefined;
   /** Uniform in [0, 1). Seeded in the lab, so that a run repeats. */
   random(): number;
+  /**
+   * Gives every loss a `verdict` from here on, with or without a proxy, and returns the model behind it. Packets then
+   * leave in pairs. Call it as the controller is made: only the first call's thresholds count.
+   */
+  sift?(thresholds?: Partial<SiftThresholds>): Segment;
 }
 
 /** The same object stands for a packet in every event. */
@@ -97,6 +123,8 @@ export interface CongestionEvent {
   readonly timeSent: number;
   /** True for near losses that the segment's random loss explains. Anything else should be taken for congestion. */
   readonly looksRandom?: boolean;
+  /** For near losses, and for all once the controller has called `path.sift()`. */
+  readonly verdict?: Verdict | undefined;
   /** When the cause is `ecn`: how many more packets the peer has seen marked. */
   readonly ecnMarks?: number;
 }
@@ -116,6 +144,8 @@ export interface CongestionController {
   onPacketSent?(packet: SentPacket): void;
   /** A packet reported lost was acknowledged after all. */
   onSpuriousLoss?(packet: SentPacket): void;
+  /** A packet will come to neither `onAck` nor `onCongestion`: its keys are gone, or its loss said nothing of the path. */
+  onPacketDiscarded?(packet: SentPacket): void;
   /** The sender has window left and nothing to send. */
   onAppLimited?(): void;
   /** A quACK timed the round trip to the proxy. It comes before that quACK's packets and losses. */

@@ -14,6 +14,7 @@ const IS_ASKED_FOR: Record<Method, boolean> = {
   onQuack: false,
   onPacketSent: false,
   onSpuriousLoss: false,
+  onPacketDiscarded: false,
   onAppLimited: false,
   onNearRttSample: false,
   onSidekickChange: false,

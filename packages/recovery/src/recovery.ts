@@ -92,7 +92,7 @@ export class Recovery<Payload> {
     this.#options = options;
     this.#listener = listener;
     this.#peerValidatedUs = options.role === 'server';
-    this.congestion = new Congestion(options.controller, options.random, options.quacksAdvanceWindow);
+    this.congestion = new Congestion(options.controller, options.random);
     this.ecn = new EcnValidator(options.ecn);
   }
 
@@ -134,8 +134,7 @@ export class Recovery<Payload> {
 
   /** RFC 9000 §9.4: what is known of the old path says nothing of the new one. */
   onNewPath(): void {
-    const { controller, random, quacksAdvanceWindow } = this.#options;
-    this.congestion = new Congestion(controller, random, quacksAdvanceWindow);
+    this.congestion = new Congestion(this.#options.controller, this.#options.random);
     this.#reordering = new Reordering();
     this.#placement.resumeWaiting();
     this.#backoff = 1;
@@ -188,17 +187,23 @@ export class Recovery<Payload> {
       if (packet.leaveFlight() && packet.congestion === congestion) delivered.push(packet);
       this.#listener.onAcked(space, packet);
     }
+    let rtt: number | undefined;
     if (ackEliciting && newest.packetNumber === ack.ranges[0]?.largest && newest.congestion === congestion) {
       // §5.3: max_ack_delay binds the peer only once the handshake is confirmed.
       const delay = space === 'initial' ? 0 : Math.min(ackDelay, this.#confirmed ? this.maxAckDelay : Infinity);
       const sample = now - newest.timeSent;
       // Across a pause, a sample is only an upper bound.
       const waited = newest.timeSent < this.#resumedAt && now < this.#backlogUntil;
-      if (!waited || sample < congestion.rtt.smoothedRtt) congestion.rtt.update(sample, delay, now);
+      if (!waited || sample < congestion.rtt.smoothedRtt) rtt = congestion.rtt.update(sample, delay, now);
     }
     const marks = sent.largestAcked > largestBefore ? this.ecn.onAck(space, ack.ecn, acked) : 0;
     if (marks > 0) congestion.onMarked(marks, newest.timeSent, now);
-    if (congestion.nearRtt && space === 'application') congestion.onQuacked(delivered.filter(passedProxy), now);
+    if (space === 'application') {
+      congestion.onArrived(acked, rtt, now);
+      const news = congestion.nearRtt ? delivered.filter(passedProxy) : [];
+      congestion.near?.onArrived(news, now);
+      congestion.onQuacked(news, now);
+    }
     this.#detectLost(space, now);
     congestion.onAcked(delivered, now);
 
@@ -220,6 +225,7 @@ export class Recovery<Payload> {
       const received: TrackedPacket<Payload>[] = [];
       next = this.#notePassed(numbers, next, packetNumber, received);
       if (received.length > 0 || packetNumber === Infinity) {
+        near?.onArrived(received, now);
         this.#onLost('application', run, now);
         this.#onReceivedByProxy(received, now);
         run = [];
@@ -251,7 +257,7 @@ export class Recovery<Payload> {
   /** §6.4: forgets a space's packets, and returns those that were outstanding. */
   discard(space: Space): TrackedPacket<Payload>[] {
     const packets = [...this.#sent[space].outstanding()];
-    for (const packet of packets) packet.leaveFlight();
+    for (const packet of packets) if (packet.leaveFlight()) packet.congestion.onDiscarded(packet);
     this.#sent[space] = new SentPackets();
     this.probes[space] = 0;
     this.#backoff = 1;
@@ -322,11 +328,12 @@ export class Recovery<Payload> {
   #onLost(space: Space, packets: readonly TrackedPacket<Payload>[], now: number): void {
     const placed: TrackedPacket<Payload>[] = [];
     for (const packet of packets) {
-      packet.leaveFlight();
+      const wasInFlight = packet.leaveFlight();
       if (packet.ecnMarked) this.ecn.onMarkedPacketLost();
       this.#listener.onLost(space, packet, now);
-      if (!packet.signalsCongestionOn(this.congestion)) continue;
-      if (space === 'application' && this.#placement.hold(packet, now)) this.#listener.onLossHeld(now);
+      if (!packet.signalsCongestionOn(this.congestion)) {
+        if (wasInFlight) packet.congestion.onDiscarded(packet);
+      } else if (space === 'application' && this.#placement.hold(packet, now)) this.#listener.onLossHeld(now);
       else placed.push(packet);
     }
     this.#countLosses(space, placed, now);
@@ -352,7 +359,8 @@ export class Recovery<Payload> {
       const age = packet.timeSent < this.#resumedAt ? 0 : now - packet.timeSent;
       this.#reordering.onSpuriousLoss(age, this.congestion.rtt);
     }
-    if (!this.#placement.withdraw(packet)) this.congestion.onSpuriousLoss(packet);
+    if (this.#placement.withdraw(packet)) this.congestion.onDiscarded(packet);
+    else this.congestion.onSpuriousLoss(packet);
   }
 
   /** Takes `numbers` from `index` while they are below `limit`, adds those that are news to `news`, and returns the next index. */

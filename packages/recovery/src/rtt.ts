@@ -15,7 +15,8 @@ export class RttEstimator implements Rtt {
   minRtt = INITIAL_RTT;
   firstSampleTime = Infinity;
 
-  update(sample: number, ackDelay: number, now: number): void {
+  /** Returns the sample as it was counted: §5.3's adjusted_rtt. */
+  update(sample: number, ackDelay: number, now: number): number {
     const latest = Math.max(sample, SMALLEST_SAMPLE);
     this.latestRtt = latest;
     if (this.firstSampleTime === Infinity) {
@@ -23,12 +24,13 @@ export class RttEstimator implements Rtt {
       this.minRtt = latest;
       this.smoothedRtt = latest;
       this.rttVar = latest / 2;
-      return;
+      return latest;
     }
     this.minRtt = Math.min(this.minRtt, latest);
     const adjusted = latest >= this.minRtt + ackDelay ? latest - ackDelay : latest;
     this.rttVar += (Math.abs(this.smoothedRtt - adjusted) - this.rttVar) / 4;
     this.smoothedRtt += (adjusted - this.smoothedRtt) / 8;
+    return adjusted;
   }
 
   /** §6.2.1, before max_ack_delay and backoff. */

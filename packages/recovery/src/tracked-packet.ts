@@ -22,9 +22,6 @@ export class TrackedPacket<Payload> implements SentPacket {
   readonly congestion: Congestion;
   /** Its place among the packets of its space. Unlike packet numbers, these have no gaps. */
   sequence = 0;
-  /** The near model's record of packets that left back to back. */
-  follower: TrackedPacket<Payload> | undefined = undefined;
-  leaderPassed = false;
   ecnMarked = false;
   state: 'outstanding' | 'acked' | 'lost' = 'outstanding';
   /** Where it was lost, or would have to be: `far` once the proxy has seen it. */

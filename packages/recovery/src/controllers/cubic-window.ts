@@ -12,6 +12,8 @@ export interface CubicConstants {
   readonly beta: number;
   /** Segments a second cubed. */
   readonly c: number;
+  /** The share of Reno's growth that the window keeps up with until the next reduction. The RFC's is 1. */
+  readonly renoShare?: number;
 }
 
 /** RFC 9438 §4.6 and §5.1. */
@@ -22,6 +24,7 @@ const ALPHA = (3 * (1 - STANDARD.beta)) / (1 + STANDARD.beta);
 /** One congestion avoidance stage. Windows are bytes; `k` and `t` are seconds. */
 interface Stage {
   readonly c: number;
+  readonly renoShare: number;
   readonly k: number;
   readonly wMax: number;
   readonly cwndPrior: number;
@@ -65,10 +68,10 @@ export class CubicWindow {
       return;
     }
     // §4.8 and §4.10: with no earlier maximum, the curve starts at its plateau.
-    this.#stage ??= { c: STANDARD.c, k: 0, wMax: this.cwnd, cwndPrior: this.cwnd, wEst: this.cwnd, t: 0 };
+    this.#stage ??= { c: STANDARD.c, renoShare: 1, k: 0, wMax: this.cwnd, cwndPrior: this.cwnd, wEst: this.cwnd, t: 0 };
     const stage = this.#stage;
     stage.t += elapsedMs / 1000;
-    const alpha = stage.wEst >= stage.cwndPrior ? 1 : ALPHA;
+    const alpha = stage.renoShare * (stage.wEst >= stage.cwndPrior ? 1 : ALPHA);
     stage.wEst += (alpha * this.#path.maxDatagramSize * bytes) / this.cwnd;
     if (this.#curve(stage, stage.t) < stage.wEst) {
       this.cwnd = Math.max(this.cwnd, stage.wEst);
@@ -80,7 +83,7 @@ export class CubicWindow {
 
   /** §4.6, with the fast convergence of §4.7. The defaults are the RFC's constants, and a floor of two datagrams. */
   reduce(constants: Partial<CubicConstants> = {}, floor: number = minimumWindow(this.#path)): void {
-    const { beta = STANDARD.beta, c = STANDARD.c } = constants;
+    const { beta = STANDARD.beta, c = STANDARD.c, renoShare = 1 } = constants;
     const cwndPrior = this.cwnd;
     this.#undo = { cwnd: cwndPrior, ssthresh: this.#ssthresh, stage: this.#stage };
     this.cwnd = Math.max(cwndPrior * beta, floor);
@@ -89,7 +92,7 @@ export class CubicWindow {
     // At the floor, fast convergence could put W_max under the window, and K would be negative.
     const wMax = Math.max(shrinking ? (cwndPrior * (1 + beta)) / 2 : cwndPrior, this.cwnd);
     const k = Math.cbrt((wMax - this.cwnd) / this.#path.maxDatagramSize / c);
-    this.#stage = { c, k, wMax, cwndPrior, wEst: this.cwnd, t: 0 };
+    this.#stage = { c, renoShare, k, wMax, cwndPrior, wEst: this.cwnd, t: 0 };
   }
 
   /** §4.9.2: takes back the last reduction. */

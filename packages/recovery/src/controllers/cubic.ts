@@ -15,9 +15,10 @@ import { RecoveryPeriod } from './recovery-period.js';
 const SLOW_START_PACING_GAIN = 2;
 const MAX_ECN_BACKOFF = 64;
 
+/** CUBIC's controller. `constantsFor` may choose the response to each congestion event. */
 export class Cubic implements CongestionController {
   readonly #path: Path;
-  readonly #constantsFor: (event: CongestionEvent) => CubicConstants;
+  readonly #constantsFor: (event: CongestionEvent) => Partial<CubicConstants>;
   readonly #window: CubicWindow;
   readonly #recovery = new RecoveryPeriod();
   /** RFC 9406 §4.3: for the first slow start only. */
@@ -29,7 +30,7 @@ export class Cubic implements CongestionController {
   /** An owner that brings its own `window` ends the first slow start itself. */
   constructor(
     path: Path,
-    constantsFor: (event: CongestionEvent) => CubicConstants = () => STANDARD,
+    constantsFor: (event: CongestionEvent) => Partial<CubicConstants> = () => STANDARD,
     window?: CubicWindow,
   ) {
     this.#path = path;

@@ -1,40 +1,30 @@
-import type { Path } from '../controller.js';
+import type { Path, Segment } from '../controller.js';
 import { STANDARD } from './cubic-window.js';
 
-/** A queue under this share of the least RTT is left alone: it is the slack that keeps the link busy. */
-const SLACK = 1 / 8;
-/** Nor is one tried that is close to the jitter, which would blur the outcome. */
-const JITTER_MARGIN = 1.5;
-/** One round trip for a change of window to act, and two for a round of samples to show it. */
-export const SETTLING_ROUNDS = 3;
-/** A trim drains the queue in proportion to this flow's share of it. Under this share, the queue is someone else's. */
-const OWN_SHARE = 0.65;
-/** Then it may double before the next try, and that allowance halves in this time. */
-const TOLERANCE_HALF_LIFE_MS = 5000;
-
 /**
- * An experiment on a standing near queue: take off the window what would drain it, and see if it drains. If it does
- * not, the delay is a longer path or another flow's queue, and yielding to that would only starve this flow.
+ * An experiment on a standing queue: take off the window what would drain it, and see if it drains. If it does not,
+ * the delay is a longer path or another flow's queue, and yielding to that would only starve this flow.
  */
 export class QueueTrim {
   readonly #path: Path;
+  readonly #segment: Segment;
   #trial: { endsAt: number; peakMs: number; expectedMs: number } | undefined;
+  /** After a trim has failed, the queue may double before the next. That allowance fades. */
   #tolerance = { ms: 0, at: 0 };
 
-  constructor(path: Path) {
+  constructor(path: Path, segment: Segment) {
     this.#path = path;
+    this.#segment = segment;
   }
 
-  /** If it is time for a trim, begins one and returns the share of the window to keep. */
-  begin(now: number): number | undefined {
-    const { near, rtt } = this.#path;
-    if (!near || this.#trial) return undefined;
-    const { queueMs } = near;
-    if (queueMs <= Math.max(JITTER_MARGIN * near.jitterMs, SLACK * rtt.minRtt)) return undefined;
-    if (queueMs <= this.#tolerance.ms * 2 ** ((this.#tolerance.at - now) / TOLERANCE_HALF_LIFE_MS)) return undefined;
-    const beta = Math.max(1 - queueMs / rtt.smoothedRtt, STANDARD.beta);
-    const endsAt = now + SETTLING_ROUNDS * rtt.smoothedRtt;
-    this.#trial = { endsAt, peakMs: queueMs, expectedMs: (1 - beta) * rtt.smoothedRtt };
+  /** If it is time for a trim, begins one that lasts until `endsAt`, and returns the share of the window to keep. */
+  begin(now: number, endsAt: number): number | undefined {
+    const { rttMs, queueMs, jitterMs, thresholds } = this.#segment;
+    const toleratedMs = this.#tolerance.ms * Math.exp((2 * (this.#tolerance.at - now)) / thresholds.memoryMs);
+    const slackMs = Math.max(jitterMs, thresholds.trimSlack * this.#path.rtt.minRtt);
+    if (this.#trial || queueMs <= Math.max(slackMs, toleratedMs)) return undefined;
+    const beta = Math.max(1 - (queueMs - jitterMs / 2) / rttMs, STANDARD.beta);
+    this.#trial = { endsAt, peakMs: rttMs, expectedMs: (1 - beta) * rttMs };
     return beta;
   }
 
@@ -42,11 +32,11 @@ export class QueueTrim {
   hasFailed(now: number): boolean {
     const trial = this.#trial;
     if (!trial) return false;
-    const queueMs = this.#path.near?.queueMs ?? 0;
-    trial.peakMs = Math.max(trial.peakMs, queueMs);
+    const { rttMs, queueMs, thresholds } = this.#segment;
+    trial.peakMs = Math.max(trial.peakMs, rttMs);
     if (now < trial.endsAt) return false;
     this.#trial = undefined;
-    if (trial.peakMs - queueMs >= OWN_SHARE * trial.expectedMs) return false;
+    if (trial.peakMs - rttMs >= thresholds.ownShare * trial.expectedMs) return false;
     this.#tolerance = { ms: 2 * queueMs, at: now };
     return true;
   }

@@ -1,98 +1,102 @@
 /**
  * CUBIC that hears only of congestion.
  *
- * The model of the near segment (`near/model.ts`) sifts out the losses that chance explains. Everything else reaches
- * one ordinary CUBIC window, so the flow behaves as CUBIC would if the first hop were clean. With no proxy nothing is
- * sifted, and it answers every loss as CUBIC does.
+ * The model (`segment/model.ts`) sifts out the losses that chance explains, and the rest reach one ordinary CUBIC
+ * window. On a path that loses nothing at random, that is every loss. Sifting takes a few losses to be sure where CUBIC
+ * acts on the first, so slow start ends by measurement, and a flow that sifts grows more slowly and trims its own queue.
  *
- * Two things are added, because sifting needs a few losses to be sure where CUBIC acts on the first:
- *
- * - Slow start ends by measurement (`MeasuredStart`), and not by overflowing the queue.
- * - A near queue of this flow's own making is drained before it overflows (`QueueTrim`).
+ * All that this file imports is exported from `sidekick-quic/recovery`, so a copy of it can be your own controller.
  */
-import {
-  type AckEvent,
-  type CongestionController,
-  type CongestionEvent,
-  initialWindow,
-  type Path,
-  type SentPacket,
-} from '../controller.js';
+import type { AckEvent, CongestionController, CongestionEvent, Path, Segment, SentPacket } from '../controller.js';
+import { SegmentModel } from '../segment/model.js';
+import type { SiftThresholds } from '../segment/thresholds.js';
 import { Cubic } from './cubic.js';
 import { CubicWindow } from './cubic-window.js';
 import { MeasuredStart } from './measured-start.js';
-import { QueueTrim, SETTLING_ROUNDS } from './queue-trim.js';
+import { QueueTrim } from './queue-trim.js';
 
-/** A proxy is found within two round trips, so by this many initial windows. */
-const DISCOVERY_WINDOWS = 4;
+/** One round trip for a change of window to act, and two for the delay to show it. */
+const SETTLING_ROUNDS = 3;
+/** The path has got better if the window is this many times the last that met congestion, and no queue shows. */
+const BETTER = 1.2;
+const MAX_REGROWTH = 1 / 4;
 
 class SiftCubic implements CongestionController {
   readonly #path: Path;
+  readonly #segment: Segment;
   readonly #window: CubicWindow;
   readonly #cubic: Cubic;
+  readonly #start: MeasuredStart;
   readonly #trim: QueueTrim;
-  /** Undefined once the first slow start is over for good. */
-  #start: MeasuredStart | undefined;
-  /** What `#start` was before the last reduction, for an undo. */
-  #earlierStart: MeasuredStart | undefined;
-  #hasReduced = false;
-  #hasDoubted = false;
-  /** Until then, the last congestion has not finished acting on the queue. */
+  /** Whether a loss has been excused since the last reduction. */
+  #hasExcused = false;
+  #congestedWindow = 0;
+  /** Until then, the last reduction has not finished acting on the queue. */
   #settledAt = -Infinity;
+  /** When the path last showed no sign of having got better. */
+  #fullAt = -Infinity;
 
-  constructor(path: Path) {
+  constructor(path: Path, thresholds?: Partial<SiftThresholds>) {
     this.#path = path;
+    // A path that was made by hand has no model, and this one then hears nothing.
+    this.#segment = path.sift?.(thresholds) ?? new SegmentModel({ ...path, congestionWindow: 0 }, thresholds);
     this.#window = new CubicWindow(path);
-    this.#cubic = new Cubic(path, undefined, this.#window);
-    this.#trim = new QueueTrim(path);
-    this.#start = new MeasuredStart(path);
+    this.#cubic = new Cubic(
+      path,
+      ({ verdict }) =>
+        verdict === 'drain' ? { beta: this.#segment.thresholds.drainBeta } : { renoShare: this.#renoShare },
+      this.#window,
+    );
+    this.#start = new MeasuredStart(path, this.#segment, this.#window);
+    this.#trim = new QueueTrim(path, this.#segment);
   }
 
-  /** RFC 9002 §7.2: the initial window follows the datagram size. */
   get congestionWindow(): number {
-    return this.#hasReduced ? this.#window.cwnd : Math.max(this.#window.cwnd, initialWindow(this.#path));
+    return this.#start.congestionWindow;
   }
 
+  /** A stall raises the smoothed RTT just when the link has to be filled again. */
   get pacingRate(): number {
-    return this.#cubic.pacingRate;
+    const { smoothedRtt } = this.#path.rtt;
+    return this.#cubic.pacingRate * Math.max(smoothedRtt / (this.#segment.rttMs || smoothedRtt), 1);
   }
 
   onAck(event: AckEvent): void {
-    const window = this.#window;
-    const isSettled = event.now >= this.#settledAt;
-    if (this.#start) {
-      window.cwnd = this.congestionWindow;
-      const limit = Math.max(this.#start.limit(event), initialWindow(this.#path));
-      if (window.inSlowStart && window.cwnd >= limit) {
-        window.cwnd = limit;
-        window.exitSlowStart();
-      } else if (window.cwnd < limit && isSettled && (!this.#hasReduced || this.#path.near)) window.resumeSlowStart();
-    }
+    this.#start.onAck(event, event.now >= this.#settledAt);
     this.#cubic.onAck(event);
-
-    if (this.#trim.hasFailed(event.now)) this.#undoTrim();
-    if (!isSettled || event.appLimited || window.inSlowStart || this.#start?.isClimbing(event.now)) return;
-    const beta = this.#trim.begin(event.now);
-    if (beta === undefined) return;
-    window.reduce({ beta });
-    this.#onReduced(false);
+    if (this.#trim.hasFailed(event.now)) this.#window.undo();
+    this.#regrow(event);
   }
 
   onCongestion(event: CongestionEvent): void {
-    if (event.looksRandom) return;
+    const window = this.#window;
+    const settledAt = event.now + SETTLING_ROUNDS * this.#path.rtt.smoothedRtt;
+    if (event.looksRandom || event.verdict === 'random') {
+      this.#hasExcused = true;
+      if (event.now < this.#settledAt || window.inSlowStart || this.#start.isClimbing(event.now)) return;
+      // Where the proxy shows that the queue lies beyond it, this loss says nothing of that queue.
+      if (event.location === 'near' && 2 * (this.#path.near?.queueMs ?? 0) < this.#segment.queueMs) return;
+      const beta = this.#trim.begin(event.now, settledAt);
+      if (beta === undefined) return;
+      window.reduce({ beta, renoShare: this.#renoShare });
+      this.#start.onReduced(false);
+      return;
+    }
     // One reduction is enough for one queue.
-    if (this.#trim.abandon()) this.#undoTrim();
-    const before = this.congestionWindow;
-    this.#window.cwnd = before;
+    if (this.#trim.abandon()) window.undo();
+    const before = (window.cwnd = this.congestionWindow);
     this.#cubic.onCongestion(event);
-    this.#settledAt = event.now + SETTLING_ROUNDS * this.#path.rtt.smoothedRtt;
-    if (this.#window.cwnd !== before) this.#onReduced(this.#isDoubtful(event, before));
+    this.#settledAt = settledAt;
+    if (window.cwnd === before) return;
+    this.#hasExcused = false;
+    this.#congestedWindow = event.verdict === 'fade' ? 0 : before;
+    this.#start.onReduced(event.cause === 'loss' && this.#segment.queueMs < this.#segment.jitterMs);
   }
 
   onSpuriousLoss(packet: SentPacket): void {
     const before = this.#window.cwnd;
     this.#cubic.onSpuriousLoss(packet);
-    if (this.#window.cwnd > before) this.#start = this.#earlierStart;
+    if (this.#window.cwnd > before) this.#start.undo();
   }
 
   onPause(now: number): void {
@@ -101,37 +105,29 @@ class SiftCubic implements CongestionController {
 
   traceValues(): Record<string, number | undefined> {
     const { near } = this.#path;
-    return { randomLoss: near?.randomLoss, nearQueueMs: near?.queueMs, nearJitterMs: near?.jitterMs };
+    const { randomLoss, queueMs, jitterMs } = this.#segment;
+    const ofNear = { nearQueueMs: near?.queueMs, nearJitterMs: near?.jitterMs };
+    return { randomLoss: randomLoss + (near?.randomLoss ?? 0), queueMs, jitterMs, ...ofNear };
   }
 
-  /**
-   * Leaving slow start by mistake idles a long path for many seconds. So with a proxy it goes on, after the reduction,
-   * from a loss that came before the proxy could place it, and once from a loss that no queue bears out.
-   */
-  #isDoubtful({ cause, location }: CongestionEvent, window: number): boolean {
-    const { near } = this.#path;
-    if (cause !== 'loss' || location === 'far') return false;
-    if (!near) return window < DISCOVERY_WINDOWS * initialWindow(this.#path);
-    const isFirst = !this.#hasDoubted;
-    this.#hasDoubted = true;
-    return isFirst && near.queueMs < near.jitterMs;
+  get #renoShare(): number {
+    return this.#hasExcused ? this.#segment.thresholds.renoShare : 1;
   }
 
-  #onReduced(keepsStart: boolean): void {
-    this.#hasReduced = true;
-    this.#earlierStart = this.#start;
-    if (!keepsStart) this.#start = undefined;
-  }
-
-  #undoTrim(): void {
-    this.#window.undo();
-    this.#start = this.#earlierStart;
+  /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */
+  #regrow({ now, bytes, appLimited }: AckEvent): void {
+    const { rttMs, queueMs, jitterMs, thresholds } = this.#segment;
+    const window = this.#window;
+    const isBetter = rttMs > 0 && queueMs < jitterMs && window.cwnd > BETTER * this.#congestedWindow;
+    if (!isBetter || appLimited || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;
+    const rounds = (now - this.#fullAt) / this.#path.rtt.smoothedRtt - SETTLING_ROUNDS;
+    if (rounds > 0) window.cwnd += bytes * Math.min(rounds * thresholds.regrowth, MAX_REGROWTH);
   }
 }
 
-/** The default: CUBIC that is spared the near segment's random loss. */
-export function siftcubic(path: Path): CongestionController {
-  return new SiftCubic(path);
+/** The default: CUBIC that is spared the path's random loss. `thresholds` go over `SIFT_THRESHOLDS`. */
+export function siftcubic(path: Path, thresholds?: Partial<SiftThresholds>): CongestionController {
+  return new SiftCubic(path, thresholds);
 }
 
 /** Another name for `siftcubic`. */

@@ -79,20 +79,10 @@ export class Download {
     const size = end - start;
     // A server does not probe with its handshake, which is to be repaired before anything has arrived.
     if (hasLongHeader(bytes, start)) this.#link.onFits(size);
-    const datagram: Kept = {
-      identifier,
-      forwardedAt: now,
-      timeSent: this.#link.stamp(now),
-      size,
-      ecn,
-      slot: this.#cache.store(this.#source, bytes, start, end),
-      location: 'near',
-      follower: undefined,
-      leaderPassed: false,
-    };
-    this.#fresh.push(datagram);
-    this.#isKeeping = datagram.slot !== NO_SLOT;
-    this.#link.onForwarded(datagram, now);
+    const { timeSent, packetNumber } = this.#link.onForwarded(size, now);
+    const slot = this.#cache.store(this.#source, bytes, start, end);
+    this.#fresh.push({ identifier, forwardedAt: now, timeSent, packetNumber, size, ecn, slot });
+    this.#isKeeping = slot !== NO_SLOT;
     this.activeAt = now;
     this.#client.creditBytes = Math.min(this.#client.creditBytes + Math.floor(MAX_SHARE * size), MAX_CREDIT_BYTES);
     this.#looks = Math.min(this.#looks + LOOKS_A_DATAGRAM, LOOKS_A_DATAGRAM * MAX_KEPT);
@@ -138,7 +128,7 @@ export class Download {
       const next = this.#fresh.slice(0, count);
       if (this.#arrivals.takeIfExactly(quack, next.map(identifierOf))) {
         this.#fresh = this.#fresh.slice(count);
-        this.#onArrived(next);
+        this.#onArrived(next, now);
         return;
       }
     }
@@ -158,13 +148,13 @@ export class Download {
     if (opening > MAX_OPENING_LOSSES)
       for (const datagram of this.#fresh.splice(0, opening)) this.#holes.open(datagram, after, 'left');
     const reached = this.#fresh.splice(0, this.#fresh.findLastIndex(has) + 1);
-    this.#onArrived(reached.filter(has));
+    this.#onArrived(reached.filter(has), now);
     for (const datagram of reached) if (!has(datagram)) this.#openHole(datagram, after);
   }
 
-  #onArrived(datagrams: Kept[]): void {
+  #onArrived(datagrams: Kept[], now: number): void {
     for (const datagram of datagrams) this.#release(datagram);
-    this.#link.onArrived(datagrams);
+    this.#link.onArrived(datagrams, now);
     this.#horizon = datagrams.at(-1)?.forwardedAt ?? this.#horizon;
   }
 

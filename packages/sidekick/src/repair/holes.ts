@@ -1,6 +1,7 @@
+import type { SentPacket } from '../../../recovery/src/index.js';
 import type { Timing } from '../sender/timing.js';
 import { NO_SLOT } from './cache.js';
-import type { Judged, NearLink } from './near-link.js';
+import type { NearLink } from './near-link.js';
 
 /** Holes past this many are given up. It takes in four offloaded batches. */
 const MAX_HOLES = 256;
@@ -18,7 +19,7 @@ const QUEUE_SLACK_MS = 25;
 /** Unless the queue has just grown, so it stays a candidate for this long. */
 const MAX_QUEUE_MS = 1000;
 
-export interface Kept extends Judged {
+export interface Kept extends SentPacket {
   readonly identifier: number;
   readonly forwardedAt: number;
   readonly ecn: number;
@@ -107,7 +108,7 @@ export class Holes {
     for (const { datagram, state, attempts, sentAt, leftAt, overtakenMs } of this.#holes) {
       if (!hasArrived(datagram)) continue;
       this.#store.release(datagram);
-      if (state === 'doubted') this.#link.onArrived([datagram]);
+      if (state === 'doubted') this.#link.onArrived([datagram], now);
       // No copy can have come so soon, so this is the original.
       const isTooSoon = leftAt === Infinity || now - sentAt < timing.leastRtt;
       const isOriginal = attempts === 0 || (attempts === 1 && isTooSoon);

@@ -2,16 +2,16 @@
  * Whether a loss on the way to the client looks random, and so may be repaired. One that does not is left alone: the
  * client's ACKs then show it, and the server slows down.
  *
- * The `NearModel` was made for a sender, which sends packets in pairs to tell overflow from chance. A server that
- * paces evenly gives it few, and it then finds an overflow late. So three blunter rules stand beside its verdict:
- *
- * - No loss looks random while a queue stands on the link.
- * - None does at the longest delay, if that is where losses gather (`Brim`).
- * - Where the link has overflowed with no queue to show for it, as behind a policer, none does near that rate.
+ * The verdict is the sender's own `SegmentModel`'s. But a proxy cannot make the server send pairs, so it finds an
+ * overflow late, and it cannot trim the server's window. So it also repairs nothing while a queue grows or stands, or near a rate
+ * at which the link has overflowed with no queue to show for it, as behind a policer.
  */
-import { NearModel, type PairedPacket } from '../../../recovery/src/index.js';
-import { Brim } from './brim.js';
+import { SegmentModel, type SentPacket } from '../../../recovery/src/index.js';
 
+/** Every queue is taken for a managed one, with room for the noise of sparse receipts. */
+const THRESHOLDS = { managedEvidence: 0, minQueuedNeed: 5, minQueueMs: 3.5, noiseMargin: 1.6 };
+/** Jitter looks like a queue at a high rate, so one that stands has to be this many times the noise. */
+const STANDING = 2.5;
 /** Two datagrams count as back to back if the gap between them is under this share of the mean. */
 const PAIR_GAP = 0.5;
 /** The mean gap is over about this many datagrams. */
@@ -20,8 +20,6 @@ const GAP_MEMORY = 32;
 const SLOWED = 0.85;
 /** Until the client has said: a usual path. */
 const INITIAL_RTT_MS = 50;
-/** Receipts sample the delay more sparsely than a sender's quACKs do, so a queue has to stand this far above their scatter. */
-const SCATTER_MARGIN = 1.5;
 /** An overflow had a queue to show for it if the near RTT rose by this much within this many rounds. */
 const VISIBLE_DELAY_MS = 10;
 const DELAY_ROUNDS = 8;
@@ -32,103 +30,96 @@ const CEILING_MS = 10_000;
 /** RFC 9000 §14: every path that QUIC runs on carries this much. */
 const MIN_DATAGRAM_BYTES = 1200;
 
-export interface Judged extends PairedPacket {
-  location?: 'near' | 'far';
-}
-
 export class NearLink {
-  readonly #flow = { rtt: { smoothedRtt: INITIAL_RTT_MS, minRtt: Infinity }, bytesInFlight: 0, maxDatagramSize: 1 };
-  readonly #model = new NearModel(this.#flow);
-  readonly #brim = new Brim();
+  /** What passes in one round, which is one end-to-end round trip, is the server's window. */
+  readonly #flow = {
+    rtt: { smoothedRtt: INITIAL_RTT_MS },
+    congestionWindow: 10 * MIN_DATAGRAM_BYTES,
+    maxDatagramSize: MIN_DATAGRAM_BYTES,
+  };
+  readonly #model = new SegmentModel(this.#flow, THRESHOLDS);
+  #forwarded = 0;
   #lastAt = -Infinity;
   #trainAt = -Infinity;
   #meanGapMs = 0;
-  /** A round is one end-to-end round trip. */
   #round = { start: -Infinity, forwarded: 0, arrived: 0 };
-  #window = 0;
   #delayedAt = -Infinity;
   /** Bytes a millisecond that arrived in the last few rounds. */
   #rate = 0;
   #ceiling = { rate: 0, until: -Infinity };
-  #longest = MIN_DATAGRAM_BYTES;
+  #wasRandom = false;
 
   /** Whether a datagram of this size is known to fit. A longer one may be a probe of the MTU, whose loss says nothing else. */
   carries(size: number): boolean {
-    return size <= this.#longest;
+    return size <= this.#flow.maxDatagramSize;
   }
 
   onFits(size: number): void {
-    this.#longest = Math.max(this.#longest, size);
+    this.#flow.maxDatagramSize = Math.max(this.#flow.maxDatagramSize, size);
   }
 
-  /** The `timeSent` of a datagram that is forwarded now. Those that come back to back share one. */
-  stamp(now: number): number {
-    const gap = Math.min(now - this.#lastAt, this.#flow.rtt.smoothedRtt);
+  /** Returns the datagram as the model knows it. Those that come back to back share a `timeSent`. */
+  onForwarded(size: number, now: number): Required<SentPacket> {
+    const { smoothedRtt } = this.#flow.rtt;
+    const gap = Math.min(now - this.#lastAt, smoothedRtt);
     if (gap > PAIR_GAP * this.#meanGapMs) this.#trainAt = now;
     this.#meanGapMs += (gap - this.#meanGapMs) / GAP_MEMORY;
     this.#lastAt = now;
-    return this.#trainAt;
-  }
-
-  onForwarded(datagram: Judged, now: number): void {
-    const flow = this.#flow;
-    if (now - this.#round.start >= flow.rtt.smoothedRtt) this.#endRound(now);
-    this.#model.onSent(datagram);
-    flow.maxDatagramSize = Math.max(flow.maxDatagramSize, datagram.size);
-    this.#round.forwarded += datagram.size;
+    if (now - this.#round.start >= smoothedRtt) this.#endRound(now);
+    this.#round.forwarded += size;
+    return { size, timeSent: this.#trainAt, packetNumber: this.#forwarded++ };
   }
 
   /** `endToEndRtt` is the client's word, and 0 if it has none. */
   onRtt(nearRtt: number, endToEndRtt: number, now: number): void {
-    const { rtt } = this.#flow;
-    rtt.smoothedRtt = Math.max(endToEndRtt || INITIAL_RTT_MS, nearRtt);
-    rtt.minRtt = Math.min(rtt.minRtt, rtt.smoothedRtt);
-    this.#brim.onRtt(nearRtt, now);
-    if (this.#brim.riseMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
-    this.#model.onRtt(nearRtt, this.#window, now);
+    const model = this.#model;
+    this.#flow.rtt.smoothedRtt = Math.max(endToEndRtt || INITIAL_RTT_MS, nearRtt);
+    model.onRtt(nearRtt, true, now);
+    if (model.rttMs > 0 && nearRtt - model.rttMs + model.queueMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
   }
 
-  onArrived(datagrams: readonly Judged[]): void {
-    for (const datagram of datagrams) {
-      datagram.location = 'far';
-      this.#round.arrived += datagram.size;
-      this.onFits(datagram.size);
+  onArrived(datagrams: readonly SentPacket[], now: number): void {
+    for (const { size } of datagrams) {
+      this.#round.arrived += size;
+      this.onFits(size);
     }
-    this.#brim.onArrived(datagrams.length);
-    this.#model.onPassed(datagrams);
-    // One that has reached the old heap would otherwise keep all that follow it from being collected young.
-    for (const datagram of datagrams) datagram.follower = undefined;
+    this.#model.onArrived(datagrams, now);
   }
 
   /** Whether a loss now would be taken for congestion, whatever else was known of it. */
   isFull(now: number): boolean {
-    const model = this.#model;
-    const stands = model.isQueued && model.queueMs > Math.max(model.jitterMs, SCATTER_MARGIN * model.scatterMs);
-    const isNearCeiling = now < this.#ceiling.until && this.#rate > CEILING_SHARE * this.#ceiling.rate;
-    return stands || isNearCeiling || this.#brim.overflows || (model.isQueued && this.#brim.isCleanBelow);
+    return this.#isNearCeiling(now) || this.#model.dropsEarly || this.#stands;
   }
 
   /** Whether a loss now would come as no surprise, and would most likely be repaired. */
   isLossy(now: number): boolean {
-    return !this.#brim.isCleanBelow && !this.isFull(now);
+    return this.#wasRandom && !this.isFull(now);
   }
 
   /** Takes losses, oldest first. */
-  looksRandom(datagrams: readonly Judged[], now: number): boolean {
-    this.#brim.onLoss();
-    if (this.#model.looksRandom(datagrams, now)) return !this.isFull(now);
-    if (now - this.#delayedAt > DELAY_ROUNDS * this.#flow.rtt.smoothedRtt) {
+  looksRandom(datagrams: readonly SentPacket[], now: number): boolean {
+    const verdict = this.#model.judge(datagrams, now);
+    if (verdict === 'overflow' && now - this.#delayedAt > DELAY_ROUNDS * this.#flow.rtt.smoothedRtt) {
       const earlier = now < this.#ceiling.until ? this.#ceiling.rate : 0;
       this.#ceiling = { rate: Math.max(this.#rate, earlier), until: now + CEILING_MS };
     }
-    return false;
+    this.#wasRandom = verdict === 'random';
+    return this.#wasRandom && !this.#isNearCeiling(now) && !this.#stands;
   }
 
-  /** What passes in one round is the server's window. */
+  get #stands(): boolean {
+    return !this.#model.isFull && this.#model.queueMs > STANDING * this.#model.jitterMs;
+  }
+
+  #isNearCeiling(now: number): boolean {
+    return now < this.#ceiling.until && this.#rate > CEILING_SHARE * this.#ceiling.rate;
+  }
+
   #endRound(now: number): void {
     const { start, forwarded, arrived } = this.#round;
-    this.#flow.bytesInFlight = forwarded;
-    if (forwarded > this.#window || forwarded < SLOWED * this.#window) this.#window = forwarded;
+    const flow = this.#flow;
+    const hasChanged = forwarded > flow.congestionWindow || forwarded < SLOWED * flow.congestionWindow;
+    if (hasChanged && forwarded > 0) flow.congestionWindow = forwarded;
     // Rounds and the server's bursts are out of step, so one round alone can be off by half.
     this.#rate += (arrived / (now - start) - this.#rate) / 2;
     this.#round = { start: now, forwarded: 0, arrived: 0 };

@@ -1,0 +1,43 @@
+import type { SiftThresholds } from './thresholds.js';
+
+/**
+ * A circuit breaker (RFC 8084). Packets earn credit, and each excused loss spends it, so that no run of packets has
+ * more than `fuseShare` of them excused, and one burst. Out of credit it blows, until its time is up and loss has
+ * subsided. That time doubles with each blow, so a liar's gain tends to nothing, and halves in each `managedMs`.
+ */
+export class Fuse {
+  readonly #limits: SiftThresholds;
+  #credit: number;
+  #isBlown = false;
+  #until = -Infinity;
+  #holdMs = 0;
+
+  constructor(limits: SiftThresholds) {
+    this.#limits = limits;
+    this.#credit = limits.fuseBurst;
+  }
+
+  get isBlown(): boolean {
+    return this.#isBlown;
+  }
+
+  /** A burst on the radio can take a whole `window` of packets, so that much may be saved up. */
+  onArrived(packets: number, window: number, now: number): void {
+    const { fuseShare, fuseBurst } = this.#limits;
+    this.#credit = Math.min(this.#credit + fuseShare * packets, Math.max(fuseBurst, window));
+    if (now >= this.#until && this.#credit >= fuseBurst / 4) this.#isBlown = false;
+  }
+
+  /** Whether it lets these losses be put down to chance. */
+  excuses(packets: number, now: number): boolean {
+    const { fuseShare, fuseMs, managedMs } = this.#limits;
+    const left = this.#credit - (1 - fuseShare) * packets;
+    this.#credit = Math.max(left, 0);
+    if (left < 0 && !this.#isBlown) {
+      this.#holdMs = Math.max(2 * this.#holdMs * 2 ** ((this.#until - now) / managedMs), fuseMs);
+      this.#until = now + this.#holdMs;
+      this.#isBlown = true;
+    }
+    return !this.#isBlown;
+  }
+}

@@ -1,0 +1,192 @@
+/**
+ * A model of one segment of the path, apart from any control law. It hears of round trips, arrivals and losses: from
+ * quACKs for the near segment, and from ACKs for the rest. A loss is random only if chance has been shown to explain
+ * it. What the model cannot tell from congestion is congestion, and `Verdict` lists the reasons.
+ */
+import type { Path, Rtt, Segment, SentPacket, Verdict } from '../controller.js';
+import { MIN_BLOCK_MS, QueueDelay } from './delay.js';
+import { Evenness, Excess } from './evidence.js';
+import { Fuse } from './fuse.js';
+import { type Loss, LossRate, numberOf, Pairs } from './pairs.js';
+import { RecentLeast } from './recent-least.js';
+import { resolveThresholds, type SiftThresholds } from './thresholds.js';
+
+/** Until this many packets have arrived, the random rate is given the benefit of the doubt. */
+const FIRST_PACKETS = 300;
+/** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
+const DRAIN_ROUNDS = 6;
+
+type Flow = Pick<Path, 'maxDatagramSize'> & {
+  readonly rtt: Pick<Rtt, 'smoothedRtt'>;
+  readonly congestionWindow: number;
+};
+
+/** Tells random loss from congestion. Within one report, give it the round trip, then the arrivals, then the losses. */
+export class SegmentModel implements Segment {
+  reorderingMs = 0;
+  readonly thresholds: SiftThresholds;
+  readonly #flow: Flow;
+  readonly #delay: QueueDelay;
+  readonly #fuse: Fuse;
+  readonly #pairs = new Pairs();
+  /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
+  readonly #rate = new LossRate();
+  readonly #lightRate = new LossRate();
+  readonly #leastRate: RecentLeast;
+  readonly #negatedPeak: RecentLeast;
+  readonly #overflows: Excess;
+  readonly #singles: Excess;
+  readonly #evenness = new Evenness();
+  /** What has been seen behind no growing queue, since the queue was found to be managed. */
+  #calm = { packets: 0, losses: 0 };
+  #managed = { until: -Infinity, rate: 0 };
+  #full: { at: number; verdict: Verdict } = { at: -Infinity, verdict: 'unproven' };
+  #arrived = 0;
+  #lastLost = 0;
+  #window = 0;
+  #slowedAt = -Infinity;
+  #drainedAt = -Infinity;
+  #now = 0;
+
+  /** @throws RangeError for a threshold that is no number. */
+  constructor(flow: Flow, thresholds?: Partial<SiftThresholds>) {
+    this.thresholds = resolveThresholds(thresholds);
+    this.#flow = flow;
+    this.#delay = new QueueDelay(this.thresholds);
+    this.#fuse = new Fuse(this.thresholds);
+    this.#leastRate = new RecentLeast(this.thresholds.memoryMs);
+    this.#negatedPeak = new RecentLeast(this.thresholds.memoryMs);
+    this.#overflows = new Excess(this.thresholds);
+    this.#singles = new Excess(this.thresholds);
+  }
+
+  get randomLoss(): number {
+    return Math.min(this.#rate.estimate(), this.#usualRate);
+  }
+
+  get rttMs(): number {
+    return this.#delay.levelMs;
+  }
+
+  get queueMs(): number {
+    return this.#delay.queueMs;
+  }
+
+  get jitterMs(): number {
+    return this.#delay.jitterMs;
+  }
+
+  get isFull(): boolean {
+    return this.#now - this.#full.at < this.#flow.rtt.smoothedRtt || this.#fuse.isBlown;
+  }
+
+  /** Whether a managed queue is growing, so that it may drop a packet at any time. */
+  get dropsEarly(): boolean {
+    return this.#delay.hasRisen && (this.#now < this.#managed.until || this.thresholds.managedEvidence === 0);
+  }
+
+  /** `isLimited` says that the window is in use. */
+  onRtt(rtt: number, isLimited: boolean, now: number): void {
+    const {
+      rtt: { smoothedRtt },
+      congestionWindow,
+      maxDatagramSize,
+    } = this.#flow;
+    const window = congestionWindow / maxDatagramSize;
+    if (window < this.#window || !isLimited) this.#slowedAt = now;
+    this.#window = window;
+    this.#now = now;
+    if (!this.#delay.onSample(rtt, smoothedRtt, now)) return;
+    this.#negatedPeak.add(-window, now);
+    this.#leastRate.add(this.#rate.estimate(2), now);
+    const isOwn = now - this.#slowedAt <= DRAIN_ROUNDS * Math.max(smoothedRtt, 2 * MIN_BLOCK_MS);
+    const leastMs = Math.max(this.thresholds.drainShare * smoothedRtt, this.jitterMs);
+    if (!isOwn && this.#delay.drainedMs > leastMs) this.#drainedAt = now;
+  }
+
+  /** Oldest first. Packets need their numbers. */
+  onArrived(packets: readonly SentPacket[], now: number): void {
+    const pairs = this.#pairs.onArrived(packets);
+    const usual = this.#usualRate;
+    this.#arrived += packets.length;
+    this.#rate.onArrived(packets.length, pairs);
+    if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
+    if (this.#delay.isCalm) this.#calm.packets += packets.length;
+    this.#overflows.onTrials(pairs, usual);
+    this.#singles.onTrials(pairs, usual);
+    this.#fuse.onArrived(packets.length, this.#window, now);
+  }
+
+  /** Takes in losses, oldest first, and gives the verdict on them. */
+  judge(packets: readonly SentPacket[], now: number): Verdict {
+    this.#now = now;
+    for (const packet of packets) this.#learn(packet, this.#pairs.classify(packet), now);
+    const sentAt = packets[0]?.timeSent ?? now;
+    if (sentAt <= this.#full.at) return this.#full.verdict;
+    const verdict = this.#weigh(packets.length, sentAt, now);
+    if (verdict !== 'random') this.#onFull(verdict, now);
+    return verdict;
+  }
+
+  /** The most that chance is likely to lose. */
+  get #usualRate(): number {
+    const least = Math.max(this.#leastRate.value, this.#lightRate.estimate());
+    return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss);
+  }
+
+  get #isLight(): boolean {
+    return this.#window < -this.#negatedPeak.value / 2;
+  }
+
+  #learn(packet: SentPacket, loss: Loss, now: number): void {
+    const { overflowEvidence, managedEvidence, evennessEvidence } = this.thresholds;
+    const gap = numberOf(packet) - this.#lastLost;
+    this.#lastLost = numberOf(packet);
+    this.#rate.onLost(loss);
+    if (this.#isLight) this.#lightRate.onLost(loss);
+    // Loss that goes on at half the window was not the queue's.
+    if (this.#isLight && this.#lightRate.estimate(-1) > this.#managed.rate) this.#managed.until = -Infinity;
+    if (loss.startsRun && this.#evenness.onGap(gap) > evennessEvidence) this.#onManaged(now);
+    if (packet.timeSent <= this.#full.at) return;
+
+    const usual = this.#usualRate;
+    if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
+    if (loss.isFirst && this.#singles.onEvent(usual) > managedEvidence && managedEvidence > 0) this.#onManaged(now);
+    // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
+    const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
+    if (!loss.isSecond || this.#overflows.onEvent(usual) < enough) return;
+    // An overflow takes no more first packets than chance does, and a managed queue would have shown in the delay.
+    const isFade = this.#singles.evidence > enough / 2 && this.queueMs < this.jitterMs;
+    this.#onFull(
+      isFade || (this.#isLight && this.#rate.estimate() > this.thresholds.maxRandomLoss / 2) ? 'fade' : 'overflow',
+      now,
+    );
+  }
+
+  #weigh(lost: number, sentAt: number, now: number): Verdict {
+    const { minNeed, minQueuedNeed, floodShare } = this.thresholds;
+    const { smoothedRtt } = this.#flow.rtt;
+    const { isCalm } = this.#delay;
+    const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
+    if (square * (this.#arrived < FIRST_PACKETS ? this.#usualRate : this.randomLoss) < minNeed) return 'unproven';
+    if (square * (this.#calm.losses - (isCalm ? 0 : 1 / 2)) < (isCalm ? minNeed : minQueuedNeed) * this.#calm.packets)
+      return 'unproven';
+    if (!isCalm && lost > floodShare * Math.max(this.#window, this.thresholds.fuseBurst)) return 'overflow';
+    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * smoothedRtt)) return 'drain';
+    // The level lags, so the last reduction gets two round trips to show in it.
+    if (this.dropsEarly && sentAt > this.#full.at + 2 * smoothedRtt) return 'early-drop';
+    return this.#fuse.excuses(lost, now) ? 'random' : 'fuse';
+  }
+
+  #onManaged(now: number): void {
+    if (now >= this.#managed.until) this.#calm = { packets: 1, losses: 0 };
+    this.#managed = { until: now + this.thresholds.managedMs, rate: this.#singles.over(this.#usualRate) };
+    this.#singles.evidence = this.#evenness.evidence = 0;
+  }
+
+  #onFull(verdict: Verdict, now: number): void {
+    this.#full = { at: now, verdict };
+    this.#overflows.evidence = 0;
+    this.#delay.restartRise();
+  }
+}

@@ -1,0 +1,57 @@
+/** Everything in the default controller that was chosen by experiment. docs/controllers.md says what each rule gains. */
+export const SIFT_THRESHOLDS = Object.freeze({
+  /** No more than this share of packets is ever put down to chance. */
+  maxRandomLoss: 0.1,
+  /** A loss is excused only if this many random ones fall in a window's square of packets. CUBIC can bear fewer. */
+  minNeed: 0.7,
+  /** The same behind a growing queue, counting only the losses seen without one. */
+  minQueuedNeed: 1.5,
+  /** The tests for congestion are tuned to this many times the random rate, or this much more, whichever is higher. */
+  excessFactor: 2.5,
+  minExcess: 0.02,
+  /** Natural logarithms of the odds against chance at which the queue has overflowed, and at which it is managed. */
+  overflowEvidence: 4,
+  managedEvidence: 8,
+  evennessEvidence: 7,
+  /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
+  managedMs: 60_000,
+  /** A flood loses this share of the window at once. */
+  floodShare: 0.1,
+  /** CUBIC with a sixth of the link drains this share of the round trip when it reduces. */
+  drainShare: 0.05,
+  /** The share of the window kept after another flow's loss. This flow has losses of its own too. */
+  drainBeta: 0.75,
+  /** A queue is this much delay, plus so many times the noise. CoDel acts at 5 ms. */
+  minQueueMs: 3,
+  noiseMargin: 1.3,
+  /** A stall is a silence at least this long. */
+  stallMs: 20,
+  /** The least delay and the least loss rate are those of the last one to two of these. */
+  memoryMs: 12_000,
+  /** The fuse excuses this share of any run of packets, and a burst. It first blows for this long. */
+  fuseShare: 0.15,
+  fuseBurst: 100,
+  fuseMs: 250,
+  /** Once a queue shows, slow start stays under this many times what the path has been measured to carry. */
+  startGain: 1.3,
+  /** A queue under this share of the least RTT is never trimmed. */
+  trimSlack: 1 / 8,
+  /** A trim drains the queue in proportion to this flow's share of it. Under this share, the queue is another's. */
+  ownShare: 0.65,
+  /** The share of Reno's growth that a flow keeps while it excuses losses, and so hears of congestion late. */
+  renoShare: 0.4,
+  /** On a path that has got better, growth in a round trip rises by this share of the window with each one. */
+  regrowth: 1 / 32,
+});
+
+export type SiftThresholds = { readonly [Name in keyof typeof SIFT_THRESHOLDS]: number };
+
+/** @throws RangeError */
+export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
+  const given = Object.entries(changes ?? {}).filter(([, value]) => value !== undefined);
+  for (const [name, value] of given) {
+    if (!Object.hasOwn(SIFT_THRESHOLDS, name)) process.emitWarning(`siftcubic has no option ${JSON.stringify(name)}`);
+    else if (typeof value !== 'number' || !(value >= 0)) throw new RangeError(`${name} must be a number from 0 up`);
+  }
+  return { ...SIFT_THRESHOLDS, ...Object.fromEntries(given) };
+}
