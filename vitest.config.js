@@ -12,6 +12,7 @@ const alone = files.filter((path) => NEEDS_OWN_PROCESS.test(readFileSync(path, '
 
 export default defineConfig({
   test: {
+    runner: 'test/support/runner.ts',
     setupFiles: ['test/support/seed.ts'],
     // The command and curl would send their requests to a developer's own HTTP proxy.
     env: { no_proxy: '*' },

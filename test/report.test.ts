@@ -19,7 +19,7 @@ import {
 } from '../packages/lab/src/index.js';
 import { compare } from '../packages/library/src/public.js';
 import { cubic } from '../packages/recovery/src/index.js';
-import { launchChromium, skipChromium } from './support/browser.js';
+import { launchChromium } from './support/browser.js';
 import { tempDir } from './support/files.js';
 
 const report = await loadReport();
@@ -232,7 +232,7 @@ describe("the library's compare", () => {
   });
 });
 
-describe.skipIf(skipChromium)('in Chromium', () => {
+describe('in Chromium', () => {
   let browser: Browser;
   let page: Page;
   /** Requests, and complaints such as that of a NaN in a path. */

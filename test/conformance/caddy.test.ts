@@ -7,14 +7,13 @@ import { MIB, randomFile, sha256 } from '../support/files.js';
 import { openClient } from '../support/http3.js';
 import { gtlsclient } from '../support/ngtcp2.js';
 import { LOOPBACK } from '../support/ports.js';
-import { missing } from '../support/program.js';
 import { LOGGED, SLOW, totalBytes } from './cases.js';
 import { Wire } from './wire.js';
 
 vi.setConfig({ maxConcurrency: 10 });
 afterAll(cleanUp);
 
-describe.skipIf(missing('caddy', 'gtlsclient', 'openssl')).concurrent('an upload to Caddy', () => {
+describe.concurrent('an upload to Caddy', () => {
   let caddy: Caddy;
 
   beforeAll(async () => {

@@ -11,7 +11,7 @@ import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
 import { openClient } from '../support/http3.js';
 import { type Gtlsserver, startGtlsserver } from '../support/ngtcp2.js';
 import { freePort } from '../support/ports.js';
-import { missing, Program, until } from '../support/program.js';
+import { Program, until } from '../support/program.js';
 import { bareGet } from './bare.js';
 import * as cases from './cases.js';
 import { distinct, KIB, LOGGED, longVersions, SLOW, totalBytes } from './cases.js';
@@ -22,7 +22,7 @@ type File = ReturnType<typeof randomFile>;
 vi.setConfig({ maxConcurrency: 8 });
 afterAll(cleanUp);
 
-describe.skipIf(missing('gtlsserver', 'openssl')).concurrent('our client with gtlsserver', () => {
+describe.concurrent('our client with gtlsserver', () => {
   let certificate: TestCertificate;
 
   beforeAll(() => {

@@ -5,7 +5,7 @@ import { type Caddy, startCaddy } from '../support/caddy.js';
 import { cleanUp } from '../support/cleanup.js';
 import { CLI, ROOT, sidekick } from '../support/cli.js';
 import { MIB, randomFile, tempDir, tempFile } from '../support/files.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 /** Preloaded, it makes `require` behave as if koffi had never been installed. */
 const HIDE_KOFFI = `
@@ -30,7 +30,7 @@ const UPLOAD = `
 
 afterAll(cleanUp);
 
-describe.skipIf(missing('caddy', 'openssl')).concurrent('an upload to Caddy with --verbose', () => {
+describe.concurrent('an upload to Caddy with --verbose', () => {
   let caddy: Caddy;
 
   beforeAll(async () => {
@@ -92,12 +92,12 @@ describe.skipIf(missing('caddy', 'openssl')).concurrent('an upload to Caddy with
       return stderr;
     }
 
-    it.skipIf(missing(runtime))('arrives whole from the command, by the portable path', async () => {
+    it('arrives whole from the command, by the portable path', async () => {
       const options = ['--cacert', caddy.certificate.certFile, '--verbose', '--http3-only'];
       expect(await run((path) => [CLI, 'upload', path, caddy.url, ...options])).toContain(`no fast path for ${name}`);
     });
 
-    it.skipIf(missing(runtime))('arrives whole from a program', async () => {
+    it('arrives whole from a program', async () => {
       const dir = tempDir();
       // Deno looks in node_modules only for a project that has one.
       tempFile('package.json', '{}', dir);

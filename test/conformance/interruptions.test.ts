@@ -9,7 +9,6 @@ import { MIB, randomFile, sha256 } from '../support/files.js';
 import { listen, openClient } from '../support/http3.js';
 import { NGINX, startNginx } from '../support/nginx.js';
 import { GTLSSERVER_V2, startGtlsserver } from '../support/ngtcp2.js';
-import { missing } from '../support/program.js';
 import { bareGet } from './bare.js';
 import { Wire } from './wire.js';
 
@@ -22,9 +21,7 @@ async function digestOf(client: Client, url: string): Promise<string> {
 describe.concurrent.each([
   [NGINX, 'files/', () => startNginx()],
   [GTLSSERVER_V2, '', () => startGtlsserver(['-q'], undefined, GTLSSERVER_V2)],
-])('%s', (program, folder, start) => {
-  const absent = missing(program, 'openssl');
-
+])('%s', (_, folder, start) => {
   async function connected() {
     const server = await start();
     const [wire, file] = [await Wire.to(server, { delayMs: 2 }), randomFile(50_000, server.dir)];
@@ -37,7 +34,7 @@ describe.concurrent.each([
     return { wire, client, get };
   }
 
-  it.skipIf(absent)('follows twelve migrations, back to back and with requests between', async () => {
+  it('follows twelve migrations, back to back and with requests between', async () => {
     const { client, get } = await connected();
     for (let i = 0; i < 4; i++) {
       expect(await Promise.all([client.migrate(), client.migrate()])).toEqual([true, true]);
@@ -45,7 +42,7 @@ describe.concurrent.each([
     }
   });
 
-  it.skipIf(absent)('follows five changes of port by a NAT', async () => {
+  it('follows five changes of port by a NAT', async () => {
     const { wire, get } = await connected();
     for (let i = 0; i < 5; i++) {
       wire.rebind();
@@ -54,7 +51,7 @@ describe.concurrent.each([
     }
   });
 
-  it.skipIf(absent)('is reached on the old socket again when a new one is blocked', async () => {
+  it('is reached on the old socket again when a new one is blocked', async () => {
     const { wire, client, get } = await connected();
     wire.takesNewClients = false;
     expect((await Promise.all([client.migrate(), get()]))[0]).toBe(false);
@@ -65,19 +62,16 @@ describe.concurrent.each([
   });
 });
 
-it.skipIf(missing('caddy', 'openssl'))(
-  'four unread responses from Caddy hold up no other, and lose nothing',
-  async () => {
-    const caddy = await startCaddy();
-    const [large, small] = [randomFile(5 * MIB, caddy.dir), randomFile(10, caddy.dir)];
-    const client = openClient({ ca: caddy.certificate.cert });
-    const unread = await Promise.all([1, 2, 3, 4].map(() => client.request(`${caddy.url}files/${large.name}`)));
-    // This takes long enough for the others to fill their windows.
-    expect(await digestOf(client, `${caddy.url}files/${large.name}`)).toBe(large.sha256);
-    expect(await digestOf(client, `${caddy.url}files/${small.name}`)).toBe(small.sha256);
-    for (const { body } of unread) expect(sha256(await buffer(body))).toBe(large.sha256);
-  },
-);
+it('four unread responses from Caddy hold up no other, and lose nothing', async () => {
+  const caddy = await startCaddy();
+  const [large, small] = [randomFile(5 * MIB, caddy.dir), randomFile(10, caddy.dir)];
+  const client = openClient({ ca: caddy.certificate.cert });
+  const unread = await Promise.all([1, 2, 3, 4].map(() => client.request(`${caddy.url}files/${large.name}`)));
+  // This takes long enough for the others to fill their windows.
+  expect(await digestOf(client, `${caddy.url}files/${large.name}`)).toBe(large.sha256);
+  expect(await digestOf(client, `${caddy.url}files/${small.name}`)).toBe(small.sha256);
+  for (const { body } of unread) expect(sha256(await buffer(body))).toBe(large.sha256);
+});
 
 it('a handshake outlasts a pause of the program that is longer than its timeout', async () => {
   const wire = await Wire.to(await listen(() => ({ status: 200, body: 'here' })));

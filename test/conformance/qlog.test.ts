@@ -5,7 +5,6 @@ import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick } from '../support/cli.js';
 import { MIB, randomFile, tempDir, tempFile } from '../support/files.js';
 import { startGtlsserver } from '../support/ngtcp2.js';
-import { missing } from '../support/program.js';
 import { SLOW, totalBytes } from './cases.js';
 import { Wire } from './wire.js';
 
@@ -35,7 +34,7 @@ function readTrace(dir: string): { header: unknown; events: Event[] } {
 const named = (events: Event[], name: string) => events.filter((event) => event.name === name).map(({ data }) => data);
 const idOf = ({ header }: Event['data']) => `${header?.packet_type} ${header?.packet_number}`;
 
-describe.skipIf(missing('gtlsserver', 'openssl'))('--qlog', () => {
+describe('--qlog', () => {
   let header: unknown;
   let ours: Event[];
   let theirs: Event[];

@@ -11,7 +11,7 @@ import { cleanUp } from '../support/cleanup.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
 import { listen, serveFolder } from '../support/http3.js';
 import { gtlsclient } from '../support/ngtcp2.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 import { listenWithPreferredAddress } from './bare.js';
 import * as cases from './cases.js';
 import { distinct, KIB, LOGGED, longVersions, SLOW, totalBytes } from './cases.js';
@@ -44,7 +44,7 @@ function constant(size: number) {
   return { handler: () => ({ status: 200, body }), file: { name: 'file', sha256: sha256(body) } };
 }
 
-describe.skipIf(missing('gtlsclient', 'openssl')).concurrent('our server with gtlsclient', () => {
+describe.concurrent('our server with gtlsclient', () => {
   let server: Awaited<ReturnType<typeof start>>;
   let small: File;
   let large: File;

@@ -3,13 +3,13 @@ import { createHash, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
-import { launchChromium, skipChromium } from '../support/browser.js';
+import { launchChromium } from '../support/browser.js';
 import { makeCertificate } from '../support/certificates.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick, startServe } from '../support/cli.js';
 import { randomFile, sha256, tempDir, tempFile } from '../support/files.js';
 import { GTLSSERVER_V2, startGtlsserver } from '../support/ngtcp2.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 import { longVersions } from './cases.js';
 import { type Crossing, Wire } from './wire.js';
 
@@ -32,7 +32,7 @@ function pcapOf(crossings: Crossing[]): Buffer {
   return Buffer.concat([words(0xa1b2c3d4, 0x0004_0002, 0, 0, 65_535, LINKTYPE_IPV4), ...records]);
 }
 
-describe.skipIf(missing('tshark')).concurrent('tshark', () => {
+describe.concurrent('tshark', () => {
   it.each([
     ['v2: tshark decrypts an upload in version 2 with our key log', ['--quic-version', '2'], [VERSION_2]],
     ['v2: tshark decrypts an upload that the server moves from version 1 to 2', [], [1, VERSION_2]],
@@ -59,7 +59,7 @@ describe.skipIf(missing('tshark')).concurrent('tshark', () => {
   });
 });
 
-describe.skipIf(skipChromium || missing('openssl'))('Chromium', () => {
+describe('Chromium', () => {
   it('v2: Chromium loads a file from sidekick serve in version 2', async () => {
     const { cert, certFile, keyFile } = makeCertificate();
     const server = await startServe(['--cert', certFile, '--key', keyFile]);
@@ -82,7 +82,7 @@ describe.skipIf(skipChromium || missing('openssl'))('Chromium', () => {
   });
 });
 
-describe.skipIf(missing(GTLSSERVER_V2, 'openssl')).concurrent('gtlsserver 1.11', () => {
+describe.concurrent('gtlsserver 1.11', () => {
   it.each([
     ['v2: a client that starts in version 2 stays in it', ['--quic-version', '2'], [VERSION_2]],
     ['v2: a client that starts in version 1 follows the server to version 2', [], [1, VERSION_2]],

@@ -13,8 +13,8 @@ import { cleanUp } from '../support/cleanup.js';
 import { ROOT, sidekick } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
 import { listen, openClient, serveFolder } from '../support/http3.js';
-import { NGINX, startNginx } from '../support/nginx.js';
-import { missing, Program } from '../support/program.js';
+import { startNginx } from '../support/nginx.js';
+import { Program } from '../support/program.js';
 import { listenTcp } from '../support/tcp.js';
 import { client, hashOf, startHttp2Server } from '../webtransport/peers.js';
 
@@ -71,7 +71,7 @@ describe('the command', () => {
   const download = (settings: string, flags: string, url = urls.h3) =>
     sidekick(['download', url, ...(withFolders(flags).match(/\S+/g) ?? [])], { cwd, env: environment(settings) });
 
-  it.skipIf(missing('curl')).each([
+  it.each([
     ['SSL_CERT_FILE=root.pem', '', 0],
     ['CURL_CA_BUNDLE=trusted.pem', '', 0],
     ['SSL_CERT_DIR=absent:HASHED', '', 0],
@@ -142,9 +142,8 @@ describe.each([
   }
 
   const all = (...expected: boolean[]): boolean[][] => expected.map((verdict) => [verdict, verdict, verdict]);
-  const skip = !isOurs && missing(node);
 
-  it.skipIf(skip)("agrees with Node's fetch under --use-openssl-ca", async () => {
+  it("agrees with Node's fetch under --use-openssl-ca", async () => {
     const [byFile, byFolder] = await Promise.all([
       verdicts('SSL_CERT_FILE=root.pem', ['--use-openssl-ca']),
       verdicts('SSL_CERT_DIR=HASHED NODE_OPTIONS=--use-openssl-ca', []),
@@ -152,25 +151,25 @@ describe.each([
     expect([...byFile, ...byFolder]).toEqual(all(true, true));
   });
 
-  it.skipIf(skip)('ignores SSL_CERT_FILE without it, and heeds NODE_TLS_REJECT_UNAUTHORIZED', async () => {
+  it('ignores SSL_CERT_FILE without it, and heeds NODE_TLS_REJECT_UNAUTHORIZED', async () => {
     const steps = ['', "process.env.NODE_TLS_REJECT_UNAUTHORIZED = '0'"];
     expect(await verdicts('SSL_CERT_FILE=root.pem SSL_CERT_DIR=HASHED', [], steps)).toEqual(all(false, true));
   });
 
   if (isOurs) return;
 
-  it.skipIf(skip)("agrees with Node's fetch on the system's store", async () => {
+  it("agrees with Node's fetch on the system's store", async () => {
     const [settings, flags] = node === 'node22' ? ['', ['--use-system-ca']] : ['NODE_USE_SYSTEM_CA=1', []];
     expect(await verdicts(`SSL_CERT_FILE=root.pem ${settings}`, flags)).toEqual(all(true));
   });
 
-  it.skipIf(skip)('follows tls.setDefaultCACertificates, which also drops NODE_EXTRA_CA_CERTS', async () => {
+  it('follows tls.setDefaultCACertificates, which also drops NODE_EXTRA_CA_CERTS', async () => {
     const steps = ['tls.setDefaultCACertificates(tls.rootCertificates)', 'tls.setDefaultCACertificates([ca])'];
     expect(await verdicts('NODE_EXTRA_CA_CERTS=root.pem', [], steps)).toEqual(all(false, true));
   });
 });
 
-it.skipIf(missing('deno'))('reads the chain that TCP delivers on Deno too', async () => {
+it('reads the chain that TCP delivers on Deno too', async () => {
   const script = `
     import { Client } from './dist/library/src/public.js';
     const client = new Client({ ca: ${JSON.stringify(ca)} });
@@ -231,7 +230,7 @@ it('does not trust by its hash a key with explicit curve parameters', async () =
   await expect(ready).rejects.toThrow('named curve');
 });
 
-describe.skipIf(missing(NGINX))('nginx', () => {
+describe('nginx', () => {
   it.each(['secp384r1', 'secp521r1'])('is reached by HTTP/3 when it keeps to %s', async (curve) => {
     const { url } = await startNginx({ certificate: tangled, directives: `ssl_ecdh_curve ${curve};` });
     const result = await openClient({ ca }).upload(Buffer.from('x'), `${url}files/x`);

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { CLI, type Served, startServe } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
-import { findProgram, missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 let server: Served;
 
@@ -14,9 +14,9 @@ beforeAll(async () => {
 });
 afterAll(cleanUp);
 
-describe.skipIf(process.platform === 'win32' || missing('node24')).each([
+describe.skipIf(process.platform === 'win32').each([
   ['this Node', process.execPath],
-  ['Node 24', findProgram('node24') ?? ''],
+  ['Node 24', 'node24'],
 ])("the command's code cache, on %s", (_, node) => {
   const cacheIn = (TMPDIR: string) => join(TMPDIR, `sidekick-code-${process.geteuid?.()}`);
 

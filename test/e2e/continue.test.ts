@@ -10,7 +10,7 @@ import { jsonOf, sidekick, startSidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js';
 import { listen, serveFolder } from '../support/http3.js';
 import { closedPort } from '../support/ports.js';
-import { missing, until } from '../support/program.js';
+import { until } from '../support/program.js';
 
 afterAll(cleanUp);
 
@@ -65,7 +65,7 @@ describe('--continue', () => {
     await killAndContinue(url, randomFile(3 * MIB, dir));
   });
 
-  it.skipIf(missing('caddy'))('fetches from Caddy only what a killed run lacked', async () => {
+  it('fetches from Caddy only what a killed run lacked', async () => {
     const { url, dir } = await startCaddy();
     await killAndContinue(`${url}files/`, randomFile(3 * MIB, dir));
   });

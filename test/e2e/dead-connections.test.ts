@@ -8,8 +8,8 @@ import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, ROOT, sidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempFile } from '../support/files.js';
 import { listen, openClient } from '../support/http3.js';
-import { NGINX, startNginx } from '../support/nginx.js';
-import { missing, Program, until } from '../support/program.js';
+import { startNginx } from '../support/nginx.js';
+import { Program, until } from '../support/program.js';
 import { firewall, hashBody, listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
@@ -33,7 +33,7 @@ async function countingCaddy(handler = hashBody) {
   };
 }
 
-describe.skipIf(missing('caddy', NGINX)).concurrent('a server that restarts', () => {
+describe.concurrent('a server that restarts', () => {
   it.each([
     ['Caddy', 'GET', startCaddy],
     ['Caddy', 'POST', startCaddy],
@@ -93,7 +93,7 @@ describe.skipIf(missing('caddy', NGINX)).concurrent('a server that restarts', ()
   });
 });
 
-describe.skipIf(missing('caddy')).concurrent('a firewall that passes the start of each UDP flow', () => {
+describe.concurrent('a firewall that passes the start of each UDP flow', () => {
   const data = randomBytes(300_000);
 
   it.each([20_000, 3000])('of %d bytes: the command uploads over TCP', async (limit) => {

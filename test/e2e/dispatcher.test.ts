@@ -12,9 +12,9 @@ import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { ROOT } from '../support/cli.js';
 import { MIB, tempFile } from '../support/files.js';
 import { ca, listen, openClient } from '../support/http3.js';
-import { NGINX, startNginx } from '../support/nginx.js';
+import { startNginx } from '../support/nginx.js';
 import { LOOPBACK } from '../support/ports.js';
-import { missing, Program, until } from '../support/program.js';
+import { Program, until } from '../support/program.js';
 import { listenTcp, tcpRelay } from '../support/tcp.js';
 
 const over = new Deferred<void>();
@@ -31,7 +31,7 @@ function open(options: DispatcherOptions = {}) {
 
 const echo = () => listen(async ({ body }) => ({ status: 200, body: await text(body) }));
 
-describe.skipIf(missing('caddy', NGINX)).each(['h3', 'h2'])('over %s', (protocol) => {
+describe.each(['h3', 'h2'])('over %s', (protocol) => {
   const portOf = async ({ port }) => (protocol === 'h3' ? port : await tcpRelay(port));
 
   it("checks the certificate against the name that undici's dns interceptor gives", async () => {
@@ -67,7 +67,7 @@ describe.skipIf(missing('caddy', NGINX)).each(['h3', 'h2'])('over %s', (protocol
   );
 });
 
-describe.skipIf(missing(NGINX)).concurrent('a POST to nginx', () => {
+describe.concurrent('a POST to nginx', () => {
   async function start() {
     const bodies: string[] = [];
     const backend = await listenTcp('http/1.1', undefined, async (request, response) => {

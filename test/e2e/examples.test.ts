@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { ROOT } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 const EXAMPLES = join(ROOT, 'examples');
 
@@ -28,4 +28,4 @@ it.each(readdirSync(EXAMPLES).filter((name) => name.endsWith('.ts') && name !== 
   (name) => expectToRun(process.execPath, `out/${name.replace(/ts$/, 'js')}`),
 );
 
-it.skipIf(missing('node24'))('an example runs as it is on Node 24', () => expectToRun('node24', 'upload.ts'));
+it('an example runs as it is on Node 24', () => expectToRun('node24', 'upload.ts'));

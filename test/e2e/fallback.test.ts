@@ -16,6 +16,7 @@ import { jsonOf, sidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
 import { ca, listen, openClient } from '../support/http3.js';
 import { freePort } from '../support/ports.js';
+import { requireProgram } from '../support/program.js';
 import { hashBody, listenTcp, type TcpHandler, udpGate } from '../support/tcp.js';
 
 afterAll(cleanUp);
@@ -192,7 +193,7 @@ it('follows a chain through its intermediate over TCP', async () => {
   const issue = (name: string, extension: string, issuer?: string): string => {
     const args = `req -x509 -newkey ed25519 -nodes -subj /CN=${name} -keyout ${name}.key -out ${name}.pem -addext ${extension}`;
     const signer = issuer ? ['-CA', `${issuer}.pem`, '-CAkey', `${issuer}.key`] : [];
-    execFileSync('openssl', [...args.split(' '), ...signer], { cwd, stdio: 'pipe' });
+    execFileSync(requireProgram('openssl'), [...args.split(' '), ...signer], { cwd, stdio: 'pipe' });
     return readFileSync(join(cwd, `${name}.pem`), 'utf8');
   };
   const root = issue('root', 'keyUsage=keyCertSign');

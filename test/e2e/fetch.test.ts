@@ -22,7 +22,7 @@ import { ROOT } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js';
 import { ca, listen } from '../support/http3.js';
 import { closedPort, freePort, LOOPBACK } from '../support/ports.js';
-import { missing, Program, until } from '../support/program.js';
+import { Program, until } from '../support/program.js';
 import { hashBody, listenTcp, tcpRelay } from '../support/tcp.js';
 
 const over = new Deferred<void>();
@@ -56,7 +56,7 @@ function settled(count: () => number): Promise<number> {
   });
 }
 
-describe.skipIf(missing('caddy')).each(['h3', 'h2'])('fetch from Caddy over %s', (protocol) => {
+describe.each(['h3', 'h2'])('fetch from Caddy over %s', (protocol) => {
   let caddy: Caddy;
   let url: string;
   let opened: ReturnType<typeof open>;
@@ -352,10 +352,8 @@ describe('a program that uses the package', () => {
     expect([stderr, stdout.toString()]).toEqual(['', 'h3\nh2\nhttp/1.1\n[] []\n']);
   });
 
-  it.skipIf(missing('node24')).each(['node', 'node24'])(
-    "has a Request's own dispatcher honoured, on %s",
-    async (node) => {
-      const script = `
+  it.each(['node', 'node24'])("has a Request's own dispatcher honoured, on %s", async (node) => {
+    const script = `
       import { createDispatcher, fetch } from 'sidekick-quic';
       const url = '${await serving(() => ({ status: 200 }))}';
       const [own, given] = ['own', 'given'].map((name) => createDispatcher({ onComplete: () => console.log(name) }));
@@ -365,11 +363,10 @@ describe('a program that uses the package', () => {
       await (await fetch(request, { dispatcher: given })).text();
       await (await fetch(new Request(url), { onComplete: ({ protocol }) => console.log(protocol) })).text();
       console.log(global === globalThis[Symbol.for('undici.globalDispatcher.1')]);`;
-      expect(await printed(node, script)).toEqual(['', 'given', 'h3', 'own', 'true']);
-    },
-  );
+    expect(await printed(node, script)).toEqual(['', 'given', 'h3', 'own', 'true']);
+  });
 
-  it.skipIf(missing('node24'))('can give our dispatcher to undici 8, and our fetch its proxy', async () => {
+  it('can give our dispatcher to undici 8, and our fetch its proxy', async () => {
     const script = `
       import { createDispatcher, fetch } from 'sidekick-quic';
       import { interceptors, ProxyAgent, request, setGlobalDispatcher } from 'undici8';

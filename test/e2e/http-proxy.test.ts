@@ -11,7 +11,7 @@ import { jsonOf, ROOT, sidekick } from '../support/cli.js';
 import { randomFile, tempFile } from '../support/files.js';
 import { openClient } from '../support/http3.js';
 import { closedPort, LOOPBACK } from '../support/ports.js';
-import { findProgram, missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 afterAll(cleanUp);
 
@@ -36,7 +36,7 @@ async function startHttpProxy({ status = 200, certificate = undefined as TestCer
   return { seen, address: `${LOOPBACK}:${(server.address() as AddressInfo).port}` };
 }
 
-describe.skipIf(missing('caddy', 'curl', 'node24')).concurrent('an HTTP proxy', () => {
+describe.concurrent('an HTTP proxy', () => {
   let caddy: Caddy;
   beforeAll(async () => {
     caddy = await startCaddy();
@@ -121,7 +121,7 @@ describe.skipIf(missing('caddy', 'curl', 'node24')).concurrent('an HTTP proxy', 
         NODE_EXTRA_CA_CERTS: caddy.certificate.certFile,
         ...variables,
       };
-      const { stdout } = await new Program(findProgram(node) ?? node, [...flags, script], { env }).finish();
+      const { stdout } = await new Program(node, [...flags, script], { env }).finish();
       expect([String(stdout), seen.length]).toEqual(['200\n', tunnels]);
     }
   });

@@ -8,8 +8,8 @@ import { cleanUp } from '../support/cleanup.js';
 import { CLI, sidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
 import { listen, openClient } from '../support/http3.js';
-import { NGINX, startNginx } from '../support/nginx.js';
-import { missing, Program, until } from '../support/program.js';
+import { startNginx } from '../support/nginx.js';
+import { Program, until } from '../support/program.js';
 import { firewall, listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
@@ -21,7 +21,7 @@ const piecesOf = (data: Buffer) =>
     Array.from({ length: 48 }, (_, i) => data.subarray((i * data.length) / 48, ((i + 1) * data.length) / 48)),
   );
 
-describe.skipIf(missing('caddy', NGINX)).concurrent('a body of unknown length, behind Caddy 2.6', () => {
+describe.concurrent('a body of unknown length, behind Caddy 2.6', () => {
   let caddy: Caddy;
   beforeAll(async () => {
     caddy = await startCaddy();

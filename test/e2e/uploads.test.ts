@@ -20,7 +20,7 @@ import { cleanUp } from '../support/cleanup.js';
 import { CLI, jsonOf, sidekick, startSidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js';
 import { ca, listen, openClient, serveFolder } from '../support/http3.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 let url: string;
 let last: Pick<IncomingRequest, 'method' | 'path' | 'headers'> & { body: Buffer };
@@ -116,7 +116,7 @@ describe('a form', () => {
     ['-F', 'plain=@notes'],
   ].flat();
 
-  it.skipIf(missing('curl'))('is byte for byte what curl sends, but for its boundary', async () => {
+  it('is byte for byte what curl sends, but for its boundary', async () => {
     const server = createServer(async (request, response) => response.end(await buffer(request)));
     await new Promise<void>((listening) => server.listen(0, '127.0.0.1', listening));
     const { port } = server.address() as AddressInfo;

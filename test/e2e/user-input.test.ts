@@ -9,9 +9,9 @@ import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { CLI, jsonOf, sidekick, startServe, startSidekick } from '../support/cli.js';
 import { MIB, randomFile, tempDir, tempFile } from '../support/files.js';
 import { listen } from '../support/http3.js';
-import { NGINX, startNginx } from '../support/nginx.js';
+import { startNginx } from '../support/nginx.js';
 import { closedPort, freePort, LOOPBACK, udpSocket } from '../support/ports.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 afterAll(cleanUp);
 
@@ -73,7 +73,7 @@ it.concurrent('writes through a link to a file that is not there yet', async () 
   expect(readFileSync(`${dir}/target`, 'utf8')).toBe('new');
 });
 
-describe.skipIf(missing('caddy', NGINX))('what limited an upload', () => {
+describe('what limited an upload', () => {
   const through = async (server, options, args: string[]) => {
     const path = await link({ listen: `${LOOPBACK}:0`, to: `${LOOPBACK}:${server.port}`, ...options });
     onCleanUp(() => path.close());

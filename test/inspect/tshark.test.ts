@@ -8,7 +8,6 @@ import type { ListenerOptions } from '../../packages/server/src/http3-listener.j
 import { type Crossing, Wire } from '../conformance/wire.js';
 import { cleanUp } from '../support/cleanup.js';
 import { listen, openClient } from '../support/http3.js';
-import { missing } from '../support/program.js';
 import { bothViews, type Fields, type Json, recorded } from './support.js';
 
 afterAll(cleanUp);
@@ -149,7 +148,7 @@ async function upload(portOffset: number, options: Partial<ListenerOptions>, qui
   );
 }
 
-describe.skipIf(missing('tshark')).concurrent('tshark agrees with inspect', () => {
+describe.concurrent('tshark agrees with inspect', () => {
   it.each(['Q030', 'Q036', 'Q043'])('on every packet and frame that we write in Google QUIC %s', async (version) => {
     const { inspect, tshark, unseen } = await bothViews(pcap(googleQuic(version)), googleFields(version));
     expect(inspect).toEqual(tshark);

@@ -7,11 +7,10 @@ import { makeCertificate } from '../support/certificates.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick, startProxy } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
-import { missing } from '../support/program.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(missing('caddy', 'openssl'))('with Caddy', () => {
+describe('with Caddy', () => {
   let caddy: Caddy;
   let trust: string[];
   let via: string;

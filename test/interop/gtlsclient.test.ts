@@ -5,11 +5,10 @@ import { cleanUp } from '../support/cleanup.js';
 import { type Served, startServe } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir } from '../support/files.js';
 import { gtlsclient } from '../support/ngtcp2.js';
-import { missing } from '../support/program.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(missing('gtlsclient'))('gtlsclient with sidekick serve', () => {
+describe('gtlsclient with sidekick serve', () => {
   let server: Served;
 
   beforeAll(async () => {

@@ -6,7 +6,6 @@ import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempFile } from '../support/files.js';
 import { type Gtlsserver, startGtlsserver } from '../support/ngtcp2.js';
-import { missing } from '../support/program.js';
 
 /** Logs packets and frames, but not their data. */
 const LOGGED = ['--no-quic-dump', '--no-http-dump'];
@@ -27,7 +26,7 @@ async function expectExchange(server: Gtlsserver): Promise<void> {
   expect(sha256(result.body)).toBe(file.sha256);
 }
 
-describe.skipIf(missing('gtlsserver', 'openssl'))('with gtlsserver', () => {
+describe('with gtlsserver', () => {
   it('completes a POST of 10 MiB', async () => {
     const { url, dir, certificate } = await startGtlsserver();
     tempFile('thanks', 'thanks', dir);

@@ -3,20 +3,20 @@ import { createHash, X509Certificate } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { hasMlKem } from '../../packages/tls/src/ml-kem.js';
 import { Wire } from '../conformance/wire.js';
-import { launchChromium, skipChromium } from '../support/browser.js';
+import { launchChromium } from '../support/browser.js';
 import { startCaddy } from '../support/caddy.js';
 import { makeCertificate, type TestCertificate } from '../support/certificates.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { CLI, jsonOf, ROOT } from '../support/cli.js';
 import { randomFile, tempDir, tempFile } from '../support/files.js';
-import { NGINX, startNginx } from '../support/nginx.js';
+import { startNginx } from '../support/nginx.js';
 import { GTLSSERVER_V2, startGtlsserver } from '../support/ngtcp2.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(missing('node24', 'openssl'))('on Node 24', () => {
+describe('on Node 24', () => {
   let certificate: TestCertificate;
 
   beforeAll(() => {
@@ -50,7 +50,7 @@ describe.skipIf(missing('node24', 'openssl'))('on Node 24', () => {
   });
 
   describe('our client', () => {
-    it.skipIf(missing(NGINX)).each([
+    it.each([
       ['takes no other group', 'ssl_ecdh_curve X25519MLKEM768;'],
       ['takes no other group, and sends a Retry', 'ssl_ecdh_curve X25519MLKEM768; quic_retry on;'],
       ['asks for P-256 instead', 'ssl_ecdh_curve prime256v1;'],
@@ -58,22 +58,19 @@ describe.skipIf(missing('node24', 'openssl'))('on Node 24', () => {
       await download(await startNginx({ certificate, directives }), 'files/');
     });
 
-    it.skipIf(missing('caddy'))(
-      'reaches Caddy, and repeats the second Initial packet, which Caddy may drop',
-      async () => {
-        const caddy = await startCaddy({ certificate });
-        const wire = await Wire.to(caddy, { delayMs: 10 });
-        wire.meddle = (direction, index) => (direction === 'up' && index === 1 ? 'lost' : undefined);
-        await download({ url: wire.url, dir: caddy.dir }, 'files/');
-        const [lost] = wire.crossings.filter(({ fate }) => fate === 'lost');
-        expect(wire.crossings.filter(({ data }) => lost?.data.equals(data))).toMatchObject([
-          { fate: 'lost' },
-          { fate: 'passed' },
-        ]);
-      },
-    );
+    it('reaches Caddy, and repeats the second Initial packet, which Caddy may drop', async () => {
+      const caddy = await startCaddy({ certificate });
+      const wire = await Wire.to(caddy, { delayMs: 10 });
+      wire.meddle = (direction, index) => (direction === 'up' && index === 1 ? 'lost' : undefined);
+      await download({ url: wire.url, dir: caddy.dir }, 'files/');
+      const [lost] = wire.crossings.filter(({ fate }) => fate === 'lost');
+      expect(wire.crossings.filter(({ data }) => lost?.data.equals(data))).toMatchObject([
+        { fate: 'lost' },
+        { fate: 'passed' },
+      ]);
+    });
 
-    it.skipIf(missing('gtlsserver', GTLSSERVER_V2)).each([
+    it.each([
       ['gtlsserver', []],
       [GTLSSERVER_V2, ['--validate-addr']],
     ])('reaches %s %j with a ClientHello in two Initial packets', async (command, args) => {
@@ -84,13 +81,13 @@ describe.skipIf(missing('node24', 'openssl'))('on Node 24', () => {
   });
 
   describe('our server', () => {
-    it.skipIf(missing('curl-h3'))('answers a curl that offers no other group', async () => {
+    it('answers a curl that offers no other group', async () => {
       const args = ['-sS', '--http3-only', '--curves', 'X25519MLKEM768', '--cacert', certificate.certFile];
       const { stdout, stderr } = await new Program('curl-h3', [...args, (await serve()).href]).finish();
       expect(String(stdout), stderr).toBe('hello');
     });
 
-    it.skipIf(skipChromium)('chooses the hybrid from what Chromium offers', async () => {
+    it('chooses the hybrid from what Chromium offers', async () => {
       const url = await serve();
       const spki = new X509Certificate(certificate.cert).publicKey.export({ type: 'spki', format: 'der' });
       const browser = await launchChromium([

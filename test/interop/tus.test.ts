@@ -18,7 +18,6 @@ import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js'
 import { startGate } from '../support/gate.js';
 import { openClient, serveFolder } from '../support/http3.js';
 import { LOOPBACK } from '../support/ports.js';
-import { missing } from '../support/program.js';
 import { listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
@@ -27,7 +26,7 @@ function storedIn(directory: string): string[] {
   return readdirSync(directory).flatMap((name) => (name.endsWith('.json') ? [] : join(directory, name)));
 }
 
-describe.skipIf(missing('caddy'))('@tus/server behind Caddy', () => {
+describe('@tus/server behind Caddy', () => {
   it('is sent only the rest of an upload that was killed at 60%, and the hashes match', async () => {
     const directory = tempDir();
     // It is left to take itself for http, as it does unless told of the proxy.

@@ -4,7 +4,6 @@ import { cleanUp } from '../support/cleanup.js';
 import { sidekick, startSidekick } from '../support/cli.js';
 import { randomFile, tempFile } from '../support/files.js';
 import { LOOPBACK, udpSocket } from '../support/ports.js';
-import { missing } from '../support/program.js';
 import { addressOf, countersOf, relayPath } from './paths.js';
 import { expectedKinds, pcap, srv6Summary } from './tshark.js';
 
@@ -12,31 +11,28 @@ afterAll(cleanUp);
 
 const portOf = (address: string): number => Number(address.split(':')[1]);
 
-test.skipIf(missing('caddy', 'gtlsclient', 'tshark'))(
-  'gtlsclient uploads to Caddy through two relays, whose packets tshark finds well formed',
-  async () => {
-    const packets: Buffer[] = [];
-    const path = await relayPath({ loops: true, lossPercent: 4 }, async (far) => {
-      const socket = await udpSocket();
-      let linkPort = 0;
-      socket.on('message', (packet, { port }) => {
-        packets.push(packet);
-        if (port !== portOf(far)) linkPort = port;
-        socket.send(packet, port === linkPort ? portOf(far) : linkPort, LOOPBACK);
-      });
-      return `${LOOPBACK}:${socket.address().port}`;
+test('gtlsclient uploads to Caddy through two relays, whose packets tshark finds well formed', async () => {
+  const packets: Buffer[] = [];
+  const path = await relayPath({ loops: true, lossPercent: 4 }, async (far) => {
+    const socket = await udpSocket();
+    let linkPort = 0;
+    socket.on('message', (packet, { port }) => {
+      packets.push(packet);
+      if (port !== portOf(far)) linkPort = port;
+      socket.send(packet, port === linkPort ? portOf(far) : linkPort, LOOPBACK);
     });
-    const file = randomFile(600_000);
-    expect(await path.upload(file.path)).toBe(file.sha256);
-    const [near, far] = await Promise.all(path.nodes.map(countersOf));
-    expect(near?.retransmitted).toBeGreaterThan(0);
-    expect(far?.repaired).toBeGreaterThan(0);
-    expect(await srv6Summary(tempFile('relay.pcap', pcap(packets)))).toEqual({
-      kinds: expectedKinds('2001:db8::1', '2001:db8::2', 17),
-      complaints: [],
-    });
-  },
-);
+    return `${LOOPBACK}:${socket.address().port}`;
+  });
+  const file = randomFile(600_000);
+  expect(await path.upload(file.path)).toBe(file.sha256);
+  const [near, far] = await Promise.all(path.nodes.map(countersOf));
+  expect(near?.retransmitted).toBeGreaterThan(0);
+  expect(far?.repaired).toBeGreaterThan(0);
+  expect(await srv6Summary(tempFile('relay.pcap', pcap(packets)))).toEqual({
+    kinds: expectedKinds('2001:db8::1', '2001:db8::2', 17),
+    complaints: [],
+  });
+});
 
 test('a far node keeps apart the clients of two near nodes, and outlasts stray datagrams', async () => {
   const echo = await udpSocket();

@@ -5,7 +5,6 @@ import { cleanUp } from '../support/cleanup.js';
 import { CLI } from '../support/cli.js';
 import { randomFile, tempDir } from '../support/files.js';
 import { Namespace, noNamespaces } from '../support/namespaces.js';
-import { missing } from '../support/program.js';
 import { countersOf, SIDS, tunPath } from './paths.js';
 import { expectedKinds, srv6Summary } from './tshark.js';
 
@@ -18,7 +17,7 @@ function noTun(): boolean {
 }
 
 describe.skipIf(noTun() || noNamespaces())('on a TUN device', () => {
-  test.skipIf(missing('caddy', 'gtlsclient', 'tshark', 'dumpcap')).each([
+  test.each([
     [4, 4],
     [6, 41],
   ] as const)(

@@ -10,7 +10,7 @@ import { missing } from '../support/program.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(noNamespaces() || missing('caddy'))('a download through a router', () => {
+describe.skipIf(noNamespaces())('a download through a router', () => {
   let network: Network;
   let trust: string[];
   let proxy: RouterProxy;

@@ -7,14 +7,14 @@ import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, ROOT } from '../support/cli.js';
 import { MIB, randomFile, tempDir } from '../support/files.js';
 import { type Family, HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
-import { missing, type Program } from '../support/program.js';
+import type { Program } from '../support/program.js';
 
 const CHUNK_SIZE = MIB / 16;
 const CHUNKS = 160;
 
 afterAll(cleanUp);
 
-describe.skipIf(noNamespaces() || missing('caddy'))('through a router', () => {
+describe.skipIf(noNamespaces())('through a router', () => {
   let network: Network;
   let trust: string[];
   let file: ReturnType<typeof randomFile>;

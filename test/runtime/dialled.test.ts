@@ -13,7 +13,6 @@ import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { ROOT } from '../support/cli.js';
 import { MIB, tempDir } from '../support/files.js';
 import { Namespace, noNamespaces } from '../support/namespaces.js';
-import { missing } from '../support/program.js';
 
 vi.mock('../../packages/io/src/fast/index.js', { spy: true });
 
@@ -88,7 +87,7 @@ describe.skipIf(process.platform !== 'linux').each(['fast', 'portable'] as const
       expect(await ask('127.0.0.4', near.address.port)).toBe('127.0.0.4');
     });
 
-    it.skipIf(missing('openssl'))('serves an upload through a relay, whose quACKs arrive', async () => {
+    it('serves an upload through a relay, whose quACKs arrive', async () => {
       const { cert, key } = makeCertificate('ecdsa', 'IP:127.0.0.2');
       const server = await kept(serve({ dir: tempDir(), listen, cert, key, allowAnonymous: true }));
       const upstream = `127.0.0.2:${server.address.port}`;

@@ -8,7 +8,7 @@ import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { jsonOf, ROOT } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
 import { LOOPBACK } from '../support/ports.js';
-import { missing, Program } from '../support/program.js';
+import { Program } from '../support/program.js';
 
 afterAll(cleanUp);
 
@@ -24,7 +24,7 @@ async function startEchoingBackend(): Promise<number> {
   return (server.address() as AddressInfo).port;
 }
 
-it.skipIf(missing('caddy', 'openssl', 'bun', 'deno')).each([
+it.each([
   ['bun', []],
   ['deno', ['run', '--allow-all']],
 ])("on %s, our fetch speaks HTTP/3, and takes and gives the runtime's own classes", async (runtime, flags) => {

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempDir } from './files.js';
+import { requireProgram } from './program.js';
 
 const NEW_KEY = {
   ecdsa: ['ec', '-pkeyopt', 'ec_paramgen_curve:P-256'],
@@ -28,6 +29,6 @@ export function makeCertificate(
   const [certFile, keyFile] = [join(dir, 'cert.pem'), join(dir, 'key.pem')];
   const args = ['req', '-x509', '-newkey', ...NEW_KEY[keyType], '-nodes', '-subj', '/CN=test', '-days', '2'];
   args.push('-addext', `subjectAltName=${names}`, '-addext', 'basicConstraints=critical,CA:false');
-  execFileSync('openssl', [...args, '-out', certFile, '-keyout', keyFile], { stdio: 'pipe' });
+  execFileSync(requireProgram('openssl'), [...args, '-out', certFile, '-keyout', keyFile], { stdio: 'pipe' });
   return { certFile, keyFile, cert: readFileSync(certFile, 'utf8'), key: readFileSync(keyFile, 'utf8') };
 }

@@ -7,7 +7,7 @@ import { makeCertificate } from './certificates.js';
 import { onCleanUp } from './cleanup.js';
 import { CLI, ROOT } from './cli.js';
 import { tempDir, tempFile } from './files.js';
-import { findProgram, Program, type ProgramOptions } from './program.js';
+import { findProgram, Program, type ProgramOptions, requireProgram } from './program.js';
 
 /** The server has no route to the client's network, so nothing works unless the router masquerades. */
 export const HOSTS = {
@@ -25,21 +25,21 @@ const HASHING_BACKEND = `require('node:http').createServer(async (request, respo
   response.end();
 }).listen(8080, '127.0.0.1', () => console.error('listening'))`;
 
-const pathOf = (tool: string): string => findProgram(tool) ?? tool;
-
 /** For `describe.skipIf`: whether namespaces cannot be made here. It says why. Not every CI has the privilege. */
 export function noNamespaces(): boolean {
   const absent = TOOLS.filter((tool) => !findProgram(tool));
   let reason = absent.length > 0 ? `${absent.join(' and ')} would have to be installed` : '';
   if (!reason) {
     const name = uniqueName('probe');
-    const probe = `ip link add one type veth peer two && ${pathOf('nft')} add table inet t`;
+    const probe = `ip link add one type veth peer two && ${requireProgram('nft')} add table inet t`;
     const steps = [
       ['add', name],
       ['exec', name, 'sh', '-c', probe],
       ['delete', name],
     ];
-    const failed = steps.map((step) => spawnSync(pathOf('ip'), ['netns', ...step])).find(({ status }) => status !== 0);
+    const failed = steps
+      .map((step) => spawnSync(requireProgram('ip'), ['netns', ...step]))
+      .find(({ status }) => status !== 0);
     if (failed) reason = `they need root, veth and nftables (${String(failed.stderr).trim().split('\n')[0]})`;
   }
   if (reason) process.stderr.write(`Skipping the tests in network namespaces: ${reason}.\n`);
@@ -56,15 +56,15 @@ export class Namespace {
 
   constructor(role: string) {
     this.name = uniqueName(role);
-    execFileSync(pathOf('ip'), ['netns', 'add', this.name]);
-    onCleanUp(() => execFileSync(pathOf('ip'), ['netns', 'delete', this.name]));
+    execFileSync(requireProgram('ip'), ['netns', 'add', this.name]);
+    onCleanUp(() => execFileSync(requireProgram('ip'), ['netns', 'delete', this.name]));
     this.sh('ip link set lo up; echo 0 > /proc/sys/net/ipv6/conf/default/accept_dad');
   }
 
   /** Returns what the script prints, and throws if any of it fails. */
   sh(script: string, input = ''): string {
     const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
-    return execFileSync(pathOf('ip'), ['netns', 'exec', this.name, 'sh', '-ec', script], {
+    return execFileSync(requireProgram('ip'), ['netns', 'exec', this.name, 'sh', '-ec', script], {
       env,
       input,
       encoding: 'utf8',
@@ -72,8 +72,8 @@ export class Namespace {
   }
 
   /** `ip` becomes the command, so the program's process id is the command's. */
-  start(command: readonly string[], options?: ProgramOptions): Program {
-    return new Program('ip', ['netns', 'exec', this.name, ...command], options);
+  start([command = '', ...args]: readonly string[], options?: ProgramOptions): Program {
+    return new Program('ip', ['netns', 'exec', this.name, requireProgram(command), ...args], options);
   }
 
   sidekick(args: readonly string[], options?: ProgramOptions): Program {
@@ -141,7 +141,7 @@ export class Network {
     const home = tempDir();
     const config = `{\nadmin off\nauto_https off\n}\nhttps://:443 {\ntls ${certFile} ${keyFile}\nhandle_path /files/* {\nroot * ${dir}\nfile_server\n}\nreverse_proxy 127.0.0.1:8080\n}\n`;
     const backend = this.server.start([process.execPath, '-e', HASHING_BACKEND, this.#receipt]);
-    const caddy = this.server.start([pathOf('caddy'), 'run', '--config', tempFile('Caddyfile', config, home)], {
+    const caddy = this.server.start(['caddy', 'run', '--config', tempFile('Caddyfile', config, home)], {
       env: { HOME: home, XDG_CONFIG_HOME: home, XDG_DATA_HOME: home },
     });
     await Promise.all([backend.printed(/listening/), caddy.printed(/serving initial configuration/)]);

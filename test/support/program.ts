@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { delimiter, isAbsolute, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { onCleanUp } from './cleanup.js';
@@ -28,7 +28,19 @@ export function findProgram(name: string): string | undefined {
   return dirs.map((dir) => join(dir, name)).find(existsSync);
 }
 
-/** For `describe.skipIf`: whether a real peer is missing. In CI that throws. */
+/** Outside CI, `runner.ts` skips the test that this ends. */
+export class MissingPeerError extends Error {
+  override readonly name = 'MissingPeerError';
+}
+
+/** The path to start a program by. A path is left as it is. */
+export function requireProgram(name: string): string {
+  const path = name.includes('/') || isAbsolute(name) ? name : findProgram(name);
+  if (!path) throw new MissingPeerError(`${name} is not installed`);
+  return path;
+}
+
+/** For `describe.skipIf`, where a shell starts the peer and no launcher sees it. In CI it throws. */
 export function missing(...names: string[]): boolean {
   const absent = names.filter((name) => !findProgram(name)).join(' and ');
   if (absent && process.env.CI) throw new Error(`CI has to install ${absent}`);
@@ -53,7 +65,7 @@ export class Program {
   #ended = false;
 
   constructor(command: string, args: readonly string[], { cwd, env }: ProgramOptions = {}) {
-    const child = spawn(command.includes('/') ? command : (findProgram(command) ?? command), args, {
+    const child = spawn(requireProgram(command), args, {
       cwd,
       env: { ...process.env, ...env },
     });

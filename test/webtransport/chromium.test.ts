@@ -6,14 +6,14 @@ import { text } from 'node:stream/consumers';
 import type { Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { WebTransportError, type WebTransportServer } from '../../packages/library/src/public.js';
-import { launchChromium, skipChromium } from '../support/browser.js';
+import { launchChromium } from '../support/browser.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { LOOPBACK } from '../support/ports.js';
 import { echo, next, sendAll, startServer } from './peers.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(skipChromium)('Chromium', () => {
+describe('Chromium', () => {
   let page: Page;
   let server: WebTransportServer;
   let origin: string;
