@@ -28,6 +28,7 @@ export class Delivery implements RecoveryListener<SentFrame[]> {
   onLost(space: Space, packet: Packet, now: number): void {
     this.#outbox.resend(space, packet, packet.location);
     this.#mtu.onLost(packet, now);
+    if (packet.kind === 'data') this.sidekick?.onLost();
     this.tracer?.onLost(space, packet, now);
   }
 

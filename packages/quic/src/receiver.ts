@@ -94,7 +94,7 @@ export class Receiver {
     const localId = this.#findLocalId(datagram, header);
     if (header.type === 'application' ? !localId : !handshake.accepts(header, localId !== undefined)) return;
     const { acks } = spaces[spaceOf(header.type)];
-    const repair = header.type === 'application' && this.#parts.repair?.isOn ? this.#parts.repair : undefined;
+    const repair = header.type === 'application' ? this.#parts.repair : undefined;
     const received = repair?.hold ?? acks;
     const unprotected = this.#decrypt(datagram, header, received.largestReceived, ecn, now);
     if (!unprotected || received.isDuplicate(unprotected.packetNumber)) return;
@@ -119,6 +119,7 @@ export class Receiver {
       const { type } = frame;
       ackEliciting ||= type !== 'ack' && type !== 'padding';
       probing &&= isProbing(type);
+      repair?.gaps.onFrame(frame);
       this.#parts.frames.handle(frame, header.type, path, now);
     }
     if (!probing && unprotected.packetNumber > received.largestReceived) paths.onNewestPacket(path, now);

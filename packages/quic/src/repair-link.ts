@@ -3,6 +3,7 @@ import type { SidekickReceiver } from '../../sidekick/src/index.js';
 import { AckHold } from './ack-hold.js';
 import type { AckTracker } from './ack-tracker.js';
 import { CE, type Route } from './address.js';
+import { StreamGaps } from './stream-gaps.js';
 import { type Transmit, transmitMessage } from './transmit.js';
 
 /** A proxy makes three attempts at a repair. No hole is held for longer than those and one more, whatever it says. */
@@ -18,7 +19,10 @@ export const SMALL_DATAGRAM = 128;
 export class RepairLink {
   /** Holes that filled while they were held. */
   repairs = 0;
+  /** Holes that may have held data, with a proxy or without. */
+  holes = 0;
   readonly hold: AckHold;
+  readonly gaps = new StreamGaps();
   readonly #acks: AckTracker;
   readonly #rtt: () => Rtt;
   #receiver: SidekickReceiver | undefined;
@@ -58,15 +62,20 @@ export class RepairLink {
   onPacket(packetNumber: number, ackEliciting: boolean, ecn: number | undefined, now: number): void {
     const { hold } = this;
     const { largestReceived } = hold;
-    if (packetNumber > largestReceived + 1) this.#activeReceiver?.onHole();
-    else if (packetNumber < largestReceived) {
+    const mayLackData = this.gaps.endPacket();
+    const isLoss = packetNumber > largestReceived + 1 && mayLackData;
+    const mayWait = isLoss || hold.since < Infinity;
+    if (isLoss) {
+      this.holes++;
+      this.#activeReceiver?.onHole();
+    } else if (packetNumber < largestReceived) {
       this.#fruitlessRounds = 0;
       this.#receiver?.onFilled();
       if (packetNumber > this.#acks.largestReceived) this.repairs++;
     }
     hold.add(packetNumber, ackEliciting, ecn, now);
     // A mark of congestion must not wait.
-    if (hold.since < Infinity && (ecn === CE || !this.#mayHold(now))) hold.release(Infinity);
+    if (hold.since < Infinity && (ecn === CE || !mayWait || !this.#mayHold(now))) hold.release(Infinity);
   }
 
   nextTimeout(): number {

@@ -18,6 +18,7 @@ export class SidekickLink {
   readonly #recovery: Recovery<SentFrame[]>;
   readonly #repair: RepairLink;
   #falseReports = 0;
+  #losses = 0;
   /** The sender's deadline, or -1 while it may have a new one, or a message to send. */
   #quietUntil = -1;
 
@@ -34,6 +35,7 @@ export class SidekickLink {
       hurries: !ackReduction,
       deliveredThrough: () => recovery.deliveredThrough,
       onlyAcknowledges: () => repair.isDownloading && recovery.congestion.bytesInFlight < SMALL_DATAGRAM,
+      losses: () => this.#losses + (repairs ? repair.holes : 0),
     };
     this.#sender = sender ?? new SidekickSender({ ...settings, random, base, repairs }, now);
     this.#recovery = recovery;
@@ -71,6 +73,10 @@ export class SidekickLink {
 
   close(now: number): void {
     this.#stir().close(now);
+  }
+
+  onLost(): void {
+    this.#losses++;
   }
 
   onLossHeld(now: number): void {

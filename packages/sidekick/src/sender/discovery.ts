@@ -9,6 +9,12 @@ const MAX_BACKOFF_MS = 500;
 /** Requests at 0, 10, 30, 70, 150 and 310 ms. With 8% loss each way, all fail about once in 75,000 times. */
 const REQUESTS = 6;
 
+/** After those, a request needs a loss since the last one, and both this long and this many datagrams sent. */
+const LATE_INTERVAL_MS = 1000;
+const LATE_DATAGRAMS = 100;
+/** A session that comes to nothing takes up to this many messages, which count as requests. */
+const FAILED_SESSION_MESSAGES = 16;
+
 /** Looks for a proxy on the base path (paper §4.1). */
 export class Discovery {
   readonly #random: Random;
@@ -20,6 +26,9 @@ export class Discovery {
   #nextAt: number;
   #due = true;
   #hasTraffic = false;
+  /** What a late request waits for. */
+  #datagramsLeft = 0;
+  #lossesSeen = 0;
 
   /** A `persistent` search, for a path that is known to have had a proxy, goes on while the base protocol sends. */
   constructor(random: Random, persistent: boolean, repairs: true | undefined, now: number) {
@@ -29,11 +38,21 @@ export class Discovery {
     this.#nextAt = now;
   }
 
-  /** Returns false if that was known. */
-  onTraffic(): boolean {
+  /** `losses` is the base protocol's total, in both directions. Returns false if there is nothing new to poll for. */
+  onTraffic(datagrams: number, losses: number, now: number): boolean {
     const news = !this.#hasTraffic;
     this.#hasTraffic = true;
-    return news;
+    this.#datagramsLeft -= datagrams;
+    if (this.#due || losses === this.#lossesSeen || this.#datagramsLeft > 0 || now < this.#nextAt) return news;
+    this.#lossesSeen = losses;
+    this.#due = true;
+    return true;
+  }
+
+  /** An offer led to no help. */
+  onFailure(now: number): void {
+    this.#datagramsLeft = FAILED_SESSION_MESSAGES * LATE_DATAGRAMS;
+    this.handleTimeout(now);
   }
 
   nextTimeout(): number {
@@ -53,7 +72,9 @@ export class Discovery {
     if (!this.#due) return undefined;
     const nonce = randomU64(this.#random);
     this.#requests = [...this.#requests.slice(1 - REQUESTS), { nonce, sentAt: now }];
-    this.#nextAt = now + Math.min(FIRST_BACKOFF_MS * 2 ** this.#attempts++, MAX_BACKOFF_MS);
+    const longest = this.#persistent ? MAX_BACKOFF_MS : LATE_INTERVAL_MS;
+    this.#nextAt = now + Math.min(FIRST_BACKOFF_MS * 2 ** this.#attempts++, longest);
+    this.#datagramsLeft = LATE_DATAGRAMS;
     this.#due = false;
     this.#hasTraffic = false;
     return encodeMessage({ type: 'discover', nonce, repairs: this.#repairs });

@@ -120,7 +120,7 @@ export class SidekickSender {
   onDatagramSent(bytes: Uint8Array, start: number, end: number, tag: number, now: number): void {
     if (hasMagic(bytes, start, end)) return;
     if (tag > this.#highestTag) this.#highestTag = tag;
-    this.#discovery?.onTraffic();
+    this.#onTraffic(1, now);
     this.#session?.onDatagramSent(bytes, start, end, tag, now);
   }
 
@@ -129,7 +129,7 @@ export class SidekickSender {
     let last = run.datagrams - 1;
     while (last > 0 && run.tags[last] === -1) last--;
     this.#highestTag = Math.max(this.#highestTag, run.tags[last] ?? -1);
-    const resumesSearch = this.#discovery?.onTraffic() ?? false;
+    const resumesSearch = this.#onTraffic(run.datagrams, now);
     return this.#session?.onRunSent(run, now) || resumesSearch;
   }
 
@@ -208,6 +208,11 @@ export class SidekickSender {
     return new Discovery(this.#random, persistent, this.#settings.repairs, now);
   }
 
+  #onTraffic(datagrams: number, now: number): boolean {
+    if (this.#session) return false;
+    return this.#discovery?.onTraffic(datagrams, this.#settings.base?.losses?.() ?? 0, now) ?? false;
+  }
+
   #onOffer(offer: Offer, now: number): void {
     if (offer.address && this.#unprovenLeft === 0) return;
     const rtt = this.#discovery?.accept(offer.nonce, now);
@@ -269,7 +274,7 @@ export class SidekickSender {
     this.#endSession(reason);
     // A proxy that never helped earns no fresh search: the old one resumes, with its backoff and its limit.
     if (session.hasHelped) this.#discovery = this.#search(true, now);
-    else this.#discovery?.handleTimeout(now);
+    else this.#discovery?.onFailure(now);
   }
 
   #stop(reason: 'wrong' | 'closed'): void {

@@ -41,6 +41,8 @@ export interface BaseProtocol {
   deliveredThrough(): number;
   /** Whether it is taking a download, and sends no data of its own. */
   onlyAcknowledges?(): boolean;
+  /** How many losses it has seen that a proxy might have helped with. The search goes on while this rises. */
+  losses?(): number;
 }
 
 export type SessionSettings = SenderSettings & { base: BaseProtocol | undefined; repairs: true | undefined };
