@@ -1,6 +1,6 @@
 // Measures the repair of downloads, with unmodified servers. docs/downloads.md has the method. `router` needs root.
 //
-//   node bench/download.js [relay] [router] [cpu] [proxy]
+//   node bench/download.js [relay] [router] [nginx] [cpu] [proxy]
 import { createHash } from 'node:crypto';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -17,7 +17,7 @@ const FLOWS = 1000;
 const FAR_LINK = ['--delay', '25ms', '--rate', '10mbit'];
 
 const { cleanUp, HOSTS, jsonOf, makeCertificate, Network, noNamespaces, randomFile, tempDir } = launchers;
-const { addressOf, startCaddy, startGtlsserver, startSidekick } = launchers;
+const { addressOf, startCaddy, startGtlsserver, startNginx, startSidekick } = launchers;
 
 /** Starts a command that listens on a free port and passes datagrams on. */
 async function hop(command, ...args) {
@@ -68,6 +68,22 @@ async function relay() {
       await report(`${name}, relay, ${loss}%`, file, ROUNDS, (...args) => startSidekick([...command, ...args]));
       if (loss === 1)
         await report('  unaided', file, 1, (...args) => startSidekick([...command, ...args, '--sidekick', 'off']));
+    }
+  }
+}
+
+/** By default nginx keeps 64 KiB unacknowledged and hardly slows for loss, so a held ACK only stalls it. */
+async function nginx() {
+  const { port, url, certificate, dir } = await startNginx();
+  const file = randomFile(10 * MIB, dir);
+  for (const delay of ['25ms', '5ms']) {
+    const far = await hop('link', '--to', `127.0.0.1:${port}`, '--delay', delay, '--rate', '50mbit');
+    const proxy = await hop('proxy', '--upstream', far.address);
+    const near = await hop('link', '--to', proxy.address, '--delay', '15ms', '--rate', '100mbit', '--loss', '3%');
+    const command = ['download', `${url}files/${file.name}`, '--cacert', certificate.certFile, '--via', near.address];
+    for (const mode of ['off', 'auto']) {
+      const download = (...args) => startSidekick([...command, ...args, '--sidekick', mode]);
+      await report(`nginx, 15ms + ${delay}, --sidekick ${mode}`, file, ROUNDS, download);
     }
   }
 }
@@ -139,7 +155,7 @@ async function proxy() {
   }
 }
 
-const BENCHMARKS = { relay, router, cpu, proxy };
+const BENCHMARKS = { relay, router, nginx, cpu, proxy };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => Object.hasOwn(BENCHMARKS, name))) {
   console.error(`Choose from ${Object.keys(BENCHMARKS).join(', ')}.`);

@@ -3,6 +3,7 @@ import type { SidekickReceiver } from '../../sidekick/src/index.js';
 import { AckHold } from './ack-hold.js';
 import type { AckTracker } from './ack-tracker.js';
 import { CE, type Route } from './address.js';
+import { HoldPayoff } from './hold-payoff.js';
 import { StreamGaps } from './stream-gaps.js';
 import { type Transmit, transmitMessage } from './transmit.js';
 
@@ -26,6 +27,7 @@ export class RepairLink {
   readonly #acks: AckTracker;
   readonly #rtt: () => Rtt;
   #receiver: SidekickReceiver | undefined;
+  #payoff: HoldPayoff | undefined;
   #smallInARow = 0;
   #fruitlessRounds = 0;
   #fruitlessAt = -Infinity;
@@ -47,7 +49,10 @@ export class RepairLink {
 
   /** Call it when the session or what it knows may have changed. */
   follow(receiver: SidekickReceiver | undefined, now: number): void {
-    if (receiver !== this.#receiver) this.hold.release(Infinity);
+    if (receiver !== this.#receiver) {
+      this.hold.release(Infinity);
+      this.#payoff = receiver && new HoldPayoff(receiver.nearRtt, this.#rtt);
+    }
     this.#receiver = receiver;
     if (receiver) this.#giveUp(receiver.settledAt, now);
   }
@@ -61,21 +66,21 @@ export class RepairLink {
   /** In place of the tracker's own. */
   onPacket(packetNumber: number, ackEliciting: boolean, ecn: number | undefined, now: number): void {
     const { hold } = this;
-    const { largestReceived } = hold;
-    const mayLackData = this.gaps.endPacket();
-    const isLoss = packetNumber > largestReceived + 1 && mayLackData;
-    const mayWait = isLoss || hold.since < Infinity;
-    if (isLoss) {
-      this.holes++;
-      this.#activeReceiver?.onHole();
-    } else if (packetNumber < largestReceived) {
+    const { largestReceived, since } = hold;
+    const acknowledged = this.#acks.largestReceived;
+    const isLoss = this.gaps.endPacket() && packetNumber > largestReceived + 1;
+    if (packetNumber > largestReceived) this.#payoff?.onNewest(packetNumber, now);
+    else {
       this.#fruitlessRounds = 0;
       this.#receiver?.onFilled();
-      if (packetNumber > this.#acks.largestReceived) this.repairs++;
+      if (packetNumber > acknowledged) this.repairs++;
+      if (packetNumber === acknowledged + 1) this.#payoff?.onRepaired(acknowledged, since, now);
     }
+    const mayWait = (isLoss || since < Infinity) && this.#mayHold(now);
+    if (isLoss) this.#onLoss(now);
     hold.add(packetNumber, ackEliciting, ecn, now);
     // A mark of congestion must not wait.
-    if (hold.since < Infinity && (ecn === CE || !mayWait || !this.#mayHold(now))) hold.release(Infinity);
+    if (hold.since < Infinity && (ecn === CE || !mayWait)) hold.release(Infinity);
   }
 
   nextTimeout(): number {
@@ -103,7 +108,15 @@ export class RepairLink {
   }
 
   get #activeReceiver(): SidekickReceiver | undefined {
-    return this.#smallInARow < IDLE_PACKETS ? this.#receiver : undefined;
+    return this.#smallInARow < IDLE_PACKETS && this.#payoff?.holds ? this.#receiver : undefined;
+  }
+
+  #onLoss(now: number): void {
+    this.holes++;
+    this.#activeReceiver?.onHole();
+    const wasAside = !this.#payoff?.holds;
+    this.#payoff?.onLoss(now);
+    if (wasAside && this.#payoff?.holds) this.#receiver?.forgoRepairs();
   }
 
   /**

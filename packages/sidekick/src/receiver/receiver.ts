@@ -95,6 +95,10 @@ export class SidekickReceiver {
     return this.#session.address;
   }
 
+  get nearRtt(): number {
+    return this.#timing.nearRtt;
+  }
+
   /** How long one attempt at a repair can take. */
   get attemptMs(): number {
     return this.#timing.overdue + this.#spacing;
@@ -129,6 +133,14 @@ export class SidekickReceiver {
   /** One of its holes has filled. */
   onFilled(): void {
     this.#unfilledHoles = 0;
+  }
+
+  /**
+   * No copies are wanted of what is missing so far. The sums gain a datagram that was never sent, so the next receipt
+   * does not decode and becomes the proxy's baseline.
+   */
+  forgoRepairs(): void {
+    this.#sums.insert(1);
   }
 
   onReply({ sequence, settled, standsAside }: Reply, now: number): void {
