@@ -5,7 +5,7 @@
  * A stall shows a round trip after a hold ends, as a pause in what arrives. The packets before the pause were all in
  * flight together, so they give the server's window. A server that is kept from its losses should grow that window.
  * If it stalls and does not grow, it is shown one loss. If the window does not shrink either, ACKs are no longer held,
- * for as long as packets come faster without holding than they did with it.
+ * unless the download then falls well below its rate with holding.
  */
 import type { Rtt } from '../../recovery/src/index.js';
 
@@ -16,7 +16,9 @@ const MIN_STALLED_SHARE = 0.1;
 /** A window is unchanged if it keeps this share. CUBIC's keeps 0.7 after a loss, and has regrown after a few stalls. */
 const UNCHANGED = 0.9;
 const STALLS_AFTER_LOSS = 3;
-/** ACKs are held again after this many slow intervals in a row between shown losses. BBR's ProbeRTT spoils two. */
+/** ACKs are held again once the rate is under this share of what it was with holding, */
+const SLOW = 0.8;
+/** in this many intervals in a row between shown losses. One is noisy, and BBR's ProbeRTT spoils two. */
 const SLOW_INTERVALS = 3;
 /** After a server has slowed down, the next trial waits this many round trips, and each later one four times as many. */
 const FIRST_WAIT_ROUNDS = 32;
@@ -34,23 +36,25 @@ interface Hold {
   readonly acknowledged: number;
   readonly ms: number;
   readonly endedAt: number;
-  pauseMs: number;
-  /** In packets. */
-  window: number;
 }
+
+/** As much of a hold as the server waited for, and its window in bytes. */
+type Stall = Hold & { readonly window: number };
 
 export class HoldPayoff {
   readonly #rtt: () => Rtt;
   #state: 'holding' | 'showing-one' | 'checking' | 'aside';
   #largest = -1;
   #arrivedAt = 0;
+  /** The largest datagram. A server's window holds fewer packets once it has raised its MTU. */
+  #packetBytes = 0;
   #lastLoss = -1;
   #losses = 0;
   #packetsPerLoss = 0;
   /** The hold whose pause is awaited. */
   #hold: Hold | undefined;
-  #stalls: Hold[] = [];
-  /** Before the trial. The rate is in packets a millisecond. */
+  #stalls: Stall[] = [];
+  /** Before the trial. The rate is in bytes a millisecond. */
   #held = { window: 0, rate: 0 };
   #shown = { at: -Infinity, packetNumber: 0 };
   #slowIntervals = 0;
@@ -64,6 +68,10 @@ export class HoldPayoff {
 
   get holds(): boolean {
     return this.#state === 'holding' || this.#state === 'checking';
+  }
+
+  onDatagram(length: number): void {
+    this.#packetBytes = Math.max(this.#packetBytes, length);
   }
 
   /** For each packet that is the largest so far. */
@@ -81,9 +89,9 @@ export class HoldPayoff {
     this.#lastLoss = this.#largest;
     const { minRtt } = this.#rtt();
     if (this.holds || now - this.#shown.at < minRtt) return;
-    const rate = (this.#largest - this.#shown.packetNumber) / (now - this.#shown.at);
+    const rate = ((this.#largest - this.#shown.packetNumber) * this.#packetBytes) / (now - this.#shown.at);
     this.#shown = { at: now, packetNumber: this.#largest };
-    const isSlow = rate < this.#held.rate || rate * minRtt < this.#lossLimitedWindow;
+    const isSlow = rate < SLOW * this.#held.rate || rate * minRtt < this.#lossLimitedWindow;
     this.#slowIntervals = isSlow ? this.#slowIntervals + 1 : 0;
     if (this.#state === 'showing-one') this.#enter('checking');
     else if (this.#slowIntervals === SLOW_INTERVALS) this.#holdAgain(now);
@@ -93,31 +101,34 @@ export class HoldPayoff {
   onRepaired(acknowledged: number, since: number, now: number): void {
     // The answer to a shown loss takes a round trip to begin arriving, or two behind a full queue.
     if (!this.holds || since < this.#shown.at + 2 * this.#rtt().minRtt) return;
-    this.#hold ??= { acknowledged, ms: now - since, endedAt: now, pauseMs: 0, window: 0 };
+    this.#hold ??= { acknowledged, ms: now - since, endedAt: now };
   }
 
   /** What Reno or CUBIC reaches unaided (RFC 9438 §5). A window this small may have slowed down already. */
   get #lossLimitedWindow(): number {
     const packets = this.#packetsPerLoss;
-    return PEAK * Math.max(1.22 * Math.sqrt(packets), 1.05 * ((this.#rtt().minRtt / 1000) * packets) ** 0.75);
+    return (
+      PEAK *
+      this.#packetBytes *
+      Math.max(1.22 * Math.sqrt(packets), 1.05 * ((this.#rtt().minRtt / 1000) * packets) ** 0.75)
+    );
   }
 
   #watch(hold: Hold, now: number): void {
     const rounds = (now - hold.endedAt) / this.#rtt().minRtt;
-    if (rounds > 1 - RTT_ERROR && now - this.#arrivedAt > hold.pauseMs) {
-      hold.pauseMs = now - this.#arrivedAt;
-      hold.window = this.#largest - hold.acknowledged;
-    }
-    if (rounds < 1 + RTT_ERROR) return;
-    this.#hold = undefined;
-    if (hold.pauseMs < hold.ms / 2) return;
-    this.#stalls = [...this.#stalls.slice(1 - STALLS), hold];
-    if (this.#state === 'holding') this.#considerTrial(hold, now);
-    else if (hold.window >= UNCHANGED * this.#held.window) this.#enter('aside');
+    const pauseMs = now - this.#arrivedAt;
+    const isStall = rounds > 1 - RTT_ERROR && pauseMs > hold.ms / 2;
+    if (isStall || rounds > 1 + RTT_ERROR) this.#hold = undefined;
+    if (!isStall) return;
+    const window = (this.#largest - hold.acknowledged) * this.#packetBytes;
+    const stall = { ...hold, ms: Math.min(pauseMs, hold.ms), window };
+    this.#stalls = [...this.#stalls.slice(1 - STALLS), stall];
+    if (this.#state === 'holding') this.#considerTrial(stall, now);
+    else if (window >= UNCHANGED * this.#held.window) this.#enter('aside');
     else if (this.#stalls.length === STALLS_AFTER_LOSS) this.#holdAgain(now);
   }
 
-  #considerTrial(last: Hold, now: number): void {
+  #considerTrial(last: Stall, now: number): void {
     const [first, ...rest] = this.#stalls;
     if (!first || this.#stalls.length < STALLS || now < this.#trialAt) return;
     const windows = this.#stalls.map(({ window }) => window);
@@ -125,9 +136,9 @@ export class HoldPayoff {
     const window = Math.max(...windows.slice(STALLS / 2));
     if (window > earlier || window < UNCHANGED * earlier || window < this.#lossLimitedWindow) return;
     const elapsedMs = last.endedAt - first.endedAt;
-    const stalledMs = rest.reduce((sum, { pauseMs, ms }) => sum + Math.min(pauseMs, ms), 0);
+    const stalledMs = rest.reduce((sum, { ms }) => sum + ms, 0);
     if (stalledMs < MIN_STALLED_SHARE * elapsedMs) return;
-    this.#held = { window, rate: (last.acknowledged - first.acknowledged) / elapsedMs };
+    this.#held = { window, rate: ((last.acknowledged - first.acknowledged) * this.#packetBytes) / elapsedMs };
     this.#enter('showing-one');
   }
 

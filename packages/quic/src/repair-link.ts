@@ -60,6 +60,7 @@ export class RepairLink {
   /** After the packets of a datagram, if any was authentic and new. */
   onDatagram(identifier: number, length: number, now: number): void {
     this.#smallInARow = length < SMALL_DATAGRAM ? this.#smallInARow + 1 : 0;
+    this.#payoff?.onDatagram(length);
     this.#receiver?.onDatagram(identifier, now);
   }
 
