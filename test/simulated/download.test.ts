@@ -108,6 +108,37 @@ describe('a download', () => {
     expect(longestSilence(150)).toBeLessThan(4 * 60);
   });
 
+  test('is not delayed by the holes of MTU probes', () => {
+    const slow = { near: { delayMs: 40, mtu: 1400 }, far: { bitsPerSecond: 100e6, queueBytes: 1e6 } };
+    expect(start(slow).finish().ms).toBeLessThan(1.02 * start(slow, false).finish().ms);
+  });
+
+  test('stops holding ACKs and asking for copies when the server has a fixed window, as nginx has', () => {
+    let disproved = 0;
+    const controller = () => ({
+      congestionWindow: 65_536,
+      pacingRate: 1e6,
+      onAck() {},
+      onCongestion() {},
+      onSpuriousLoss: () => disproved++,
+    });
+    const world = new World({
+      near: { delayMs: 15, down: { loss: 0.03 } },
+      far: { bitsPerSecond: 50e6 },
+      server: { controller },
+    });
+    const proxy = world.addProxy();
+    world.respond = () => body(8e6);
+    world.connect([10], { sidekick: {} });
+    world.wait(3000);
+    const { receipts, repairs } = proxy.counters;
+    world.wait(1000);
+    expect(repairs).toBeGreaterThan(8);
+    expect(proxy.counters).toMatchObject({ receipts, repairs });
+    // A late copy of the loss that was shown would let a server undo its answer to it.
+    expect(disproved).toBe(0);
+  });
+
   test('asks for no repairs once the server sends nothing but ACKs', () => {
     const world = new World({ near: { loss: 0.04 } });
     const proxy = world.addProxy();

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { body } from '../../packages/quic/src/testing/bytes.js';
+import { decodeMessage } from '../../packages/sidekick/src/messages.js';
 import { digest, World } from './world.js';
 
 const MIB = 2 ** 20;
@@ -31,4 +33,40 @@ test.each([
   world.finish(user);
   expect(connection.stats().sidekick.active).toBe(true);
   expect(connection.stats().sidekick.nearLosses).toBeGreaterThan(before + 10);
+});
+
+const requestsIn = (world: World): number =>
+  world.sent('to').filter(({ data }) => decodeMessage(data)?.type === 'discover').length;
+
+test('a proxy that starts 3 s into a lossy upload is found within 3 s', () => {
+  const world = new World({ near: { up: { loss: 0.04 } }, far: { bitsPerSecond: 2e6 } });
+  const { connection } = world.connect([4 * MIB], { sidekick: {} }).peer;
+  world.wait(3000);
+  world.addProxy();
+  world.wait(3000);
+  expect(connection.stats().sidekick.nearLosses).toBeGreaterThan(0);
+});
+
+test.each([
+  ['is found within 3 s', true],
+  ['is not looked for by a client that takes no repairs', false],
+])('a proxy that starts 3 s into a lossy download %s', (_, repair) => {
+  const world = new World({ near: { down: { loss: 0.04 } }, far: { bitsPerSecond: 2e6 } });
+  world.respond = () => body(4 * MIB);
+  const { connection } = world.connect([10], { sidekick: { repair } }).peer;
+  world.wait(3000);
+  world.addProxy();
+  world.wait(3000);
+  const { active, repairs } = connection.stats().sidekick;
+  expect([active, repairs > 0]).toEqual([repair, repair]);
+});
+
+test.each([
+  ['upload', MIB, 10],
+  ['download', 10, MIB],
+])('a clean %s sends six requests, though MTU probes are lost and numbers skipped', (_, up, down) => {
+  const world = new World({ near: { mtu: 1400 }, far: { bitsPerSecond: 2e6, queueBytes: 2e6 } });
+  world.respond = () => body(down);
+  expect(world.finish(world.connect([up], { sidekick: {} }))).toBeGreaterThan(3000);
+  expect(requestsIn(world)).toBe(6);
 });

@@ -20,8 +20,6 @@ export const SMALL_DATAGRAM = 128;
 export class RepairLink {
   /** Holes that filled while they were held. */
   repairs = 0;
-  /** Holes that may have held data, with a proxy or without. */
-  holes = 0;
   readonly hold: AckHold;
   readonly gaps = new StreamGaps();
   readonly #acks: AckTracker;
@@ -69,7 +67,7 @@ export class RepairLink {
     const { hold } = this;
     const { largestReceived, since } = hold;
     const acknowledged = this.#acks.largestReceived;
-    const isLoss = this.gaps.endPacket() && packetNumber > largestReceived + 1;
+    const isLoss = this.gaps.endPacket(packetNumber > largestReceived + 1);
     if (packetNumber > largestReceived) this.#payoff?.onNewest(packetNumber, now);
     else {
       this.#fruitlessRounds = 0;
@@ -113,10 +111,10 @@ export class RepairLink {
   }
 
   #onLoss(now: number): void {
-    this.holes++;
     this.#activeReceiver?.onHole();
     const wasAside = !this.#payoff?.holds;
     this.#payoff?.onLoss(now);
+    // A late copy would be acknowledged, and the server might then undo its answer to the loss.
     if (wasAside && this.#payoff?.holds) this.#receiver?.forgoRepairs();
   }
 

@@ -35,7 +35,7 @@ export class SidekickLink {
       hurries: !ackReduction,
       deliveredThrough: () => recovery.deliveredThrough,
       onlyAcknowledges: () => repair.isDownloading && recovery.congestion.bytesInFlight < SMALL_DATAGRAM,
-      losses: () => this.#losses + (repairs ? repair.holes : 0),
+      losses: () => this.#losses + (repairs ? repair.gaps.losses : 0),
     };
     this.#sender = sender ?? new SidekickSender({ ...settings, random, base, repairs }, now);
     this.#recovery = recovery;

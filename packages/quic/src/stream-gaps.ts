@@ -8,6 +8,8 @@ const IN_SEQUENCE = 8;
  * If the peer is sending one stream, and that goes on past the hole with no gap, then nothing is missing.
  */
 export class StreamGaps {
+  /** Holes that probably held data. One before a bare ACK is not counted. */
+  losses = 0;
   #streamId = -1;
   #end = 0;
   /** A server does not probe before it sends HANDSHAKE_DONE, and an earlier hole may be that very frame. */
@@ -27,10 +29,12 @@ export class StreamGaps {
     this.#hasData = true;
   }
 
-  /** Call it after a packet's frames. Returns whether a hole just below that packet may have held data. */
-  endPacket(): boolean {
-    const isWhole = this.#hasData && this.#inSequence >= IN_SEQUENCE;
+  /** Call it after a packet's frames. Returns whether it follows a hole that may have held data. */
+  endPacket(followsHole: boolean): boolean {
+    const hasData = this.#hasData;
     this.#hasData = false;
-    return !isWhole;
+    if (!followsHole || (hasData && this.#inSequence >= IN_SEQUENCE)) return false;
+    if (hasData) this.losses++;
+    return true;
   }
 }
