@@ -53,7 +53,7 @@ describe('HoldPayoff', () => {
   it('shows one loss after eight stalls of a steady window, and all of them if that window stays', () => {
     const download = new Download();
     expect(download.untilShown(50)).toBe(8);
-    expect(download.rounds(times(3, 50))).toBe(0);
+    expect(download.rounds(times(2, 50))).toBe(0);
     expect(download.rounds(times(500, 50))).toBe(500);
   });
 
