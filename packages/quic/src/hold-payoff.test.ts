@@ -67,6 +67,21 @@ describe('HoldPayoff', () => {
     expect(new Download().rounds(windows, options)).toBe(0);
   });
 
+  it.each([
+    [50, false],
+    [100, true],
+    [200, false],
+  ])('takes a pause that ends %i ms after a hold for a stall: %s', (afterMs, isStall) => {
+    const { payoff } = new Download();
+    payoff.onDatagram(1200);
+    for (let now = 0, packetNumber = 0; now < 6000; now += 2) {
+      const phase = now % 300;
+      if (phase === 0) payoff.onRepaired(packetNumber, now - 40, now);
+      if (phase <= afterMs - 40 || phase >= afterMs) payoff.onNewest(++packetNumber, now);
+    }
+    expect(payoff.holds).toBe(!isStall);
+  });
+
   it('shows a server that slows down one loss only, and waits 32 round trips and then 128 for the next', () => {
     const download = new Download();
     download.untilShown(100);
