@@ -70,6 +70,7 @@ describe('HoldPayoff', () => {
   it.each([
     [50, false],
     [100, true],
+    [124, true],
     [200, false],
   ])('takes a pause that ends %i ms after a hold for a stall: %s', (afterMs, isStall) => {
     const { payoff } = new Download();
