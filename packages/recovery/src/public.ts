@@ -12,6 +12,7 @@ export type {
   SentPacket,
   Verdict,
 } from './controller.js';
+export { initialWindow } from './controller.js';
 export { bbr } from './controllers/bbr/bbr.js';
 export { bbr1 } from './controllers/bbr1/bbr1.js';
 export { Cubic, cubic } from './controllers/cubic.js';

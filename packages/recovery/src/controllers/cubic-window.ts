@@ -55,7 +55,7 @@ export class CubicWindow {
     this.#ssthresh = this.cwnd;
   }
 
-  /** @internal Takes back `exitSlowStart`. */
+  /** Takes back `exitSlowStart`. */
   resumeSlowStart(): void {
     this.#ssthresh = Infinity;
     this.#stage = undefined;

@@ -1,5 +1,8 @@
-import type { Path, Segment } from '../controller.js';
+import type { CongestionEvent, Path, Segment } from '../controller.js';
 import { STANDARD } from './cubic-window.js';
+
+/** A queue that is close to the jitter would blur the outcome. */
+const JITTER_MARGIN = 2.5;
 
 /**
  * An experiment on a standing queue: take off the window what would drain it, and see if it drains. If it does not,
@@ -17,13 +20,15 @@ export class QueueTrim {
     this.#segment = segment;
   }
 
-  /** If it is time for a trim, begins one that lasts until `endsAt`, and returns the share of the window to keep. */
-  begin(now: number, endsAt: number): number | undefined {
+  /** If an excused loss calls for a trim, begins one that lasts until `endsAt`, and returns the share of the window to keep. */
+  begin({ now, location }: CongestionEvent, endsAt: number): number | undefined {
     const { rttMs, queueMs, jitterMs, thresholds } = this.#segment;
     const toleratedMs = this.#tolerance.ms * Math.exp((2 * (this.#tolerance.at - now)) / thresholds.memoryMs);
-    const slackMs = Math.max(jitterMs, thresholds.trimSlack * this.#path.rtt.minRtt);
+    const slackMs = Math.max(JITTER_MARGIN * jitterMs, thresholds.trimSlack * this.#path.rtt.minRtt);
     if (this.#trial || queueMs <= Math.max(slackMs, toleratedMs)) return undefined;
-    const beta = Math.max(1 - (queueMs - jitterMs / 2) / rttMs, STANDARD.beta);
+    // A near loss says nothing of a queue beyond the proxy, whose own drops are all heard.
+    if (location === 'near' && 2 * (this.#path.near?.queueMs ?? 0) < queueMs) return undefined;
+    const beta = Math.max(1 - (queueMs - jitterMs) / rttMs, STANDARD.beta);
     this.#trial = { endsAt, peakMs: rttMs, expectedMs: (1 - beta) * rttMs };
     return beta;
   }

@@ -8,6 +8,7 @@
  * All that this file imports is exported from `sidekick-quic/recovery`, so a copy of it can be your own controller.
  */
 import type { AckEvent, CongestionController, CongestionEvent, Path, Segment, SentPacket } from '../controller.js';
+import { initialWindow } from '../controller.js';
 import { SegmentModel } from '../segment/model.js';
 import type { SiftThresholds } from '../segment/thresholds.js';
 import { Cubic } from './cubic.js';
@@ -20,14 +21,16 @@ const SETTLING_ROUNDS = 3;
 /** The path has got better if the window is this many times the last that met congestion, and no queue shows. */
 const BETTER = 1.2;
 const MAX_REGROWTH = 1 / 4;
+const MAX_CATCH_UP = 1.5;
 
 class SiftCubic implements CongestionController {
   readonly #path: Path;
   readonly #segment: Segment;
   readonly #window: CubicWindow;
   readonly #cubic: Cubic;
-  readonly #start: MeasuredStart;
   readonly #trim: QueueTrim;
+  /** Undefined from the first reduction. */
+  #start: MeasuredStart | undefined;
   /** Whether a loss has been excused since the last reduction. */
   #hasExcused = false;
   #congestedWindow = 0;
@@ -41,30 +44,33 @@ class SiftCubic implements CongestionController {
     // A path that was made by hand has no model, and this one then hears nothing.
     this.#segment = path.sift?.(thresholds) ?? new SegmentModel({ ...path, congestionWindow: 0 }, thresholds);
     this.#window = new CubicWindow(path);
-    this.#cubic = new Cubic(
-      path,
-      ({ verdict }) =>
-        verdict === 'drain' ? { beta: this.#segment.thresholds.drainBeta } : { renoShare: this.#renoShare },
-      this.#window,
-    );
-    this.#start = new MeasuredStart(path, this.#segment, this.#window);
+    const beta = this.#segment.thresholds.drainBeta;
+    this.#cubic = new Cubic(path, ({ verdict }) => (verdict === 'drain' ? { beta } : this.#growth), this.#window);
+    this.#start = new MeasuredStart(path, this.#segment);
     this.#trim = new QueueTrim(path, this.#segment);
   }
 
+  /** RFC 9002 §7.2: the initial window follows the datagram size. */
   get congestionWindow(): number {
-    return this.#start.congestionWindow;
+    return Math.max(this.#window.cwnd, this.#start ? initialWindow(this.#path) : 0);
   }
 
   /** A stall raises the smoothed RTT just when the link has to be filled again. */
   get pacingRate(): number {
-    const { smoothedRtt } = this.#path.rtt;
-    return this.#cubic.pacingRate * Math.max(smoothedRtt / (this.#segment.rttMs || smoothedRtt), 1);
+    const inflation = this.#path.rtt.smoothedRtt / (this.#segment.rttMs || Infinity);
+    return this.#cubic.pacingRate * Math.min(Math.max(inflation, 1), MAX_CATCH_UP);
   }
 
   onAck(event: AckEvent): void {
-    this.#start.onAck(event, event.now >= this.#settledAt);
+    const window = this.#window;
+    if (this.#start) {
+      const limit = Math.max(this.#start.limit(event), initialWindow(this.#path));
+      window.cwnd = window.inSlowStart ? Math.min(this.congestionWindow, limit) : this.congestionWindow;
+      if (window.cwnd < limit) window.resumeSlowStart();
+      else window.exitSlowStart();
+    }
     this.#cubic.onAck(event);
-    if (this.#trim.hasFailed(event.now)) this.#window.undo();
+    if (this.#trim.hasFailed(event.now)) window.undo();
     this.#regrow(event);
   }
 
@@ -73,30 +79,27 @@ class SiftCubic implements CongestionController {
     const settledAt = event.now + SETTLING_ROUNDS * this.#path.rtt.smoothedRtt;
     if (event.looksRandom || event.verdict === 'random') {
       this.#hasExcused = true;
-      if (event.now < this.#settledAt || window.inSlowStart || this.#start.isClimbing(event.now)) return;
-      // Where the proxy shows that the queue lies beyond it, this loss says nothing of that queue.
-      if (event.location === 'near' && 2 * (this.#path.near?.queueMs ?? 0) < this.#segment.queueMs) return;
-      const beta = this.#trim.begin(event.now, settledAt);
+      const beta = event.now < this.#settledAt || window.inSlowStart ? undefined : this.#trim.begin(event, settledAt);
       if (beta === undefined) return;
-      window.reduce({ beta, renoShare: this.#renoShare });
-      this.#start.onReduced(false);
+      window.reduce({ ...this.#growth, beta });
+      this.#start = undefined;
       return;
     }
     // One reduction is enough for one queue.
     if (this.#trim.abandon()) window.undo();
-    const before = (window.cwnd = this.congestionWindow);
+    const before = this.congestionWindow;
+    window.cwnd = before;
     this.#cubic.onCongestion(event);
     this.#settledAt = settledAt;
     if (window.cwnd === before) return;
-    this.#hasExcused = false;
     this.#congestedWindow = event.verdict === 'fade' ? 0 : before;
-    this.#start.onReduced(event.cause === 'loss' && this.#segment.queueMs < this.#segment.jitterMs);
+    this.#hasExcused = false;
+    this.#start = undefined;
   }
 
   onSpuriousLoss(packet: SentPacket): void {
-    const before = this.#window.cwnd;
     this.#cubic.onSpuriousLoss(packet);
-    if (this.#window.cwnd > before) this.#start.undo();
+    if (this.#window.inSlowStart) this.#start ??= new MeasuredStart(this.#path, this.#segment);
   }
 
   onPause(now: number): void {
@@ -110,8 +113,8 @@ class SiftCubic implements CongestionController {
     return { randomLoss: randomLoss + (near?.randomLoss ?? 0), queueMs, jitterMs, ...ofNear };
   }
 
-  get #renoShare(): number {
-    return this.#hasExcused ? this.#segment.thresholds.renoShare : 1;
+  get #growth(): { renoShare: number } {
+    return { renoShare: this.#hasExcused ? this.#segment.thresholds.renoShare : 1 };
   }
 
   /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */

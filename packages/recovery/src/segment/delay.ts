@@ -2,7 +2,7 @@
  * Finds the queue in a segment's round trips. Jitter can be many times a managed queue's 5 ms, but it averages out, so
  * samples are taken in blocks of half a round trip. A stall does not average out, so the samples after one are skipped.
  */
-import { RecentLeast } from './recent-least.js';
+import { WindowedMax } from '../windowed-max.js';
 import type { SiftThresholds } from './thresholds.js';
 
 export const MIN_BLOCK_MS = 25;
@@ -17,7 +17,7 @@ export class QueueDelay {
   /** The round trip that has stood for the last few blocks. */
   levelMs = 0;
   readonly #limits: SiftThresholds;
-  readonly #base: RecentLeast;
+  readonly #negatedBase = new WindowedMax();
   /** The means of the last blocks, oldest first. */
   readonly #means: number[] = [];
   #block = { end: 0, sum: 0, samples: 0 };
@@ -34,11 +34,10 @@ export class QueueDelay {
 
   constructor(limits: SiftThresholds) {
     this.#limits = limits;
-    this.#base = new RecentLeast(limits.memoryMs);
   }
 
   get queueMs(): number {
-    return Math.max(this.levelMs - this.#base.value, 0);
+    return this.levelMs + this.#negatedBase.value;
   }
 
   /** A queue under this may be noise, or is needed to cover stalls. */
@@ -109,8 +108,8 @@ export class QueueDelay {
     this.#noiseMs += (bendMs - this.#noiseMs) / Math.min(++this.#blocks, MEMORY);
     const latest = means.slice(-FEW).sort((a, b) => a - b);
     this.levelMs = mean(latest.slice(0, Math.max(latest.length - 1, 2)));
-    this.#base.add(this.levelMs, now);
-    this.#troughMs = Math.max(Math.min(this.#troughMs, this.levelMs), this.#base.value);
+    this.#negatedBase.update(-this.levelMs, Math.floor(now / this.#limits.memoryMs), 2);
+    this.#troughMs = Math.max(Math.min(this.#troughMs, this.levelMs), -this.#negatedBase.value);
   }
 }
 

@@ -10,17 +10,16 @@ export class Excess {
     this.#limits = limits;
   }
 
-  /** The rate that it looks for. */
-  over(usual: number): number {
+  #over(usual: number): number {
     return Math.max(this.#limits.excessFactor * usual, usual + this.#limits.minExcess);
   }
 
   onTrials(count: number, usual: number): void {
-    this.evidence = Math.max(this.evidence - count * (this.over(usual) - usual), 0);
+    this.evidence = Math.max(this.evidence - count * (this.#over(usual) - usual), 0);
   }
 
-  onEvent(usual: number): number {
-    this.evidence += Math.log(this.over(usual) / usual);
+  onEvent(usual: number, weight = 1): number {
+    this.evidence += weight * Math.log(this.#over(usual) / usual);
     return this.evidence;
   }
 }

@@ -4,17 +4,19 @@
  * it. What the model cannot tell from congestion is congestion, and `Verdict` lists the reasons.
  */
 import type { Path, Rtt, Segment, SentPacket, Verdict } from '../controller.js';
+import { WindowedMax } from '../windowed-max.js';
 import { MIN_BLOCK_MS, QueueDelay } from './delay.js';
 import { Evenness, Excess } from './evidence.js';
 import { Fuse } from './fuse.js';
 import { type Loss, LossRate, numberOf, Pairs } from './pairs.js';
-import { RecentLeast } from './recent-least.js';
 import { resolveThresholds, type SiftThresholds } from './thresholds.js';
 
 /** Until this many packets have arrived, the random rate is given the benefit of the doubt. */
 const FIRST_PACKETS = 300;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
+/** The least of many estimates is too low, unless each is raised by this many standard deviations. */
+const LEAST_DEVIATIONS = 2.5;
 
 type Flow = Pick<Path, 'maxDatagramSize'> & {
   readonly rtt: Pick<Rtt, 'smoothedRtt'>;
@@ -32,14 +34,14 @@ export class SegmentModel implements Segment {
   /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
   readonly #rate = new LossRate();
   readonly #lightRate = new LossRate();
-  readonly #leastRate: RecentLeast;
-  readonly #negatedPeak: RecentLeast;
+  readonly #negatedLeastRate = new WindowedMax();
+  readonly #peakWindow = new WindowedMax();
   readonly #overflows: Excess;
   readonly #singles: Excess;
   readonly #evenness = new Evenness();
   /** What has been seen behind no growing queue, since the queue was found to be managed. */
   #calm = { packets: 0, losses: 0 };
-  #managed = { until: -Infinity, rate: 0 };
+  #managedUntil = -Infinity;
   #full: { at: number; verdict: Verdict } = { at: -Infinity, verdict: 'unproven' };
   #arrived = 0;
   #lastLost = 0;
@@ -54,8 +56,6 @@ export class SegmentModel implements Segment {
     this.#flow = flow;
     this.#delay = new QueueDelay(this.thresholds);
     this.#fuse = new Fuse(this.thresholds);
-    this.#leastRate = new RecentLeast(this.thresholds.memoryMs);
-    this.#negatedPeak = new RecentLeast(this.thresholds.memoryMs);
     this.#overflows = new Excess(this.thresholds);
     this.#singles = new Excess(this.thresholds);
   }
@@ -82,23 +82,20 @@ export class SegmentModel implements Segment {
 
   /** Whether a managed queue is growing, so that it may drop a packet at any time. */
   get dropsEarly(): boolean {
-    return this.#delay.hasRisen && (this.#now < this.#managed.until || this.thresholds.managedEvidence === 0);
+    return this.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
   /** `isLimited` says that the window is in use. */
   onRtt(rtt: number, isLimited: boolean, now: number): void {
-    const {
-      rtt: { smoothedRtt },
-      congestionWindow,
-      maxDatagramSize,
-    } = this.#flow;
-    const window = congestionWindow / maxDatagramSize;
+    const { smoothedRtt } = this.#flow.rtt;
+    const window = this.#flow.congestionWindow / this.#flow.maxDatagramSize;
     if (window < this.#window || !isLimited) this.#slowedAt = now;
     this.#window = window;
     this.#now = now;
     if (!this.#delay.onSample(rtt, smoothedRtt, now)) return;
-    this.#negatedPeak.add(-window, now);
-    this.#leastRate.add(this.#rate.estimate(2), now);
+    const period = Math.floor(now / this.thresholds.memoryMs);
+    this.#peakWindow.update(window, period, 2);
+    this.#negatedLeastRate.update(-this.#rate.estimate(LEAST_DEVIATIONS), period, 2);
     const isOwn = now - this.#slowedAt <= DRAIN_ROUNDS * Math.max(smoothedRtt, 2 * MIN_BLOCK_MS);
     const leastMs = Math.max(this.thresholds.drainShare * smoothedRtt, this.jitterMs);
     if (!isOwn && this.#delay.drainedMs > leastMs) this.#drainedAt = now;
@@ -125,17 +122,23 @@ export class SegmentModel implements Segment {
     if (sentAt <= this.#full.at) return this.#full.verdict;
     const verdict = this.#weigh(packets.length, sentAt, now);
     if (verdict !== 'random') this.#onFull(verdict, now);
-    return verdict;
+    return verdict === 'random' ? verdict : this.#full.verdict;
   }
 
   /** The most that chance is likely to lose. */
   get #usualRate(): number {
-    const least = Math.max(this.#leastRate.value, this.#lightRate.estimate());
+    const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
     return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss);
   }
 
   get #isLight(): boolean {
-    return this.#window < -this.#negatedPeak.value / 2;
+    return this.#window < this.#peakWindow.value / 2;
+  }
+
+  /** Loss that goes on at half the window is not the queue's. */
+  get #isFading(): boolean {
+    const isHigh = this.#lightRate.estimate(-1) > this.thresholds.minExcess - this.#negatedLeastRate.value;
+    return isHigh && this.#isLight && this.queueMs < this.jitterMs;
   }
 
   #learn(packet: SentPacket, loss: Loss, now: number): void {
@@ -144,8 +147,7 @@ export class SegmentModel implements Segment {
     this.#lastLost = numberOf(packet);
     this.#rate.onLost(loss);
     if (this.#isLight) this.#lightRate.onLost(loss);
-    // Loss that goes on at half the window was not the queue's.
-    if (this.#isLight && this.#lightRate.estimate(-1) > this.#managed.rate) this.#managed.until = -Infinity;
+    if (this.#isFading) this.#managedUntil = -Infinity;
     if (loss.startsRun && this.#evenness.onGap(gap) > evennessEvidence) this.#onManaged(now);
     if (packet.timeSent <= this.#full.at) return;
 
@@ -154,24 +156,20 @@ export class SegmentModel implements Segment {
     if (loss.isFirst && this.#singles.onEvent(usual) > managedEvidence && managedEvidence > 0) this.#onManaged(now);
     // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
-    if (!loss.isSecond || this.#overflows.onEvent(usual) < enough) return;
-    // An overflow takes no more first packets than chance does, and a managed queue would have shown in the delay.
-    const isFade = this.#singles.evidence > enough / 2 && this.queueMs < this.jitterMs;
-    this.#onFull(
-      isFade || (this.#isLight && this.#rate.estimate() > this.thresholds.maxRandomLoss / 2) ? 'fade' : 'overflow',
-      now,
-    );
+    // Jitter bunches pairs, and an overflow then takes whole ones. Each of those is two trials.
+    const weight = loss.isSecond ? 1 : Number(loss.startsRun && !loss.isFirst) / 2;
+    if (this.#overflows.onEvent(usual, weight) > enough) this.#onFull('overflow', now);
   }
 
   #weigh(lost: number, sentAt: number, now: number): Verdict {
-    const { minNeed, minQueuedNeed, floodShare } = this.thresholds;
+    const { minNeed, minQueuedNeed } = this.thresholds;
     const { smoothedRtt } = this.#flow.rtt;
     const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     if (square * (this.#arrived < FIRST_PACKETS ? this.#usualRate : this.randomLoss) < minNeed) return 'unproven';
-    if (square * (this.#calm.losses - (isCalm ? 0 : 1 / 2)) < (isCalm ? minNeed : minQueuedNeed) * this.#calm.packets)
+    const { packets, losses } = this.#calm;
+    if (isCalm ? square * losses < minNeed * packets : square * (losses - 1 / 2) < minQueuedNeed * packets)
       return 'unproven';
-    if (!isCalm && lost > floodShare * Math.max(this.#window, this.thresholds.fuseBurst)) return 'overflow';
     if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * smoothedRtt)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
     if (this.dropsEarly && sentAt > this.#full.at + 2 * smoothedRtt) return 'early-drop';
@@ -179,13 +177,13 @@ export class SegmentModel implements Segment {
   }
 
   #onManaged(now: number): void {
-    if (now >= this.#managed.until) this.#calm = { packets: 1, losses: 0 };
-    this.#managed = { until: now + this.thresholds.managedMs, rate: this.#singles.over(this.#usualRate) };
+    if (now >= this.#managedUntil) this.#calm = { packets: 1, losses: 0 };
+    this.#managedUntil = now + this.thresholds.managedMs;
     this.#singles.evidence = this.#evenness.evidence = 0;
   }
 
   #onFull(verdict: Verdict, now: number): void {
-    this.#full = { at: now, verdict };
+    this.#full = { at: now, verdict: this.#isFading ? 'fade' : verdict };
     this.#overflows.evidence = 0;
     this.#delay.restartRise();
   }

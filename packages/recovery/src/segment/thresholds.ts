@@ -7,7 +7,7 @@ export const SIFT_THRESHOLDS = Object.freeze({
   /** The same behind a growing queue, counting only the losses seen without one. */
   minQueuedNeed: 1.5,
   /** The tests for congestion are tuned to this many times the random rate, or this much more, whichever is higher. */
-  excessFactor: 2.5,
+  excessFactor: 2,
   minExcess: 0.02,
   /** Natural logarithms of the odds against chance at which the queue has overflowed, and at which it is managed. */
   overflowEvidence: 4,
@@ -15,8 +15,6 @@ export const SIFT_THRESHOLDS = Object.freeze({
   evennessEvidence: 7,
   /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
   managedMs: 60_000,
-  /** A flood loses this share of the window at once. */
-  floodShare: 0.1,
   /** CUBIC with a sixth of the link drains this share of the round trip when it reduces. */
   drainShare: 0.05,
   /** The share of the window kept after another flow's loss. This flow has losses of its own too. */

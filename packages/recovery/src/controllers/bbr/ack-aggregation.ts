@@ -1,5 +1,5 @@
 import type { RateSample } from '../../rate-sampler.js';
-import { WindowedMax } from './windowed-max.js';
+import { WindowedMax } from '../../windowed-max.js';
 
 /** In round trips. */
 const EXTRA_ACKED_FILTER_LEN = 10;

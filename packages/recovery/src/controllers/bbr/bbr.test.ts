@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { Bottleneck } from '../../testing/bottleneck.js';
 import { lost, MSS, newPath, signal } from '../../testing/events.js';
+import { WindowedMax } from '../../windowed-max.js';
 import { bbr } from './bbr.js';
 import { inflightAtLoss, isInflightTooHigh } from './probe-bw.js';
-import { WindowedMax } from './windowed-max.js';
 
 /** The default link carries a datagram a millisecond, and a round trip takes 51 ms with it. */
 const BDP = 51 * MSS;

@@ -1,9 +1,9 @@
 import { initialWindow, type Path } from '../../controller.js';
 import type { RateSample } from '../../rate-sampler.js';
+import { WindowedMax } from '../../windowed-max.js';
 import { AckAggregation } from './ack-aggregation.js';
 import { MinRtt } from './min-rtt.js';
 import type { RoundSignals } from './rounds.js';
-import { WindowedMax } from './windowed-max.js';
 
 export const BETA = 0.7;
 const HEADROOM = 0.15;

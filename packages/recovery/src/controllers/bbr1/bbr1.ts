@@ -12,10 +12,10 @@ import {
   type SentPacket,
 } from '../../controller.js';
 import type { RateSample } from '../../rate-sampler.js';
+import { WindowedMax } from '../../windowed-max.js';
 import { AckAggregation } from '../bbr/ack-aggregation.js';
 import { FullPipe } from '../bbr/full-pipe.js';
 import { Rounds } from '../bbr/rounds.js';
-import { WindowedMax } from '../bbr/windowed-max.js';
 import { RecoveryPeriod } from '../recovery-period.js';
 import { AckSampler } from './ack-sampler.js';
 import { PolicerDetector } from './policer.js';
