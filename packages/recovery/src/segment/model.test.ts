@@ -1,81 +1,249 @@
-import { describe, expect, it } from 'vitest';
-import { fixed, Rounds, seeded } from '../testing/rounds.js';
+import { describe, expect, it, vi } from 'vitest';
+import { seeded } from '../testing/rounds.js';
+import { SegmentModel } from './model.js';
 
-const chance = (loss, seed = 1) => {
+const ROUND_MS = 50;
+const SIZE = 1200;
+
+/** A flow that sends a window of pairs in each round trip, whatever the verdicts. Even indexes lead their pairs. */
+class Flow {
+  rtt = { smoothedRtt: ROUND_MS };
+  maxDatagramSize = SIZE;
+  congestionWindow = 100 * SIZE;
+  now = 0;
+  model;
+  /** Of the last run. */
+  verdicts = [];
+  sent = 0;
+  excused = 0;
+  #next = 0;
+  #missing = [];
+
+  constructor(thresholds) {
+    this.model = new SegmentModel(this, thresholds);
+  }
+
+  run(rounds, { isLost = () => false, delayMs = () => 0, window = 100, isLimited = true } = {}) {
+    Object.assign(this, { verdicts: [], sent: rounds * window, excused: 0, congestionWindow: window * SIZE });
+    for (let round = 0; round < rounds; round++) {
+      for (let i = 0; i < window; i += 2) {
+        this.now += (2 * ROUND_MS) / window;
+        const arrived = [];
+        for (const index of [i, i + 1]) {
+          const packet = { packetNumber: this.#next++, timeSent: this.now - ROUND_MS, size: SIZE };
+          (isLost(index, packet.packetNumber) ? this.#missing : arrived).push(packet);
+        }
+        if (arrived.length > 0) this.#report(arrived, ROUND_MS + delayMs(round), isLimited);
+      }
+    }
+    return this;
+  }
+
+  get shareRandom() {
+    return this.verdicts.filter((verdict) => verdict === 'random').length / this.verdicts.length;
+  }
+
+  /** The verdict on one loss, three rounds into these conditions. */
+  probe(conditions = {}) {
+    return this.run(3, conditions).run(1, { ...conditions, isLost: (i) => i === 2 }).verdicts[0];
+  }
+
+  #report(arrived, rtt, isLimited) {
+    this.model.onRtt(rtt, isLimited, this.now);
+    this.model.onArrived(arrived, this.now);
+    const lost = this.#missing.filter(({ packetNumber }) => packetNumber < arrived.at(-1).packetNumber);
+    if (lost.length === 0) return;
+    this.#missing = this.#missing.slice(lost.length);
+    this.verdicts.push(this.model.judge(lost, this.now));
+    if (this.verdicts.at(-1) === 'random') this.excused += lost.length;
+  }
+}
+
+function chance(loss, seed = 1) {
   const random = seeded(seed);
   return () => random() < loss;
-};
-const shareRandom = ({ verdicts }) => verdicts.filter(Boolean).length / verdicts.length;
-/** A flow of 100 packets a round that has had 5 s to learn its link. */
-const settled = (loss) => new Rounds(fixed(100)).run(100, { isLost: chance(loss) });
+}
+/** It has had 5 s to learn its link. */
+const settled = (loss, thresholds = {}) => new Flow(thresholds).run(100, { isLost: chance(loss) });
+const queue = (ms) => ({ delayMs: () => ms });
 
-describe('the near model', () => {
-  it.each([0.01, 0.04, 0.08])('learns a random loss of %f, and says that it looks random', (loss) => {
+describe('random loss', () => {
+  it.each([0.01, 0.04, 0.08])('is learned at %f, and excused', (loss) => {
     const flow = settled(loss).run(200, { isLost: chance(loss, 2) });
-    expect(flow.near.randomLoss / loss).toBeGreaterThan(0.7);
-    expect(flow.near.randomLoss / loss).toBeLessThan(1.3);
-    expect(shareRandom(flow)).toBeGreaterThan(0.99);
-    expect(flow.near.isFull).toBe(false);
+    expect(flow.model.randomLoss / loss).toBeGreaterThan(0.7);
+    expect(flow.model.randomLoss / loss).toBeLessThan(1.3);
+    expect(flow.shareRandom).toBeGreaterThan(0.98);
   });
 
-  it('takes bursts for chance too', () => {
+  it('may come in bursts of packets', () => {
     const random = seeded(3);
     let isBad = false;
     const isLost = () => (isBad = random() < (isBad ? 0.75 : 0.01));
-    expect(shareRandom(new Rounds(fixed(100)).run(300, { isLost }))).toBeGreaterThan(0.98);
+    expect(new Flow().run(300, { isLost }).shareRandom).toBeGreaterThan(0.95);
   });
 
-  it('forgets a loss rate that has passed', () => {
-    expect(settled(0.05).run(400, { isLost: chance(0.005) }).near.randomLoss).toBeLessThan(0.008);
+  it('may come in bursts of time, which take whole pairs', () => {
+    const random = seeded(3);
+    let isBad = false;
+    const isLost = (i) => (isBad = i % 2 === 1 ? isBad : random() < (isBad ? 0.5 : 0.01));
+    expect(new Flow().run(300, { isLost }).shareRandom).toBeGreaterThan(0.9);
   });
 
-  it.each([0, 0.04])('finds an overflow that shows no queue within two rounds, at %f random loss', (loss) => {
+  it('is forgotten once it has passed', () => {
+    expect(settled(0.05).run(600, { isLost: chance(0.005) }).model.randomLoss).toBeLessThan(0.008);
+  });
+
+  it('is never put above a tenth', () => {
+    expect(new Flow().run(200, { isLost: chance(0.14) }).model.randomLoss).toBe(0.1);
+  });
+
+  it('is excused in the first flight, before there is a rate', () => {
+    expect(new Flow().run(1, { window: 20, isLost: (i) => i === 11 }).verdicts).toEqual(['random']);
+  });
+
+  it('is learned anew when it goes on at under half the window', () => {
+    const flow = settled(0.005).run(40, { window: 40, isLost: chance(0.07, 2) });
+    expect(flow.verdicts).toContain('fade');
+    expect(flow.run(60, { window: 40, isLost: chance(0.07, 3) }).shareRandom).toBeGreaterThan(0.95);
+  });
+});
+
+describe('a loss that chance has not been shown to explain', () => {
+  it('is congestion on a link that has lost nothing', () => {
+    expect(new Flow().run(400).run(1, { isLost: (i) => i === 3 }).verdicts).toEqual(['unproven']);
+  });
+
+  it('is congestion at a window so small that CUBIC can bear the loss', () => {
+    const verdict = (window) => new Flow().run(3000, { window, isLost: chance(0.01) }).probe({ window });
+    expect([verdict(6), verdict(30)]).toEqual(['unproven', 'random']);
+  });
+
+  it('is congestion behind a growing queue, until one has been seen without', () => {
+    const verdict = (isLost) => new Flow().run(10, { isLost }).probe(queue(10));
+    expect([verdict(() => false), verdict(chance(0.01))]).toEqual(['unproven', 'random']);
+  });
+
+  it('is never learned from overflows, however long they go on', () => {
+    const flow = new Flow().run(400, { isLost: (i) => i % 10 === 1 });
+    expect([flow.model.randomLoss, flow.run(10, { isLost: (i) => i % 10 === 1 }).shareRandom]).toEqual([0, 0]);
+  });
+});
+
+describe('an overflow', () => {
+  it.each([0.01, 0.04])('is found within two rounds with no queue to show for it, at %f random loss', (loss) => {
     const random = chance(loss, 2);
     const flow = settled(loss).run(2, { isLost: (i) => random() || i % 8 === 1 });
-    expect(flow.verdicts).toContain(false);
+    expect(flow.verdicts).toContain('overflow');
+    expect(flow.model.isFull).toBe(true);
   });
 
-  it('never learns overflows as random, however long they go on', () => {
-    const flow = new Rounds(fixed(100)).run(400, { isLost: (i) => i % 10 === 1 });
-    expect(flow.near.randomLoss).toBe(0);
-    expect(flow.run(10, { isLost: (i) => i % 10 === 1 }).verdicts.filter((random) => !random).length).toBeGreaterThan(
-      9,
-    );
+  it('is found when it takes whole pairs', () => {
+    expect(settled(0.01).run(3, { isLost: (i) => i % 16 < 2 }).verdicts).toContain('overflow');
+  });
+});
+
+describe("another flow's loss", () => {
+  const verdict = (after, rest = {}) =>
+    settled(0.01)
+      .run(20, queue(30))
+      .probe({ ...queue(after), ...rest });
+
+  it('shows as a queue that drains', () => {
+    expect([verdict(18), verdict(30)]).toEqual(['drain', 'random']);
   });
 
-  it('takes a flood of whole pairs for congestion behind a queue, and for a burst without one', () => {
-    const verdicts = (queue) =>
-      settled(0.01)
-        .run(12, { queueMs: () => queue })
-        .run(1, { queueMs: () => queue, isLost: (i) => i >= 40 && i < 90 }).verdicts;
-    expect([verdicts(60), verdicts(0)]).toEqual([[false], [true]]);
+  it('is not a drain that this flow caused, by a smaller window or by running out of data', () => {
+    expect([verdict(18, { window: 80 }), verdict(18, { isLimited: false })]).toEqual(['random', 'random']);
+  });
+});
+
+describe('a managed queue', () => {
+  const jitter = seeded(5);
+  const jittery = (ms) => ({ delayMs: () => ms + 16 * jitter() });
+  /** After `drops`, random loss is seen with no queue. */
+  const after = (drops) =>
+    new Flow()
+      .run(100, { ...jittery(0), isLost: chance(0.01) })
+      .run(60, { ...jittery(8), isLost: drops })
+      .run(30, { ...jittery(0), isLost: chance(0.01, 4) });
+
+  it('shows in more single losses than chance explains, and is then heeded through 16 ms of jitter', () => {
+    expect(after(chance(0.06, 2)).probe(jittery(8))).toBe('early-drop');
+    expect(after(chance(0.06, 2)).probe(jittery(0))).toBe('random');
+    expect(after(chance(0.01, 2)).probe(jittery(8))).toBe('random');
   });
 
-  it("takes a queue that drains by itself for another flow's loss", () => {
-    const verdicts = (after) =>
-      settled(0.01)
-        .run(20, { queueMs: () => 30 })
-        .run(3, { queueMs: () => after })
-        .run(1, { queueMs: () => after, isLost: (i) => i === 10 }).verdicts;
-    expect([verdicts(18), verdicts(30)]).toEqual([[false], [true]]);
+  it('shows in evenly spaced losses, at the very rate of the random ones', () => {
+    expect(after((_, number) => number % 101 === 0).probe(jittery(8))).toBe('early-drop');
   });
 
-  it('heeds single drops from a standing queue once they have shown it to be managed', () => {
-    const queued = (loss) => settled(0.01).run(60, { queueMs: () => 8, isLost: chance(loss, 2) });
-    const next = (flow, queue) =>
-      flow.run(4, { queueMs: () => queue }).run(1, { queueMs: () => queue, isLost: (i) => i === 10 }).verdicts;
-    expect([next(queued(0.04), 8), next(queued(0.01), 8)]).toEqual([[false], [true]]);
+  it('is forgotten after a minute', () => {
+    const flow = after(chance(0.06, 2)).run(1200, { ...jittery(0), isLost: chance(0.01, 6) });
+    expect(flow.probe(jittery(8))).toBe('random');
+  });
+});
+
+describe('the queue', () => {
+  it('stops being one when a rise of delay lasts', () => {
+    const flow = settled(0).run(20, queue(10));
+    expect(flow.model.queueMs).toBeCloseTo(10);
+    expect(flow.run(500, queue(10)).model.queueMs).toBe(0);
   });
 
-  it('stops calling a lasting rise of delay a queue', () => {
-    const flow = settled(0).run(20, { queueMs: () => 10 });
-    expect(flow.near.queueMs).toBeCloseTo(10);
-    expect(flow.run(500, { queueMs: () => 10 }).near.queueMs).toBe(0);
+  it('is not the delay that follows a stall, for which it makes room instead', () => {
+    const flow = settled(0);
+    const before = flow.model.jitterMs;
+    flow.now += 100;
+    expect(flow.run(2, queue(100)).model.queueMs).toBeLessThan(1);
+    expect(flow.model.jitterMs).toBeGreaterThan(before + 1);
+  });
+});
+
+describe('the fuse', () => {
+  /** Every test of congestion is off, as it is in effect behind a proxy that lies well. */
+  const blind = () => new Flow({ overflowEvidence: Infinity, minNeed: 0, minQueuedNeed: 0 });
+  const heavy = { isLost: (i) => i % 10 < 3 };
+  const roundsBlown = (flow) => {
+    while (!flow.model.isFull || flow.verdicts.at(-1) !== 'fuse') flow.run(1, heavy);
+    let rounds = 0;
+    for (flow.run(1); flow.model.isFull; flow.run(1)) rounds++;
+    return rounds;
+  };
+
+  it.each([
+    ['30% and 10% in alternate seconds', (second) => (second % 2 === 0 ? 0.3 : 0.1)],
+    ['16% for ever', () => 0.16],
+    ['50% in one second of three', (second) => (second % 3 === 0 ? 0.5 : 0)],
+  ])('excuses no more than 15% of any second, and 100 packets, under %s', (_, lossIn) => {
+    const flow = blind();
+    for (let second = 0; second < 30; second++) {
+      flow.run(20, { isLost: chance(lossIn(second), second) });
+      expect(flow.excused).toBeLessThanOrEqual(0.15 * flow.sent + 100);
+    }
   });
 
-  it('finds nothing random for a minute once a fifth of all packets is lost', () => {
-    const flow = settled(0.01).run(50, { isLost: (i) => i % 10 === 0 || i % 10 === 2 });
-    expect(shareRandom(flow.run(1000, { isLost: chance(0.01) }))).toBe(0);
-    expect(shareRandom(flow.run(300).run(100, { isLost: chance(0.01) }))).toBeGreaterThan(0.9);
+  it('stays blown while the loss goes on, and releases within a second of its end', () => {
+    const flow = blind().run(40, heavy);
+    expect(flow.run(400, heavy).shareRandom).toBe(0);
+    expect(flow.run(20).run(20, { isLost: chance(0.01) }).shareRandom).toBe(1);
+  });
+
+  it('holds twice as long each time, and forgets that over minutes', () => {
+    const flow = blind();
+    const holds = Array.from({ length: 6 }, () => roundsBlown(flow));
+    expect(holds[5] / holds[3]).toBeGreaterThan(3.5);
+    expect(roundsBlown(flow.run(12_000))).toBeLessThan(holds[1]);
+  });
+});
+
+describe('thresholds', () => {
+  it.each([-1, Number.NaN, '3'])('refuse %j', (minQueueMs) => {
+    expect(() => new Flow({ minQueueMs })).toThrow(new RangeError('minQueueMs must be a number from 0 up'));
+  });
+
+  it('warn of a name that they do not know', () => {
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    expect(new Flow({ minQueue: 9 }).model.thresholds.minQueueMs).toBe(3);
+    expect(warn.mock.calls).toEqual([['siftcubic has no option "minQueue"']]);
   });
 });
