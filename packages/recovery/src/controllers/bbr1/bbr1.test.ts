@@ -317,6 +317,20 @@ describe('on a link', () => {
     expect(flow.rate).toBeGreaterThan(0.29);
   });
 
+  it('grows its window while pauses stretch each round trip tenfold, and stops ten rounds after the last', () => {
+    const flow = new Flow().round(2, 30);
+    const fill = () => flow.send(Math.floor(segments(flow.controller)));
+    for (let i = 0; i < 8; i++) {
+      const packets = fill();
+      flow.controller.onPause(flow.now + 300);
+      flow.ack(packets, 300);
+    }
+    expect(segments(flow.controller)).toBeGreaterThan(100);
+    for (let i = 0; i < 12; i++) flow.round(40, 300);
+    // Two BDPs of a few datagrams, the quanta, and 100 ms of ACKs.
+    expect(segments(flow.controller)).toBeLessThan(40);
+  });
+
   it('keeps its estimate when ACKs of packets that it never saw say that data ran short', () => {
     const controller = bbr1(newPath());
     for (let round = 0; round < 20; round++) {

@@ -66,6 +66,7 @@ class Bbr1 implements CongestionController {
   /** In loss recovery, when its last repair left. The ACK of a packet sent later ends it. */
   #repairedAt: number | undefined;
   #lostSinceAck = 0;
+  #pausedInRound = -Infinity;
 
   constructor(path: Path) {
     this.#path = path;
@@ -93,6 +94,7 @@ class Bbr1 implements CongestionController {
   /** @internal */
   onPause(now: number): void {
     this.#sampler.onPause(now);
+    this.#pausedInRound = this.#rounds.count;
   }
 
   onAck(event: AckEvent): void {
@@ -149,6 +151,16 @@ class Bbr1 implements CongestionController {
 
   get #minPipeCwnd(): number {
     return MIN_PIPE_DATAGRAMS * this.#path.maxDatagramSize;
+  }
+
+  /**
+   * Linux allows for bunched ACKs only after Startup, but a kernel does not pause. Pauses stretch each round trip far
+   * beyond RTprop, so that the window and the estimate would hold each other down. Then every bunch counts in full.
+   */
+  get #extraAcked(): number {
+    const { extraAcked } = this.#aggregation;
+    if (this.#rounds.count - this.#pausedInRound < BTL_BW_FILTER_ROUNDS) return extraAcked;
+    return this.#filledPipe ? Math.min(extraAcked, this.#bw * MAX_AGGREGATION_MS) : 0;
   }
 
   /** §4.1.1.5. */
@@ -245,8 +257,7 @@ class Bbr1 implements CongestionController {
     if (this.#packetConservation) {
       cwnd = Math.max(cwnd, this.#path.bytesInFlight + acked);
     } else {
-      const extraAcked = this.#filledPipe ? Math.min(this.#aggregation.extraAcked, this.#bw * MAX_AGGREGATION_MS) : 0;
-      const target = this.#inflight(STATES[this.state].cwndGain, extraAcked);
+      const target = this.#inflight(STATES[this.state].cwndGain, this.#extraAcked);
       if (this.#filledPipe) cwnd = Math.min(cwnd + acked, target);
       else if (cwnd < target || this.#sampler.delivered < initialWindow(this.#path)) cwnd += acked;
       cwnd = Math.max(cwnd, this.#minPipeCwnd);
