@@ -59,6 +59,7 @@ describe('RepairLink', () => {
     ['at a gap in the stream', [DONE, data(0)], data(2)],
     ['among streams that take turns', [DONE, data(0), data(0, 4), data(1), data(1, 4)], data(2, 4)],
     ['among short responses', [DONE, data(0, 0, true)], data(0, 8)],
+    ['that may be the end of the response before', [DONE, data(0)], data(0, 4)],
     ['among datagrams', [DONE, { type: 'datagram', data: Buffer.alloc(1) }, data(0)], data(1)],
     ['that may be HANDSHAKE_DONE', [data(0, 3)], data(0)],
   ])('holds and counts a hole %s', (_, before, after) => {

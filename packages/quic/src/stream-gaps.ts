@@ -2,6 +2,8 @@ import type { Frame } from './wire/frames.js';
 
 /** After this many frames that each continue one stream, the peer is taken to be sending nothing else. */
 const IN_SEQUENCE = 8;
+/** RFC 9000 §2.1. */
+const UNIDIRECTIONAL = 0x02;
 
 /**
  * Tells a lost packet from a hole that held no data: an MTU probe that was too long, or a number that the peer skipped.
@@ -18,8 +20,7 @@ export class StreamGaps {
 
   onFrame(frame: Frame): void {
     if (frame.type === 'stream') {
-      const expected = frame.streamId === this.#streamId ? this.#end : 0;
-      if (frame.offset === expected && !frame.fin) this.#inSequence++;
+      if (this.#follows(frame.streamId, frame.offset) && !frame.fin) this.#inSequence++;
       else this.#inSequence = Math.min(this.#inSequence, 0);
       this.#streamId = frame.streamId;
       this.#end = frame.offset + frame.data.length;
@@ -36,5 +37,11 @@ export class StreamGaps {
     if (!followsHole || (hasData && this.#inSequence >= IN_SEQUENCE)) return false;
     if (hasData) this.losses++;
     return true;
+  }
+
+  /** A response may follow a control stream, which never ends. After another response, that one's end may be missing. */
+  #follows(streamId: number, offset: number): boolean {
+    if (streamId === this.#streamId) return offset === this.#end;
+    return offset === 0 && (this.#streamId & UNIDIRECTIONAL) !== 0;
   }
 }
