@@ -139,6 +139,27 @@ describe('a download', () => {
     expect(disproved).toBe(0);
   });
 
+  test('takes repairs again when the server slows down, though the proxy has long dropped its copies', () => {
+    const fixed = { congestionWindow: 65_536, pacingRate: 1e6, onAck() {}, onCongestion() {} };
+    const world = new World({
+      near: { delayMs: 15, down: { loss: 0.03 } },
+      far: { delayMs: 10, bitsPerSecond: 50e6 },
+      server: { controller: () => fixed },
+    });
+    const proxy = world.addProxy();
+    world.respond = () => body(12e6);
+    const { connection } = world.connect([10], { sidekick: {} }).peer;
+    world.wait(2000);
+    const { receipts } = proxy.counters;
+    // More than the 4,096 datagrams that a proxy keeps.
+    world.wait(6000);
+    expect(proxy.counters.receipts).toBe(receipts);
+    const { repairs } = connection.stats().sidekick;
+    fixed.congestionWindow /= 3;
+    world.wait(2000);
+    expect(connection.stats().sidekick.repairs).toBeGreaterThan(repairs + 5);
+  });
+
   test('asks for no repairs once the server sends nothing but ACKs', () => {
     const world = new World({ near: { loss: 0.04 } });
     const proxy = world.addProxy();
