@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { codeOf } from '../../io/src/index.js';
 import type { CustomVariant } from '../../lab/src/index.js';
 import {
+  CONTROLLER_NAMES,
   CONTROLLERS,
   type ControllerFactory,
   customController,
@@ -17,11 +18,6 @@ import { CliError, EXIT } from './failure.js';
 
 /** What V8 says of a module's syntax in a project whose package.json, like that of `npm init`, makes it CommonJS. */
 const ESM_IN_COMMONJS = /^(?:Unexpected token 'export'|Cannot use import statement outside a module)/;
-
-/** `twincubic` is `siftcubic`, and is kept only for programs. */
-export const CONTROLLER_NAMES = Object.keys(CONTROLLERS)
-  .filter((name) => name !== 'twincubic')
-  .join(', ');
 
 /** For a transfer. `sidekick` is false after `+no-sidekick`. */
 export async function loadController(text: string): Promise<{ factory: ControllerFactory; sidekick: boolean }> {

@@ -8,7 +8,13 @@ import {
   qlogFolder,
 } from '../../io/src/index.js';
 import type { ConnectOptions, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
-import { CONTROLLERS, type ControllerFactory, DEFAULT_CONTROLLER, isControllerName } from '../../recovery/src/index.js';
+import {
+  CONTROLLER_NAMES,
+  CONTROLLERS,
+  type ControllerFactory,
+  DEFAULT_CONTROLLER,
+  isControllerName,
+} from '../../recovery/src/index.js';
 import { resolveSettings } from '../../sidekick/src/index.js';
 import { Certificates } from './certificates.js';
 import { type HttpProxy, nodeProxyRule, type ProxyRule } from './http-proxy.js';
@@ -80,7 +86,7 @@ export class Settings {
 function controllerOf(cc: string | ControllerFactory): ControllerFactory {
   if (typeof cc === 'function') return cc;
   if (isControllerName(cc)) return CONTROLLERS[cc];
-  throw invalidArgument(`there is no controller named ${cc}: choose from ${Object.keys(CONTROLLERS).join(', ')}`);
+  throw invalidArgument(`there is no controller named ${cc}: choose from ${CONTROLLER_NAMES}`);
 }
 
 function sidekickOf(sidekick: ClientOptions['sidekick'] = 'auto'): SidekickOptions | undefined {

@@ -1,4 +1,10 @@
-import { CONTROLLERS, type ControllerFactory, customController, isControllerName } from '../../recovery/src/index.js';
+import {
+  CONTROLLER_NAMES,
+  CONTROLLERS,
+  type ControllerFactory,
+  customController,
+  isControllerName,
+} from '../../recovery/src/index.js';
 import { CONSTRUCTION_NAMES, type ConstructionName, isConstructionName } from './constructions/constructions.js';
 import { LabError } from './errors.js';
 
@@ -46,8 +52,7 @@ export function resolveVariant(choice: string | CustomVariant): Variant {
   const split = base === 'split';
   const controllerName = split ? 'cubic' : base;
   if (!isControllerName(controllerName)) {
-    const known = [...new Set(Object.keys(CONTROLLERS).map((name) => displayName({ name }))), 'split'].join(', ');
-    throw new LabError(`there is no variant ${JSON.stringify(base)}; choose from ${known}`);
+    throw new LabError(`there is no variant ${JSON.stringify(base)}; choose from ${CONTROLLER_NAMES}, split`);
   }
   if (split && suffixes.length > 0) {
     throw new LabError(`${JSON.stringify(suffixes[0])} cannot be added to split; nothing can be`);

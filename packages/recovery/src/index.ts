@@ -1,5 +1,5 @@
 export { type Congestion, ControllerError } from './congestion.js';
-export { CONTROLLERS, DEFAULT_CONTROLLER, isControllerName } from './controllers/index.js';
+export { CONTROLLER_NAMES, CONTROLLERS, DEFAULT_CONTROLLER, isControllerName } from './controllers/index.js';
 export { customController } from './custom-controller.js';
 export type { EcnCounts } from './ecn.js';
 export { EventRate } from './near/event-rate.js';

@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import { isScenarioName, type Results, SCENARIOS, type SimulateOptions, SUITES } from '../../../lab/src/index.js';
+import { CONTROLLER_NAMES } from '../../../recovery/src/index.js';
 import { compareWithProgress } from '../comparing.js';
 import { formatHeading, formatTable } from '../comparison-table.js';
-import { CONTROLLER_NAMES, variantsOf } from '../controller.js';
+import { variantsOf } from '../controller.js';
 import { CliError } from '../failure.js';
 import { integerFrom, listOf, parseDuration, parsePercentage, parseSize } from '../quantities.js';
 import { formatVerdicts } from '../scorecard-text.js';

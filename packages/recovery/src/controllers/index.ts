@@ -13,6 +13,11 @@ export const CONTROLLERS = { newreno, cubic, pacubic, siftcubic, twincubic, bbr,
 
 export type ControllerName = keyof typeof CONTROLLERS;
 
+/** For a person to choose from. `twincubic` is `siftcubic`, and is kept only for programs. */
+export const CONTROLLER_NAMES = Object.keys(CONTROLLERS)
+  .filter((name) => name !== 'twincubic')
+  .join(', ');
+
 export const DEFAULT_CONTROLLER: ControllerName = 'siftcubic';
 
 export function isControllerName(name: string): name is ControllerName {
