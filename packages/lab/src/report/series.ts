@@ -32,6 +32,7 @@ export const LOOKS = {
   siftcubic: { color: COLORS.blue, symbol: 'diamond' },
   bbr: { color: COLORS.purple, symbol: 'triangle' },
   split: { color: COLORS.orange, symbol: 'cross' },
+  bbr1: { color: COLORS.violet, symbol: 'wye' },
 } as const satisfies Record<string, Look>;
 
 interface Pen {
@@ -54,7 +55,6 @@ const DOWNWARD_TRIANGLE: SymbolType = {
 const ALL_LOOKS: readonly Look[] = [
   { color: COLORS.black, symbol: 'star' },
   { color: COLORS.sky, symbol: DOWNWARD_TRIANGLE },
-  { color: COLORS.violet, symbol: 'wye' },
   ...Object.values(LOOKS).toReversed(),
 ];
 
