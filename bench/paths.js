@@ -1,15 +1,19 @@
-// paths.js [ROUNDS [PATH...]]: uploads to Caddy on real sockets over hard paths, with no proxy and with one, beside
-// ngtcp2's BBR2 with none. CC names our controller. DURATION is the seconds that each file would take at the path's full rate.
+// paths.js [ROUNDS [PATH...]] [--cc NAME|FILE] [--seconds 20]: uploads to Caddy on real sockets over hard paths, with no
+// proxy and with one, beside ngtcp2's BBR2 with none. Each file would take that many seconds at the path's full rate.
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 import { launchers } from '../scripts/launchers.js';
 import { measure, median, sidekick } from './measure.js';
 
 const { cleanUp, startCaddy, startProxy, startSidekick, tempDir } = launchers;
-const rounds = Number(process.argv[2] ?? 3);
-const seconds = Number(process.env.DURATION ?? 20);
-const controller = process.env.CC ? ['--cc', process.env.CC] : [];
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { cc: { type: 'string' }, seconds: { type: 'string', default: '20' } },
+});
+const [rounds, seconds] = [Number(positionals[0] ?? 3), Number(values.seconds)];
+const controller = values.cc ? ['--cc', values.cc] : [];
 /** What it is, Mbit/s, and the flags of the near and the far link. */
 const PATHS = {
   'near-loss': ['2% near loss, before the bottleneck', 10, '--delay 1ms --loss 2%', '--delay 25ms --rate 10mbit'],
@@ -29,9 +33,11 @@ const PATHS = {
   ],
   reordered: ['3% reordered, no loss', 20, '--delay 20ms --reorder 3%', '--delay 15ms --rate 20mbit --queue 100kB'],
 };
-const chosen = process.argv.length > 3 ? process.argv.slice(3) : Object.keys(PATHS);
+const chosen = positionals.length > 1 ? positionals.slice(1) : Object.keys(PATHS);
 if (!(rounds >= 1 && seconds > 0) || !chosen.every((name) => Object.hasOwn(PATHS, name))) {
-  console.error(`usage: node bench/paths.js [ROUNDS [${Object.keys(PATHS).join('|')}]...]`);
+  console.error(
+    `usage: node bench/paths.js [ROUNDS [${Object.keys(PATHS).join('|')}]...] [--cc NAME|FILE] [--seconds N]`,
+  );
   process.exit(2);
 }
 
