@@ -9,7 +9,7 @@ const MAX_BACKOFF_MS = 500;
 /** Requests at 0, 10, 30, 70, 150 and 310 ms. With 8% loss each way, all fail about once in 75,000 times. */
 const REQUESTS = 6;
 
-/** After those, a request needs a loss since the last one, and both this long and this many datagrams sent. */
+/** After those, the backoff rises to this. A request also needs a loss since the last one, and this many datagrams sent. */
 const LATE_INTERVAL_MS = 1000;
 const LATE_DATAGRAMS = 100;
 /** A session that comes to nothing takes up to this many messages, which count as requests. */
