@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { type SimulateOptions, simulate } from '../../packages/lab/src/index.js';
 import { body, must } from '../../packages/quic/src/testing/bytes.js';
+import { cubic } from '../../packages/recovery/src/index.js';
 import { decodeMessage, encodeMessage } from '../../packages/sidekick/src/messages.js';
 import { World, type WorldOptions } from './world.js';
 
@@ -10,7 +11,7 @@ const FILE = body(600_000);
 const LOSSY: WorldOptions = { near: { down: { loss: 0.04 } }, far: { queueBytes: 1e6 } };
 
 function start(options: WorldOptions, repair = true) {
-  const world = new World(options);
+  const world = new World({ ...options, server: { controller: cubic, ...options.server } });
   const proxy = world.addProxy();
   world.respond = () => FILE;
   const user = world.connect([10], { sidekick: { repair } });

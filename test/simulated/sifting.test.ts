@@ -39,7 +39,8 @@ describe.each(['siftcubic', 'siftcubic+no-sidekick'])('%s', (variant) => {
 });
 
 describe('a rule of the default controller', () => {
-  const gain = (metric, off, options) => means(withOptions({}), options)[metric] / means(withOptions(off), options)[metric];
+  const gain = (metric, off, options) =>
+    means(withOptions({}), options)[metric] / means(withOptions(off), options)[metric];
 
   it('climbs back after a fade', () => {
     const changes = [
@@ -85,7 +86,11 @@ describe("a user's controller", () => {
     const links = { near: { loss: 0.02, mtu: 1400 }, far: { loss: 0.02 } };
     means({ name: 'mine', controller, sidekick }, { ...links, durationMs: 4000 });
     const kinds = (field) => new Set(events.filter(field).map(({ location }) => location));
-    return { fates, looksRandom: kinds((event) => event.looksRandom), random: kinds((event) => event.verdict === 'random') };
+    return {
+      fates,
+      looksRandom: kinds((event) => event.looksRandom),
+      random: kinds((event) => event.verdict === 'random'),
+    };
   }
 
   it('finds looksRandom on near losses alone, and a verdict on the others once it asks', () => {
@@ -95,11 +100,14 @@ describe("a user's controller", () => {
     expect([looksRandom, random.has('far')]).toEqual([new Set(['near']), true]);
   });
 
-  it.each([false, true])('hears once of the fate of each packet, the handshake and MTU probes too; proxy: %s', (sidekick) => {
-    const old = [...record(false, sidekick).fates].filter(([{ timeSent }]) => timeSent < 3000);
-    expect(old.length).toBeGreaterThan(500);
-    expect(old.filter(([, fates]) => fates !== 1)).toEqual([]);
-  });
+  it.each([false, true])(
+    'hears once of the fate of each packet, the handshake and MTU probes too; proxy: %s',
+    (sidekick) => {
+      const old = [...record(false, sidekick).fates].filter(([{ timeSent }]) => timeSent < 3000);
+      expect(old.length).toBeGreaterThan(500);
+      expect(old.filter(([, fates]) => fates !== 1)).toEqual([]);
+    },
+  );
 
   it("can be a copy of the default's source, on the package's exports", async () => {
     const source = readFileSync('packages/recovery/src/controllers/siftcubic.ts', 'utf8');

@@ -11,12 +11,12 @@ import { Fuse } from './fuse.js';
 import { type Loss, LossRate, numberOf, Pairs } from './pairs.js';
 import { resolveThresholds, type SiftThresholds } from './thresholds.js';
 
-/** Until this many packets have arrived, the random rate is given the benefit of the doubt. */
+/** Until this many packets have arrived, a loss behind no queue is given the benefit of the doubt. */
 const FIRST_PACKETS = 300;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
 /** The least of many estimates is too low, unless each is raised by this many standard deviations. */
-const LEAST_DEVIATIONS = 2.5;
+const LEAST_DEVIATIONS = 2.2;
 
 type Flow = Pick<Path, 'maxDatagramSize'> & {
   readonly rtt: Pick<Rtt, 'smoothedRtt'>;
@@ -40,7 +40,7 @@ export class SegmentModel implements Segment {
   readonly #singles: Excess;
   readonly #evenness = new Evenness();
   /** What has been seen behind no growing queue, since the queue was found to be managed. */
-  #calm = { packets: 0, losses: 0 };
+  #calm = { packets: 1, losses: 0 };
   #managedUntil = -Infinity;
   #full: { at: number; verdict: Verdict } = { at: -Infinity, verdict: 'unproven' };
   #arrived = 0;
@@ -109,7 +109,7 @@ export class SegmentModel implements Segment {
     this.#rate.onArrived(packets.length, pairs);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     if (this.#delay.isCalm) this.#calm.packets += packets.length;
-    this.#overflows.onTrials(pairs, usual);
+    this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
     this.#fuse.onArrived(packets.length, this.#window, now);
   }
@@ -119,9 +119,9 @@ export class SegmentModel implements Segment {
     this.#now = now;
     for (const packet of packets) this.#learn(packet, this.#pairs.classify(packet), now);
     const sentAt = packets[0]?.timeSent ?? now;
-    if (sentAt <= this.#full.at) return this.#full.verdict;
-    const verdict = this.#weigh(packets.length, sentAt, now);
-    if (verdict !== 'random') this.#onFull(verdict, now);
+    let verdict = sentAt <= this.#full.at ? this.#full.verdict : this.#weigh(sentAt, now);
+    if ((verdict === 'random' || this.#fuse.isBlown) && !this.#fuse.excuses(packets.length, now)) verdict = 'fuse';
+    if (verdict !== 'random' && sentAt > this.#full.at) this.#onFull(verdict, now);
     return verdict === 'random' ? verdict : this.#full.verdict;
   }
 
@@ -156,24 +156,22 @@ export class SegmentModel implements Segment {
     if (loss.isFirst && this.#singles.onEvent(usual) > managedEvidence && managedEvidence > 0) this.#onManaged(now);
     // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
-    // Jitter bunches pairs, and an overflow then takes whole ones. Each of those is two trials.
+    // Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial.
     const weight = loss.isSecond ? 1 : Number(loss.startsRun && !loss.isFirst) / 2;
     if (this.#overflows.onEvent(usual, weight) > enough) this.#onFull('overflow', now);
   }
 
-  #weigh(lost: number, sentAt: number, now: number): Verdict {
+  #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
     const { smoothedRtt } = this.#flow.rtt;
     const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
-    if (square * (this.#arrived < FIRST_PACKETS ? this.#usualRate : this.randomLoss) < minNeed) return 'unproven';
-    const { packets, losses } = this.#calm;
-    if (isCalm ? square * losses < minNeed * packets : square * (losses - 1 / 2) < minQueuedNeed * packets)
-      return 'unproven';
+    const calmRate = (this.#calm.losses - (isCalm ? 0 : 1 / 2)) / this.#calm.packets;
+    const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
+    if (!isShown && !(isCalm && this.#arrived < FIRST_PACKETS)) return 'unproven';
     if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * smoothedRtt)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
-    if (this.dropsEarly && sentAt > this.#full.at + 2 * smoothedRtt) return 'early-drop';
-    return this.#fuse.excuses(lost, now) ? 'random' : 'fuse';
+    return this.dropsEarly && sentAt > this.#full.at + 2 * smoothedRtt ? 'early-drop' : 'random';
   }
 
   #onManaged(now: number): void {

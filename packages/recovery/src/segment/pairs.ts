@@ -43,7 +43,8 @@ export class Pairs {
   }
 
   classify(lost: SentPacket): Loss {
-    const before = this.#besideGaps.get(numberOf(lost) - 1);
+    const isTail = this.#last && numberOf(this.#last) === numberOf(lost) - 1;
+    const before = isTail ? this.#last : this.#besideGaps.get(numberOf(lost) - 1);
     const after = this.#besideGaps.get(numberOf(lost) + 1);
     // A smaller packet may fit where the one before it did not.
     const isFirst = after?.timeSent === lost.timeSent && after.size >= lost.size;
@@ -64,7 +65,7 @@ export class LossRate {
     const wholes = Math.max(this.#wholes, 0);
     const events = this.#firsts + wholes;
     const trials = this.#pairs + (events > 0 ? ((this.#packets - this.#pairs) * wholes) / events : 0);
-    return (events + deviations * (Math.sqrt(events) + 1)) / (trials + PRIOR_TRIALS);
+    return (events + deviations * (Math.sqrt(events) + Math.abs(deviations))) / (trials + PRIOR_TRIALS);
   }
 
   onArrived(packets: number, pairs: number): void {

@@ -29,12 +29,14 @@ const CEILING_SHARE = 0.6;
 const CEILING_MS = 10_000;
 /** RFC 9000 §14: every path that QUIC runs on carries this much. */
 const MIN_DATAGRAM_BYTES = 1200;
+/** A server that sends less than this in a round trip is most likely short of data. */
+const INITIAL_WINDOW = 10 * MIN_DATAGRAM_BYTES;
 
 export class NearLink {
   /** What passes in one round, which is one end-to-end round trip, is the server's window. */
   readonly #flow = {
     rtt: { smoothedRtt: INITIAL_RTT_MS },
-    congestionWindow: 10 * MIN_DATAGRAM_BYTES,
+    congestionWindow: INITIAL_WINDOW,
     maxDatagramSize: MIN_DATAGRAM_BYTES,
   };
   readonly #model = new SegmentModel(this.#flow, THRESHOLDS);
@@ -119,7 +121,7 @@ export class NearLink {
     const { start, forwarded, arrived } = this.#round;
     const flow = this.#flow;
     const hasChanged = forwarded > flow.congestionWindow || forwarded < SLOWED * flow.congestionWindow;
-    if (hasChanged && forwarded > 0) flow.congestionWindow = forwarded;
+    if (hasChanged) flow.congestionWindow = Math.max(forwarded, INITIAL_WINDOW);
     // Rounds and the server's bursts are out of step, so one round alone can be off by half.
     this.#rate += (arrived / (now - start) - this.#rate) / 2;
     this.#round = { start: now, forwarded: 0, arrived: 0 };
