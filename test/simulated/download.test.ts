@@ -10,8 +10,10 @@ const FILE = body(600_000);
 /** The far queue holds the whole file, so the server loses nothing there. */
 const LOSSY: WorldOptions = { near: { down: { loss: 0.04 } }, far: { queueBytes: 1e6 } };
 
+const server = { controller: cubic };
+
 function start(options: WorldOptions, repair = true) {
-  const world = new World({ ...options, server: { controller: cubic, ...options.server } });
+  const world = new World(options);
   const proxy = world.addProxy();
   world.respond = () => FILE;
   const user = world.connect([10], { sidekick: { repair } });
@@ -25,7 +27,7 @@ function start(options: WorldOptions, repair = true) {
 
 describe('a download', () => {
   test('shows the server none of the near losses, and keeps its ECN and its RTT as they would be', () => {
-    const [helped, clean] = [start(LOSSY).finish(), start({ far: LOSSY.far }).finish()];
+    const [helped, clean] = [LOSSY, { far: LOSSY.far }].map((links) => start({ ...links, server }).finish());
     expect(helped.server).toMatchObject({ packetsLost: 0, ecn: true, minRtt: clean.server.minRtt });
     expect(helped.repairs).toBeGreaterThan(8);
     expect(helped.ms).toBeLessThan(1.05 * clean.ms);
@@ -53,6 +55,7 @@ describe('a download', () => {
     const { world, proxy, finish } = start({
       near: { bitsPerSecond: 5e6, queueBytes: 20_000 },
       far: { bitsPerSecond: 100e6 },
+      server,
     });
     expect(finish().server.packetsLost).toBeGreaterThan(0.8 * world.near.down.queueDrops);
     expect(proxy.counters.congestionLosses).toBeGreaterThan(0);

@@ -56,6 +56,11 @@ describe('a rule of the default controller', () => {
     expect(gain('queueDelayMs', { trimSlack: Infinity }, links)).toBeLessThan(0.5);
   });
 
+  it('takes back a trim when the delay is that of a longer path', () => {
+    const links = { near: { loss: 0.01, changes: [{ atMs: 2000, delayMs: 12 }] }, far: PAPER.far };
+    expect(gain('utilisation', { ownShare: 0 }, links)).toBeGreaterThan(1.1);
+  });
+
   it('ends slow start before it overflows the queue', () => {
     const upload = { scenario: 'upload', competitors: undefined, size: 1e6, near: { loss: 0 } };
     expect(gain('lossRate', { startGain: Infinity }, upload)).toBeLessThan(0.2);

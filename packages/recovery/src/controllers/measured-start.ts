@@ -41,7 +41,8 @@ export class MeasuredStart {
     while (acks.length > 1 && now - (acks[1]?.now ?? now) >= baseRtt / 2) acks.shift();
     const [from = { now, total: 0 }] = acks;
     if (now - from.now > baseRtt / 2) this.#rate = Math.max(this.#rate, (this.#total - from.total) / (now - from.now));
-    this.#hasQueued ||= Math.min(...this.#rtts) > baseRtt + Math.max(jitterMs, Math.min(minRtt / 8, MAX_RISE_MS));
+    this.#hasQueued ||=
+      Math.min(...this.#rtts) > baseRtt + Math.max(thresholds.minQueueMs, Math.min(minRtt / 8, MAX_RISE_MS));
     return this.#hasQueued && this.#rate > 0 ? thresholds.startGain * this.#rate * baseRtt : Infinity;
   }
 }

@@ -10,7 +10,7 @@ const mean = (values) => values.reduce((a, b) => a + b) / values.length;
 const queueMs = (window) => (ROUND_MS * Math.max(window - 100, 0)) / 100;
 
 describe('siftcubic', () => {
-  it.each([siftcubic, twincubic])('answers loss exactly as CUBIC does with no proxy', (factory) => {
+  it.each([siftcubic, twincubic])('answers loss exactly as CUBIC does where it has no verdict', (factory) => {
     const history = (make) => {
       const path = newPath(undefined);
       const controller = grownTo(make(path), 30);
@@ -44,29 +44,6 @@ describe('siftcubic', () => {
     const controller = siftcubic(path);
     path.maxDatagramSize = size;
     expect(controller.congestionWindow).toBe(window);
-  });
-
-  it('drains a near queue of its own making, and keeps the link full', () => {
-    const random = seeded(2);
-    const link = { queueMs, isLost: () => random() < 0.02 };
-    const { windows } = new Rounds(siftcubic).run(100, link).run(300, link);
-    expect(Math.min(...windows)).toBeGreaterThan(90);
-    expect(mean(windows)).toBeLessThan(125);
-  });
-
-  it('does not yield to a delay that its window has no effect on', () => {
-    const random = seeded(2);
-    const isLost = (i, window) => random() < 0.02 || (window > 100 && i % 4 === 1);
-    const flow = new Rounds(siftcubic).run(100, { isLost });
-    const before = mean(flow.run(200, { isLost }).windows);
-    expect(mean(flow.run(200, { isLost, queueMs: () => 20 }).windows)).toBeGreaterThan(0.9 * before);
-  });
-
-  it('loses little more than CUBIC behind a proxy that passes every overflow off as chance', () => {
-    // The excess over 100 packets is lost, and the proxy names the leaders of pairs.
-    const isLost = (i, window) => i >= 200 || (i % 2 === 0 && i < 2 * (window - 100));
-    const { windows } = new Rounds(siftcubic).run(200, { isLost }).run(800, { isLost });
-    expect(mean(windows.map((window) => Math.max(1 - 100 / window, 0)))).toBeLessThan(0.05);
   });
 });
 

@@ -72,7 +72,6 @@ export class QueueDelay {
   /** Returns true if the sample ends a block. `roundMs` is the end-to-end round trip. */
   onSample(rtt: number, roundMs: number, now: number): boolean {
     this.#latestMs += (rtt - this.#latestMs) / (this.#latestMs === 0 ? 1 : FEW);
-    if (this.#blocks === 0) this.#troughMs = Math.min(this.#troughMs, this.#latestMs);
     this.#lookForStall(rtt, roundMs, now);
     if (now < this.#stalledUntil) return false;
     const block = this.#block;

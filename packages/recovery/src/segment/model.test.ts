@@ -69,7 +69,9 @@ const queue = (ms) => ({ delayMs: () => ms });
 
 describe('random loss', () => {
   it.each([0.01, 0.04, 0.08])('is learned at %f, and excused', (loss) => {
-    const flow = settled(loss).run(500, { isLost: chance(loss, 2) });
+    const flow = settled(loss)
+      .run(400, { isLost: chance(loss, 2) })
+      .run(200, { isLost: chance(loss, 3) });
     expect(flow.model.randomLoss / loss).toBeGreaterThan(0.7);
     expect(flow.model.randomLoss / loss).toBeLessThan(1.3);
     expect(flow.shareRandom).toBeGreaterThan(0.98);

@@ -67,11 +67,8 @@ export class Rounds {
       for (let i = 0; i < 8; i++) recovery.onQuack({ ...common, received: [], lost: [] }, this.now + 2 + delay + i);
       recovery.onQuack({ ...common, ...report }, this.now + 10 + delay);
       this.now += ROUND_MS + delay;
-      const ranges = report.received.map((number) => ({ smallest: number, largest: number }));
-      while (ranges.length > 0) {
-        const some = ranges.splice(0, Math.ceil(window / 8)).reverse();
-        recovery.onAck('application', { ranges: some, ecn: undefined }, 0, this.now);
-      }
+      const ranges = report.received.map((number) => ({ smallest: number, largest: number })).reverse();
+      if (ranges.length > 0) recovery.onAck('application', { ranges, ecn: undefined }, 0, this.now);
       this.now += 0.01;
       this.windows.push(window);
     }

@@ -12,10 +12,12 @@ import { SegmentModel, type SentPacket } from '../../../recovery/src/index.js';
 const THRESHOLDS = { managedEvidence: 0, minQueuedNeed: 5, minQueueMs: 3.5, noiseMargin: 1.6 };
 /** Jitter looks like a queue at a high rate, so one that stands has to be this many times the noise. */
 const STANDING = 2.5;
+/** A link that keeps packets in order holds most of them near its worst delay, so that is this many times the scatter. */
+const JITTER_SPREAD = 5;
 /** Two datagrams count as back to back if the gap between them is under this share of the mean. */
 const PAIR_GAP = 0.5;
-/** The mean gap is over about this many datagrams. */
-const GAP_MEMORY = 32;
+/** The mean gap and the scatter are over about this many. */
+const MEMORY = 32;
 /** A round with less than this share of the last one's bytes shows that the server has slowed down. */
 const SLOWED = 0.85;
 /** Until the client has said: a usual path. */
@@ -45,6 +47,10 @@ export class NearLink {
   #trainAt = -Infinity;
   #meanGapMs = 0;
   #round = { start: -Infinity, forwarded: 0, arrived: 0 };
+  /** Receipts are too few for the model to see the link before slow start has filled it, so single ones count too. */
+  #rtt = { least: Infinity, latest: 0, step: 0, scatter: 0, samples: 0 };
+  #queuedAt = -Infinity;
+  #hasLostWithNoQueue = false;
   #delayedAt = -Infinity;
   /** Bytes a millisecond that arrived in the last few rounds. */
   #rate = 0;
@@ -65,7 +71,7 @@ export class NearLink {
     const { smoothedRtt } = this.#flow.rtt;
     const gap = Math.min(now - this.#lastAt, smoothedRtt);
     if (gap > PAIR_GAP * this.#meanGapMs) this.#trainAt = now;
-    this.#meanGapMs += (gap - this.#meanGapMs) / GAP_MEMORY;
+    this.#meanGapMs += (gap - this.#meanGapMs) / MEMORY;
     this.#lastAt = now;
     if (now - this.#round.start >= smoothedRtt) this.#endRound(now);
     this.#round.forwarded += size;
@@ -74,10 +80,16 @@ export class NearLink {
 
   /** `endToEndRtt` is the client's word, and 0 if it has none. */
   onRtt(nearRtt: number, endToEndRtt: number, now: number): void {
-    const model = this.#model;
     this.#flow.rtt.smoothedRtt = Math.max(endToEndRtt || INITIAL_RTT_MS, nearRtt);
-    model.onRtt(nearRtt, true, now);
-    if (model.rttMs > 0 && nearRtt - model.rttMs + model.queueMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
+    this.#model.onRtt(nearRtt, true, now);
+    const last = this.#rtt;
+    const samples = Math.min(last.samples + 1, MEMORY);
+    const step = nearRtt - (last.latest || nearRtt);
+    const scatter = last.scatter + (Math.abs(step - last.step) / 2 - last.scatter) / samples;
+    this.#rtt = { least: Math.min(last.least, nearRtt), latest: nearRtt, step, scatter, samples };
+    const riseMs = nearRtt - this.#rtt.least;
+    if (riseMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
+    if (riseMs > Math.max(THRESHOLDS.minQueueMs, JITTER_SPREAD * scatter)) this.#queuedAt = now;
   }
 
   onArrived(datagrams: readonly SentPacket[], now: number): void {
@@ -90,7 +102,7 @@ export class NearLink {
 
   /** Whether a loss now would be taken for congestion, whatever else was known of it. */
   isFull(now: number): boolean {
-    return this.#isNearCeiling(now) || this.#model.dropsEarly || this.#stands;
+    return this.#isNearCeiling(now) || this.#model.dropsEarly || this.#stands(now);
   }
 
   /** Whether a loss now would come as no surprise, and would most likely be repaired. */
@@ -106,10 +118,16 @@ export class NearLink {
       this.#ceiling = { rate: Math.max(this.#rate, earlier), until: now + CEILING_MS };
     }
     this.#wasRandom = verdict === 'random';
-    return this.#wasRandom && !this.#isNearCeiling(now) && !this.#stands;
+    this.#hasLostWithNoQueue ||= this.#wasRandom && !this.#wasQueued(now);
+    return this.#wasRandom && !this.#isNearCeiling(now) && !this.#stands(now);
   }
 
-  get #stands(): boolean {
+  #wasQueued(now: number): boolean {
+    return now - this.#queuedAt < this.#flow.rtt.smoothedRtt;
+  }
+
+  #stands(now: number): boolean {
+    if (this.#wasQueued(now) && !this.#hasLostWithNoQueue) return true;
     return !this.#model.isFull && this.#model.queueMs > STANDING * this.#model.jitterMs;
   }
 

@@ -188,7 +188,7 @@ describe('a proxy that repairs', () => {
 
   it('sends a client that always claims losses no more than a quarter over what was forwarded', () => {
     const stage = new Stage();
-    for (let i = 0; i < 100; i++) stage.forward(8, (index) => index % 8 === 3).report(10);
+    for (let i = 0; i < 50; i++) stage.forward(16, (index) => index % 16 === 3).report(10);
     const { repairedBytes = 0 } = stage.proxy.counters;
     expect(repairedBytes).toBeGreaterThan((800 * SIZE) / 5);
     expect(repairedBytes).toBeLessThanOrEqual((800 * SIZE) / 4 + 16_000);
