@@ -26,7 +26,7 @@ export type Limit = 'server-window' | 'congestion' | 'source';
 
 /** How connections are made. */
 export interface ClientOptions extends CertificateOptions {
-  /** The congestion controller. The default is `siftcubic`, which is CUBIC where there is no proxy. */
+  /** The congestion controller. The default is `siftcubic`, which is CUBIC that ignores random loss. */
   cc?: ControllerName | ControllerFactory | undefined;
   /** `auto`, the default, looks for a sidekick proxy on the path. So do settings. */
   sidekick?: 'auto' | 'off' | SidekickOptions | undefined;

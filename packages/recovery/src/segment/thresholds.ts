@@ -1,5 +1,4 @@
-/** Everything in the default controller that was chosen by experiment. docs/controllers.md says what each rule gains. */
-export const SIFT_THRESHOLDS = Object.freeze({
+const DEFAULTS = {
   /** No more than this share of packets is ever put down to chance. */
   maxRandomLoss: 0.1,
   /** A loss is excused only if this many random ones fall in a window's square of packets. CUBIC can bear fewer. */
@@ -40,9 +39,11 @@ export const SIFT_THRESHOLDS = Object.freeze({
   renoShare: 0.4,
   /** On a path that has got better, growth in a round trip rises by this share of the window with each one. */
   regrowth: 1 / 32,
-});
+};
 
-export type SiftThresholds = { readonly [Name in keyof typeof SIFT_THRESHOLDS]: number };
+export type SiftThresholds = Readonly<typeof DEFAULTS>;
+/** What was chosen by experiment in the default controller, and may change. docs/results.md says what each rule gains. */
+export const SIFT_THRESHOLDS: SiftThresholds = Object.freeze(DEFAULTS);
 
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
