@@ -1,4 +1,7 @@
 import { describe, expect, it } from 'vitest';
+import { bbr } from './controllers/bbr/bbr.js';
+import { cubic } from './controllers/cubic.js';
+import { siftcubic } from './controllers/siftcubic.js';
 import { MSS } from './testing/events.js';
 import { Sender } from './testing/sender.js';
 
@@ -90,5 +93,49 @@ describe('application-limited periods (RFC 9002 §7.8)', () => {
     const sender = new Sender({ window: window * MSS });
     expect(drain(sender, 0)).toBe(10);
     expect(appLimited(sender, 100, [0, 9])).toBe(expected);
+  });
+});
+
+describe('a slow sender', () => {
+  it.each([
+    ['siftcubic', [2, 2], siftcubic],
+    ['cubic', [1, 2], cubic],
+    ['bbr', [1, 2], bbr],
+  ])('under %s gathers %j datagrams, without a proxy and with one', (_, expected, controller) => {
+    const sender = new Sender({ controller }).send(0).ack(100, [[0]]);
+    const alone = sender.path.quantum(MSS);
+    expect([alone, sender.send(100).quack(102, [1]).path.quantum(MSS)]).toEqual(expected);
+  });
+
+  it('sends pairs from a window of four datagrams once its controller sifts, and of six with only a proxy', () => {
+    const quanta = (prepare) =>
+      [3, 4, 5, 6].map((packets) => {
+        const sender = new Sender({ window: packets * MSS });
+        prepare(sender);
+        return sender.path.quantum(MSS);
+      });
+    expect(quanta((sender) => sender.path.sift())).toEqual([1, 2, 2, 2]);
+    expect(quanta((sender) => sender.send(0).quack(2, [0]))).toEqual([1, 1, 1, 2]);
+  });
+});
+
+describe('a controller hears that a packet is discarded', () => {
+  it('when its keys go, if it was in flight', () => {
+    const space = 'handshake';
+    const sender = new Sender().send(0, 2, { space }).send(0, 1, { space, kind: 'untimed' });
+    sender.ack(50, [[0]], { space }).recovery.discard(space);
+    expect(sender.discarded).toEqual([1]);
+  });
+
+  it('when it was a probe of the MTU and is lost, but not when it was a bare ACK', () => {
+    const sender = new Sender().send(0, 1, { kind: 'mtu-probe' }).send(0, 1, { kind: 'untimed' }).send(0, 3);
+    sender.ack(50, [[2, 4]]);
+    expect([sender.discarded, sender.congestion]).toEqual([[0], []]);
+  });
+
+  it('when it arrives after all, while its loss waits for a quACK', () => {
+    const sender = new Sender().send(0).quack(5, [0]).send(10, 4);
+    sender.ack(20, [[0], [2, 4]]).ack(21, [[0, 4]]);
+    expect([sender.discarded, sender.spurious, sender.congestion]).toEqual([[1], [], []]);
   });
 });

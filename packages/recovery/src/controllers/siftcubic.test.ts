@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { ackClock, grownTo, lost, newPath, packetsAt, rtt, signal } from '../testing/events.js';
+import { SIFT_THRESHOLDS } from '../segment/thresholds.js';
+import { ackClock, acked, grownTo, lost, MSS, newPath, packetsAt, rtt, segments, signal } from '../testing/events.js';
 import { ROUND_MS, Rounds, seeded } from '../testing/rounds.js';
 import { bbr } from './bbr/bbr.js';
 import { cubic } from './cubic.js';
@@ -44,6 +45,234 @@ describe('siftcubic', () => {
     const controller = siftcubic(path);
     path.maxDatagramSize = size;
     expect(controller.congestionWindow).toBe(window);
+  });
+});
+
+/** The controller on a path of 50 ms, whose model says whatever the test wants. */
+class Driven {
+  now = 1000;
+  segment = { rttMs: 50, queueMs: 0, jitterMs: 4, thresholds: SIFT_THRESHOLDS };
+  path = { ...newPath(undefined), near: undefined, sift: () => this.segment };
+  controller = siftcubic(this.path);
+
+  /** It is left in congestion avoidance, with a window of 70 packets that has had time to act. */
+  static reduced(verdict = 'overflow', thresholds = {}) {
+    const flow = new Driven();
+    flow.segment.thresholds = { ...SIFT_THRESHOLDS, ...thresholds };
+    grownTo(flow.controller, 100);
+    return flow.lose(verdict).wait(200);
+  }
+
+  get window() {
+    return segments(this.controller);
+  }
+
+  queue(queueMs) {
+    Object.assign(this.segment, { queueMs, rttMs: 50 + queueMs });
+    return this;
+  }
+
+  lose(verdict, location = 'unknown', packets = packetsAt(this.now - 1)) {
+    this.controller.onCongestion({ ...lost(this.now, location, packets), verdict });
+    return this;
+  }
+
+  /** Time passes, and ends with an ACK that grows nothing. */
+  wait(ms) {
+    this.now += ms;
+    this.controller.onAck(acked(this.now, packetsAt(this.now - 50), true));
+    return this;
+  }
+
+  /** Acknowledges `packets`, or else a window, in each round trip. */
+  run(rounds, { packets = undefined, appLimited = false } = {}) {
+    for (const end = this.now + 50 * rounds; this.now < end; this.now += 50 / (packets ?? this.window)) {
+      this.controller.onAck(acked(this.now, packetsAt(this.now - 50), appLimited));
+    }
+    return this;
+  }
+}
+
+describe('a verdict', () => {
+  it.each([
+    ['random', 100],
+    ['drain', 75],
+    ['unproven', 70],
+    ['overflow', 70],
+    ['early-drop', 70],
+    ['fade', 70],
+    ['fuse', 70],
+  ])('of %s leaves %i packets of 100', (verdict, window) => {
+    expect(Driven.reduced(verdict).window).toBeCloseTo(window);
+  });
+
+  it("of random leaves 0.4 of Reno's growth after the next reduction, and after that one only", () => {
+    const flow = Driven.reduced().lose('overflow').wait(200).lose('overflow').wait(200);
+    /** RFC 9438 §4.3. At a small window Reno outgrows the curve, by 3 * 0.3 / 1.7 packets in a round trip. */
+    const shareOfReno = () => {
+      const before = flow.lose('overflow').wait(200).window;
+      flow.controller.onAck(acked(flow.now, packetsAt(...Array(10).fill(flow.now - 1))));
+      return (flow.window - before) / (((0.9 / 1.7) * 10) / before);
+    };
+    flow.lose('random');
+    expect(shareOfReno()).toBeCloseTo(0.4);
+    expect(shareOfReno()).toBeCloseTo(1);
+  });
+});
+
+describe('pacing', () => {
+  it.each([
+    [40, 1],
+    [60, 1.2],
+    [200, 1.5],
+  ])('with a smoothed RTT of %i ms, where 50 has stood, runs at %f times the usual rate', (smoothedRtt, factor) => {
+    const flow = Driven.reduced();
+    flow.path.rtt = rtt(smoothedRtt);
+    expect(flow.controller.pacingRate).toBeCloseTo((factor * 1.25 * 70 * MSS) / smoothedRtt);
+  });
+});
+
+describe('regrowth', () => {
+  /** The window as a multiple of what it would be with the rule off. */
+  const gain = (verdict, drive) =>
+    drive(Driven.reduced(verdict)).window / drive(Driven.reduced(verdict, { regrowth: 0 })).window;
+
+  it('begins three round trips after a fade, and doubles the window within ten more', () => {
+    expect(gain('fade', (flow) => flow.run(3))).toBe(1);
+    expect(gain('fade', (flow) => flow.run(13))).toBeGreaterThan(2);
+  });
+
+  it('waits for the reduction to act first', () => {
+    expect(gain('fade', (flow) => flow.lose('fade').run(5))).toBe(1);
+  });
+
+  it('adds at most a quarter of what is acknowledged', () => {
+    const flow = Driven.reduced('fade').run(20, { packets: 100 });
+    const before = flow.window;
+    expect(flow.run(1, { packets: 100 }).window - before).toBeCloseTo(25, -0.5);
+  });
+
+  it('waits after congestion until the window is a fifth above the one that met it', () => {
+    const reachedAt = (window, thresholds) => {
+      const flow = Driven.reduced('overflow', thresholds);
+      while (flow.window < window && flow.now < 60_000) flow.run(1);
+      return flow.now;
+    };
+    expect(reachedAt(119, {})).toBe(reachedAt(119, { regrowth: 0 }));
+    expect(reachedAt(200, {})).toBeLessThan(reachedAt(200, { regrowth: 0 }) - 1000);
+  });
+
+  it.each([
+    ['behind a queue', (flow) => flow.queue(5).run(13)],
+    ['while the window is not in use', (flow) => flow.run(13, { appLimited: true })],
+    [
+      'before the model knows the round trip',
+      (flow) => {
+        flow.segment.rttMs = 0;
+        return flow.run(13);
+      },
+    ],
+  ])('does not happen %s', (_, drive) => {
+    expect(gain('fade', drive)).toBe(1);
+  });
+
+  it('adds nothing to slow start', () => {
+    expect(new Driven().run(10, { packets: 8 }).window).toBe(90);
+  });
+});
+
+describe('a trim', () => {
+  /** 14 ms of queue, of which 4 may be jitter, in a round trip of 64. */
+  const TRIMMED = (70 * 54) / 64;
+  const trimmed = () => Driven.reduced().queue(14).lose('random');
+
+  it('takes off the window, at an excused loss, what would drain the queue', () => {
+    expect(trimmed().window).toBeCloseTo(TRIMMED);
+  });
+
+  it('takes no more than a loss would, and once', () => {
+    expect(Driven.reduced().queue(100).lose('random').wait(50).lose('random').window).toBeCloseTo(49);
+  });
+
+  it.each([
+    [9, 4],
+    [6, 1],
+  ])('spares a queue of %i ms, which is near a jitter of %i ms or under an eighth of the RTT', (queueMs, jitterMs) => {
+    const flow = Driven.reduced().queue(queueMs);
+    flow.segment.jitterMs = jitterMs;
+    expect(flow.lose('random').window).toBeCloseTo(70);
+  });
+
+  it('waits for slow start to end, and for a reduction to act', () => {
+    expect(new Driven().queue(14).lose('random').window).toBe(10);
+    expect(Driven.reduced().lose('overflow').wait(100).queue(14).lose('random').window).toBeCloseTo(49);
+  });
+
+  it('stands if most of the queue drains, and is taken back after three round trips if not', () => {
+    expect(trimmed().queue(7).wait(160).window).toBeCloseTo(TRIMMED);
+    expect(trimmed().queue(9).wait(140).window).toBeCloseTo(TRIMMED);
+    expect(trimmed().queue(9).wait(160).window).toBeCloseTo(70);
+  });
+
+  it('that failed lets the queue double before the next, for some seconds', () => {
+    const next = (queueMs, afterMs) => trimmed().wait(160).wait(afterMs).queue(queueMs).lose('random').window;
+    expect(next(27, 0)).toBeCloseTo(70);
+    expect(next(29, 0)).toBeLessThan(60);
+    expect(next(14, 6000)).toBeCloseTo(TRIMMED);
+  });
+
+  it('gives way to congestion, so that one queue costs one reduction', () => {
+    expect(trimmed().wait(50).lose('overflow').window).toBeCloseTo(49);
+  });
+
+  it.each([
+    ['near', 6, 70],
+    ['near', 8, TRIMMED],
+    ['far', 6, TRIMMED],
+  ])('at a %s loss, with %i ms of 14 queued before the proxy, leaves %d packets', (location, queueMs, window) => {
+    const flow = Driven.reduced().queue(14);
+    flow.path.near = { queueMs };
+    expect(flow.lose('random', location).window).toBeCloseTo(window);
+  });
+});
+
+describe('slow start', () => {
+  /** The link carries 40 packets in 50 ms. With 4 ms of jitter, the path holds 43.2. */
+  const LIMIT = 1.3 * 43.2;
+  const started = (latestRtt, flow = new Driven()) => {
+    flow.path.rtt.latestRtt = latestRtt;
+    return flow.run(4, { packets: 40 });
+  };
+
+  it('ends at 1.3 times what the path carries, once the RTT is an eighth above the jitter', () => {
+    expect(started(60).window).toBe(170);
+    expect(started(61).window / LIMIT).toBeCloseTo(1, 1);
+  });
+
+  it('goes on when the path then carries more', () => {
+    expect(started(61).run(4, { packets: 80 }).window / LIMIT).toBeCloseTo(2, 0.7);
+  });
+
+  it('is not ended by one late ACK', () => {
+    const flow = started(50);
+    flow.path.rtt.latestRtt = 100;
+    flow.wait(5);
+    expect(started(50, flow).window).toBe(330);
+  });
+
+  it('is over after a loss', () => {
+    expect(started(50, new Driven().lose('overflow').wait(60)).window).toBeLessThan(30);
+  });
+
+  it('resumes, and still ends by measurement, when that loss proves spurious', () => {
+    const resumed = () => {
+      const packets = packetsAt(990);
+      const flow = new Driven().lose('overflow', 'unknown', packets);
+      flow.controller.onSpuriousLoss(packets[0]);
+      return flow;
+    };
+    expect(started(50, resumed()).window).toBe(170);
+    expect(started(61, resumed()).window / LIMIT).toBeCloseTo(1, 1);
   });
 });
 

@@ -23,14 +23,15 @@ class Flow {
     this.model = new SegmentModel(this, thresholds);
   }
 
-  run(rounds, { isLost = () => false, delayMs = () => 0, window = 100, isLimited = true } = {}) {
+  run(rounds, { isLost = () => false, delayMs = () => 0, window = 100, isLimited = true, isPaired = true } = {}) {
     Object.assign(this, { verdicts: [], sent: rounds * window, excused: 0, congestionWindow: window * SIZE });
     for (let round = 0; round < rounds; round++) {
       for (let i = 0; i < window; i += 2) {
         this.now += (2 * ROUND_MS) / window;
         const arrived = [];
         for (const index of [i, i + 1]) {
-          const packet = { packetNumber: this.#next++, timeSent: this.now - ROUND_MS, size: SIZE };
+          const timeSent = this.now - ROUND_MS + (isPaired ? 0 : (index - i) / 10);
+          const packet = { packetNumber: this.#next++, timeSent, size: SIZE };
           (isLost(index, packet.packetNumber) ? this.#missing : arrived).push(packet);
         }
         if (arrived.length > 0) this.#report(arrived, ROUND_MS + delayMs(round), isLimited);
@@ -99,6 +100,17 @@ describe('random loss', () => {
     expect(new Flow().run(200, { isLost: chance(0.14) }).model.randomLoss).toBe(0.1);
   });
 
+  it('stays near its least rate when loss rises at a full window, until that has lasted half a minute', () => {
+    const flow = settled(0.01).run(150, { isLost: chance(0.05, 2) });
+    expect(flow.model.randomLoss).toBeLessThan(0.02);
+    expect(flow.run(450, { isLost: chance(0.05, 3) }).model.randomLoss).toBeGreaterThan(0.035);
+  });
+
+  it('is learned and excused where no packets leave in pairs', () => {
+    const unpaired = (seed) => ({ isLost: chance(0.02, seed), isPaired: false });
+    expect(new Flow().run(100, unpaired(1)).run(100, unpaired(2)).shareRandom).toBeGreaterThan(0.98);
+  });
+
   it('is excused in the first flight, before there is a rate', () => {
     expect(new Flow().run(1, { window: 20, isLost: (i) => i === 11 }).verdicts).toEqual(['random']);
   });
@@ -125,6 +137,22 @@ describe('a loss that chance has not been shown to explain', () => {
     expect([verdict(() => false), verdict(chance(0.01))]).toEqual(['unproven', 'random']);
   });
 
+  it('is congestion behind a growing queue at a window that would be spared it with none', () => {
+    const verdict = (ms) =>
+      new Flow().run(2000, { window: 10, isLost: chance(0.01) }).probe({ window: 10, ...queue(ms) });
+    expect([verdict(0), verdict(10)]).toEqual(['random', 'unproven']);
+  });
+
+  it('is congestion behind a growing queue even in the first flight', () => {
+    const verdict = (ms) => new Flow().run(3, { window: 20 }).probe({ window: 20, ...queue(ms) });
+    expect([verdict(0), verdict(10)]).toEqual(['random', 'unproven']);
+  });
+
+  it('is congestion if only the seconds of pairs are lost, even with the test for overflows off', () => {
+    const flow = new Flow({ overflowEvidence: Infinity }).run(10).run(20, { isLost: (i) => i === 1 });
+    expect(new Set(flow.verdicts)).toEqual(new Set(['unproven']));
+  });
+
   it('is never learned from overflows, however long they go on', () => {
     const flow = new Flow().run(400, { isLost: (i) => i % 10 === 1 });
     expect([flow.model.randomLoss, flow.run(10, { isLost: (i) => i % 10 === 1 }).shareRandom]).toEqual([0, 0]);
@@ -136,6 +164,11 @@ describe('an overflow', () => {
     const random = chance(loss, 2);
     const flow = settled(loss).run(2, { isLost: (i) => random() || i % 8 === 1 });
     expect(flow.verdicts).toContain('overflow');
+  });
+
+  it('is found where no packets leave in pairs', () => {
+    const flow = new Flow().run(100, { isLost: chance(0.01), isPaired: false });
+    expect(flow.run(2, { isLost: (i) => i % 8 === 1, isPaired: false }).verdicts).toContain('overflow');
   });
 
   it('is found when it takes whole pairs', () => {
@@ -178,6 +211,29 @@ describe('a managed queue', () => {
     expect(after((_, number) => number % 101 === 0).probe(jittery(8))).toBe('early-drop');
   });
 
+  /** Singles come thick and fast for one round, behind a queue. */
+  const justFound = () =>
+    settled(0.01)
+      .run(3, queue(10))
+      .run(1, { ...queue(10), isLost: (i) => i % 4 === 0 });
+
+  it('voids the losses seen before it was found, which may have been its own', () => {
+    expect(justFound().probe(queue(20))).toBe('unproven');
+    expect(justFound().run(40).probe({ window: 30 })).toBe('unproven');
+    expect(settled(0.01).run(40).probe({ window: 30 })).toBe('random');
+  });
+
+  it('is given two round trips to show the last reduction, though it seems to grow', () => {
+    const flow = settled(0.01, { managedEvidence: 0 });
+    let ms = 10;
+    const growing = { delayMs: () => (ms += 0.2), isLost: (i) => i === 90 };
+    expect(flow.run(3, queue(10)).run(1, growing).verdicts).toEqual(['early-drop']);
+    expect(flow.run(1, { delayMs: growing.delayMs }).run(1, { ...growing, isLost: (i) => i === 60 }).verdicts).toEqual([
+      'random',
+    ]);
+    expect([flow.model.dropsEarly, flow.run(1, growing).run(1, growing).verdicts]).toEqual([true, ['early-drop']]);
+  });
+
   it('is forgotten after a minute', () => {
     const flow = after(chance(0.06, 2)).run(1200, { ...jittery(0), isLost: chance(0.01, 6) });
     expect(flow.probe(jittery(8))).toBe('random');
@@ -205,9 +261,9 @@ describe('the fuse', () => {
   const blind = () => new Flow({ overflowEvidence: Infinity, minNeed: 0, minQueuedNeed: 0 });
   const heavy = { isLost: (i) => i % 10 < 3 };
   const roundsBlown = (flow) => {
-    while (!flow.model.isFull || flow.verdicts.at(-1) !== 'fuse') flow.run(1, heavy);
+    for (let i = 0; i < 100 && !(flow.model.isFull && flow.verdicts.at(-1) === 'fuse'); i++) flow.run(1, heavy);
     let rounds = 0;
-    for (flow.run(1); flow.model.isFull; flow.run(1)) rounds++;
+    for (flow.run(1); flow.model.isFull && rounds < 1000; flow.run(1)) rounds++;
     return rounds;
   };
 

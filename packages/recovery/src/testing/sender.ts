@@ -12,6 +12,7 @@ export class Sender {
   ackEvents = [];
   quacked = [];
   spurious = [];
+  discarded = [];
   recovery;
   #next = { initial: 0, handshake: 0, application: 0 };
 
@@ -24,6 +25,7 @@ export class Sender {
       onQuack: ({ packets }) => this.quacked.push(...numbers(packets)),
       onCongestion: ({ cause, location, packets }) => this.congestion.push([cause, location, ...numbers(packets)]),
       onSpuriousLoss: (packet) => this.spurious.push(packet.packetNumber),
+      onPacketDiscarded: (packet) => this.discarded.push(packet.packetNumber),
     });
     this.recovery = new Recovery(
       { role: 'client', controller, random: () => 0.5, ecn: false, quacksAdvanceWindow: false, ...options },
