@@ -8,3 +8,4 @@ export { INITIAL_RTT } from './rtt.js';
 export type { AckRange } from './sent-packets.js';
 export { describeThrown } from './thrown.js';
 export type { PacketKind, Space, TrackedPacket } from './tracked-packet.js';
+export { WindowedMax } from './windowed-max.js';

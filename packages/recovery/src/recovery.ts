@@ -199,9 +199,9 @@ export class Recovery<Payload> {
     const marks = sent.largestAcked > largestBefore ? this.ecn.onAck(space, ack.ecn, acked) : 0;
     if (marks > 0) congestion.onMarked(marks, newest.timeSent, now);
     if (space === 'application') {
-      congestion.onArrived(acked, rtt, now);
+      congestion.onArrived(delivered, rtt, now);
       const news = congestion.nearRtt ? delivered.filter(passedProxy) : [];
-      congestion.near?.onArrived(news, now);
+      if (news.length > 0) congestion.near?.onArrived(news, now);
       congestion.onQuacked(news, now);
     }
     this.#detectLost(space, now);

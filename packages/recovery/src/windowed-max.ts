@@ -11,8 +11,8 @@ export class WindowedMax {
   /** The window is `time` and the `windowLength - 1` units before it. */
   update(value: number, time: number, windowLength: number): void {
     const entries = this.#entries;
-    while ((entries[0]?.time ?? Infinity) <= time - windowLength) entries.shift();
-    while ((entries.at(-1)?.value ?? Infinity) <= value) entries.pop();
+    while ((entries[0]?.time ?? Number.NaN) <= time - windowLength) entries.shift();
+    while ((entries.at(-1)?.value ?? Number.NaN) <= value) entries.pop();
     if (entries.at(-1)?.time !== time) entries.push({ value, time });
   }
 }

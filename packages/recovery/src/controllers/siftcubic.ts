@@ -38,6 +38,7 @@ class SiftCubic implements CongestionController {
   #settledAt = -Infinity;
   /** When the path last showed no sign of having got better. */
   #fullAt = -Infinity;
+  #ackedAt = -Infinity;
 
   constructor(path: Path, thresholds?: Partial<SiftThresholds>) {
     this.#path = path;
@@ -76,8 +77,8 @@ class SiftCubic implements CongestionController {
 
   onCongestion(event: CongestionEvent): void {
     const window = this.#window;
-    const settledAt = event.now + SETTLING_ROUNDS * this.#path.rtt.smoothedRtt;
-    if (event.looksRandom || event.verdict === 'random') {
+    const settledAt = event.now + SETTLING_ROUNDS * this.#segment.roundMs;
+    if (event.looksRandom || (event.verdict === 'random' && !(event.location === 'near' && this.#path.near))) {
       this.#hasExcused = true;
       const beta = event.now < this.#settledAt || window.inSlowStart ? undefined : this.#trim.begin(event, settledAt);
       if (beta === undefined) return;
@@ -89,6 +90,8 @@ class SiftCubic implements CongestionController {
     if (this.#trim.abandon()) window.undo();
     const before = this.congestionWindow;
     window.cwnd = before;
+    // The losses that showed an outage may have been excused, and slow start needs a threshold.
+    if (event.cause === 'persistent' && this.#start) window.reduce();
     this.#cubic.onCongestion(event);
     this.#settledAt = settledAt;
     if (window.cwnd === before) return;
@@ -98,12 +101,15 @@ class SiftCubic implements CongestionController {
   }
 
   onSpuriousLoss(packet: SentPacket): void {
+    const before = this.#window.cwnd;
     this.#cubic.onSpuriousLoss(packet);
-    if (this.#window.inSlowStart) this.#start ??= new MeasuredStart(this.#path, this.#segment);
+    if (this.#window.cwnd > before && this.#window.inSlowStart)
+      this.#start ??= new MeasuredStart(this.#path, this.#segment);
   }
 
   onPause(now: number): void {
     this.#cubic.onPause(now);
+    this.#fullAt = now;
   }
 
   traceValues(): Record<string, number | undefined> {
@@ -118,12 +124,14 @@ class SiftCubic implements CongestionController {
   }
 
   /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */
-  #regrow({ now, bytes, appLimited }: AckEvent): void {
-    const { rttMs, queueMs, jitterMs, thresholds } = this.#segment;
+  #regrow({ now, bytes, timeSent, appLimited }: AckEvent): void {
+    const { rttMs, roundMs, queueMs, jitterMs, thresholds } = this.#segment;
     const window = this.#window;
     const isBetter = rttMs > 0 && queueMs < jitterMs && window.cwnd > BETTER * this.#congestedWindow;
-    if (!isBetter || appLimited || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;
-    const rounds = (now - this.#fullAt) / this.#path.rtt.smoothedRtt - SETTLING_ROUNDS;
+    const wasIdle = appLimited || timeSent > this.#ackedAt;
+    this.#ackedAt = now;
+    if (!isBetter || wasIdle || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;
+    const rounds = (now - this.#fullAt) / roundMs - SETTLING_ROUNDS;
     if (rounds > 0) window.cwnd += bytes * Math.min(rounds * thresholds.regrowth, MAX_REGROWTH);
   }
 }
@@ -134,6 +142,6 @@ export function siftcubic(path: Path, thresholds?: Partial<SiftThresholds>): Con
 }
 
 /** Another name for `siftcubic`. */
-export function twincubic(path: Path): CongestionController {
-  return siftcubic(path);
+export function twincubic(path: Path, thresholds?: Partial<SiftThresholds>): CongestionController {
+  return siftcubic(path, thresholds);
 }

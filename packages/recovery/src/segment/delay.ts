@@ -84,7 +84,7 @@ export class QueueDelay {
   }
 
   get #leastRiseMs(): number {
-    return this.#limits.minQueueMs + this.#limits.noiseMargin * this.#noiseMs;
+    return this.#limits.minQueueMs + (this.#limits.noiseMargin * this.#noiseMs || 0);
   }
 
   /** A pause of the sender is a silence too, but it delays no packet. */
@@ -93,10 +93,12 @@ export class QueueDelay {
     this.#sampledAt = now;
     this.#stallMs *= Math.exp(-gapMs / STALL_MEMORY_MS);
     const isLong = this.#blocks > 0 && gapMs > Math.max(this.#limits.stallMs, 2 * FEW * this.#gapMs);
-    if (isLong && rtt > this.levelMs + gapMs / 2) {
-      this.#stalledUntil = now + 2 * Math.max(this.levelMs, roundMs / 2);
-      this.#stallMs += (gapMs * Math.min(gapMs, 2 * roundMs)) / STALL_MEMORY_MS;
-    } else this.#gapMs += (gapMs - this.#gapMs) / (this.#blocks > 0 ? MEMORY : 2);
+    const isStall = isLong && rtt > this.levelMs + gapMs / 2;
+    // One stall after another may be how ACKs come on this path.
+    if (!isStall || now < this.#stalledUntil) this.#gapMs += (gapMs - this.#gapMs) / (this.#blocks > 0 ? MEMORY : 2);
+    if (!isStall) return;
+    this.#stalledUntil = now + 2 * Math.max(this.levelMs, roundMs / 2);
+    this.#stallMs += (gapMs * Math.min(gapMs, 2 * roundMs)) / STALL_MEMORY_MS;
   }
 
   #onBlock(meanMs: number, now: number): void {

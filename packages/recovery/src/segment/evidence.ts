@@ -11,7 +11,7 @@ export class Excess {
   }
 
   #over(usual: number): number {
-    return Math.max(this.#limits.excessFactor * usual, usual + this.#limits.minExcess);
+    return Math.min(Math.max(this.#limits.excessFactor * usual, usual + this.#limits.minExcess), 1);
   }
 
   onTrials(count: number, usual: number): void {

@@ -1,9 +1,12 @@
 import type { SiftThresholds } from './thresholds.js';
 
+/** A hold also halves in this long without a blow. */
+const MAX_HOLD_MS = 60_000;
+
 /**
  * A circuit breaker (RFC 8084). Packets earn credit, and each excused loss spends it, so that no run of packets has
  * more than `fuseShare` of them excused, and one burst. Out of credit it blows, until its time is up and loss has
- * subsided. That time doubles with each blow, so a liar's gain tends to nothing, and halves in each `managedMs`.
+ * subsided. That time doubles with each blow, so that a liar gains next to nothing.
  */
 export class Fuse {
   readonly #limits: SiftThresholds;
@@ -30,11 +33,12 @@ export class Fuse {
 
   /** Whether it lets these losses be put down to chance. */
   excuses(packets: number, now: number): boolean {
-    const { fuseShare, fuseMs, managedMs } = this.#limits;
+    const { fuseShare, fuseMs } = this.#limits;
     const left = this.#credit - (1 - fuseShare) * packets;
     this.#credit = Math.max(left, 0);
     if (left < 0 && !this.#isBlown) {
-      this.#holdMs = Math.max(2 * this.#holdMs * 2 ** ((this.#until - now) / managedMs), fuseMs);
+      const lastMs = this.#holdMs * 2 ** ((this.#until - now) / MAX_HOLD_MS);
+      this.#holdMs = Math.min(Math.max(2 * lastMs, fuseMs), MAX_HOLD_MS);
       this.#until = now + this.#holdMs;
       this.#isBlown = true;
     }

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { seeded } from '../testing/rounds.js';
 import { SegmentModel } from './model.js';
+import { SIFT_THRESHOLDS } from './thresholds.js';
 
 const ROUND_MS = 50;
 const SIZE = 1200;
@@ -93,6 +94,11 @@ describe('random loss', () => {
 
   it('is forgotten once it has passed', () => {
     expect(settled(0.05).run(600, { isLost: chance(0.005) }).model.randomLoss).toBeLessThan(0.008);
+  });
+
+  it('is learned within seconds after a long clean past', () => {
+    const flow = new Flow().run(3000).run(300, { window: 12, isLost: chance(0.02) });
+    expect(flow.run(100, { window: 12, isLost: chance(0.02, 2) }).shareRandom).toBeGreaterThan(0.9);
   });
 
   it('is never put above a tenth', () => {
@@ -239,7 +245,16 @@ describe('the fuse', () => {
 
 describe('thresholds', () => {
   it.each([-1, Number.NaN, '3'])('refuse %j', (minQueueMs) => {
-    expect(() => new Flow({ minQueueMs })).toThrow(new RangeError('minQueueMs must be a number from 0 up'));
+    expect(() => new Flow({ minQueueMs })).toThrow(new RangeError('minQueueMs must be a number from 0 to Infinity'));
+  });
+
+  it.each([0, Infinity])('leave the estimates numbers at %f', (value) => {
+    for (const name of Object.keys(SIFT_THRESHOLDS).filter(
+      (name) => value === 0 || !/Loss|Beta|fuseShare|reno/.test(name),
+    )) {
+      const { model } = new Flow({ [name]: value }).run(10, { isLost: chance(0.05) });
+      expect([name, model.randomLoss, model.queueMs, model.jitterMs].includes(Number.NaN)).toBe(false);
+    }
   });
 
   it('warn of a name that they do not know', () => {

@@ -13,6 +13,8 @@ import { resolveThresholds, type SiftThresholds } from './thresholds.js';
 
 /** Until this many packets have arrived, a loss behind no queue is given the benefit of the doubt. */
 const FIRST_PACKETS = 300;
+/** A clean past must not hide new loss, so it counts for at most this many squares of the window, in packets. */
+const MEMORY_SQUARES = 8;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
 /** The least of many estimates is too low, unless each is raised by this many standard deviations. */
@@ -33,7 +35,8 @@ export class SegmentModel implements Segment {
   readonly #pairs = new Pairs();
   /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
   readonly #rate = new LossRate();
-  readonly #lightRate = new LossRate();
+  #lightRate = new LossRate();
+  #lightAt = -Infinity;
   readonly #negatedLeastRate = new WindowedMax();
   readonly #peakWindow = new WindowedMax();
   readonly #overflows: Excess;
@@ -68,6 +71,10 @@ export class SegmentModel implements Segment {
     return this.#delay.levelMs;
   }
 
+  get roundMs(): number {
+    return Math.max(this.#flow.rtt.smoothedRtt, 2 * MIN_BLOCK_MS);
+  }
+
   get queueMs(): number {
     return this.#delay.queueMs;
   }
@@ -96,7 +103,9 @@ export class SegmentModel implements Segment {
     const period = Math.floor(now / this.thresholds.memoryMs);
     this.#peakWindow.update(window, period, 2);
     this.#negatedLeastRate.update(-this.#rate.estimate(LEAST_DEVIATIONS), period, 2);
-    const isOwn = now - this.#slowedAt <= DRAIN_ROUNDS * Math.max(smoothedRtt, 2 * MIN_BLOCK_MS);
+    if (this.#isLight) this.#lightAt = now;
+    else if (now > this.#lightAt + 2 * this.thresholds.memoryMs) this.#lightRate = new LossRate();
+    const isOwn = now - this.#slowedAt <= DRAIN_ROUNDS * this.roundMs;
     const leastMs = Math.max(this.thresholds.drainShare * smoothedRtt, this.jitterMs);
     if (!isOwn && this.#delay.drainedMs > leastMs) this.#drainedAt = now;
   }
@@ -106,9 +115,12 @@ export class SegmentModel implements Segment {
     const pairs = this.#pairs.onArrived(packets);
     const usual = this.#usualRate;
     this.#arrived += packets.length;
-    this.#rate.onArrived(packets.length, pairs);
+    const most = MEMORY_SQUARES * Math.max(this.#window ** 2, FIRST_PACKETS);
+    this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
-    if (this.#delay.isCalm) this.#calm.packets += packets.length;
+    const calm = this.#calm;
+    if (this.#delay.isCalm) calm.packets += packets.length;
+    if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
     this.#fuse.onArrived(packets.length, this.#window, now);
@@ -118,7 +130,7 @@ export class SegmentModel implements Segment {
   judge(packets: readonly SentPacket[], now: number): Verdict {
     this.#now = now;
     for (const packet of packets) this.#learn(packet, this.#pairs.classify(packet), now);
-    const sentAt = packets[0]?.timeSent ?? now;
+    const sentAt = packets.at(-1)?.timeSent ?? now;
     let verdict = sentAt <= this.#full.at ? this.#full.verdict : this.#weigh(sentAt, now);
     if ((verdict === 'random' || this.#fuse.isBlown) && !this.#fuse.excuses(packets.length, now)) verdict = 'fuse';
     if (verdict !== 'random' && sentAt > this.#full.at) this.#onFull(verdict, now);
@@ -128,7 +140,7 @@ export class SegmentModel implements Segment {
   /** The most that chance is likely to lose. */
   get #usualRate(): number {
     const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
-    return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss);
+    return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss || Number.EPSILON);
   }
 
   get #isLight(): boolean {
@@ -163,15 +175,14 @@ export class SegmentModel implements Segment {
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const { smoothedRtt } = this.#flow.rtt;
     const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = (this.#calm.losses - (isCalm ? 0 : 1 / 2)) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
     if (!isShown && !(isCalm && this.#arrived < FIRST_PACKETS)) return 'unproven';
-    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * smoothedRtt)) return 'drain';
+    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
-    return this.dropsEarly && sentAt > this.#full.at + 2 * smoothedRtt ? 'early-drop' : 'random';
+    return this.dropsEarly && sentAt > this.#full.at + 2 * this.roundMs ? 'early-drop' : 'random';
   }
 
   #onManaged(now: number): void {

@@ -68,17 +68,24 @@ export class LossRate {
     return (events + deviations * (Math.sqrt(events) + Math.abs(deviations))) / (trials + PRIOR_TRIALS);
   }
 
-  onArrived(packets: number, pairs: number): void {
+  /** What came before counts as `mostPackets` at most. */
+  onArrived(packets: number, pairs: number, mostPackets = Infinity): void {
+    if (this.#packets > mostPackets) this.#age(mostPackets / this.#packets);
     this.#packets += packets;
     this.#pairs += pairs;
   }
 
   onLost({ startsRun, isFirst, isSecond }: Loss): void {
-    const kept = startsRun ? 1 - 1 / MEMORY : 1;
+    if (startsRun) this.#age(1 - 1 / MEMORY);
+    this.#firsts += Number(isFirst);
+    this.#wholes = Math.max(this.#wholes + Number(startsRun) - Number(isFirst) - 2 * Number(isSecond), -2);
+  }
+
+  #age(kept: number): void {
     this.#packets *= kept;
     this.#pairs *= kept;
-    this.#firsts = kept * this.#firsts + Number(isFirst);
-    this.#wholes = Math.max(kept * this.#wholes + Number(startsRun) - Number(isFirst) - 2 * Number(isSecond), -2);
+    this.#firsts *= kept;
+    this.#wholes *= kept;
   }
 }
 

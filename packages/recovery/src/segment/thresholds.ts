@@ -49,8 +49,10 @@ export const SIFT_THRESHOLDS: SiftThresholds = Object.freeze(DEFAULTS);
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
   const given = Object.entries(changes ?? {}).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
+    const most = ['maxRandomLoss', 'drainBeta', 'fuseShare', 'renoShare'].includes(name) ? 1 : Infinity;
+    const isValid = typeof value === 'number' && value >= 0 && value <= most;
     if (!Object.hasOwn(SIFT_THRESHOLDS, name)) process.emitWarning(`siftcubic has no option ${JSON.stringify(name)}`);
-    else if (typeof value !== 'number' || !(value >= 0)) throw new RangeError(`${name} must be a number from 0 up`);
+    else if (!isValid) throw new RangeError(`${name} must be a number from 0 to ${most}`);
   }
   return { ...SIFT_THRESHOLDS, ...Object.fromEntries(given) };
 }

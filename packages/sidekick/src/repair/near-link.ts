@@ -6,7 +6,7 @@
  * overflow late, and it cannot trim the server's window. So it also repairs nothing while a queue grows or stands, or near a rate
  * at which the link has overflowed with no queue to show for it, as behind a policer.
  */
-import { SegmentModel, type SentPacket } from '../../../recovery/src/index.js';
+import { SegmentModel, type SentPacket, WindowedMax } from '../../../recovery/src/index.js';
 
 /** Every queue is taken for a managed one, with room for the noise of sparse receipts. */
 const THRESHOLDS = { managedEvidence: 0, minNeed: 1, minQueuedNeed: 12, minQueueMs: 3.5, noiseMargin: 1.6 };
@@ -48,7 +48,8 @@ export class NearLink {
   #meanGapMs = 0;
   #round = { start: -Infinity, forwarded: 0, arrived: 0 };
   /** Receipts are too few for the model to see the link before slow start has filled it, so single ones count too. */
-  #rtt = { least: Infinity, latest: 0, step: 0, scatter: 0, samples: 0 };
+  #rtt = { latest: 0, step: 0, scatter: 0, samples: 0 };
+  readonly #negatedLeastRtt = new WindowedMax();
   #queuedAt = -Infinity;
   #hasLostWithNoQueue = false;
   #delayedAt = -Infinity;
@@ -86,8 +87,9 @@ export class NearLink {
     const samples = Math.min(last.samples + 1, MEMORY);
     const step = nearRtt - (last.latest || nearRtt);
     const scatter = last.scatter + (Math.abs(step - last.step) / 2 - last.scatter) / samples;
-    this.#rtt = { least: Math.min(last.least, nearRtt), latest: nearRtt, step, scatter, samples };
-    const riseMs = nearRtt - this.#rtt.least;
+    this.#rtt = { latest: nearRtt, step, scatter, samples };
+    this.#negatedLeastRtt.update(-nearRtt, Math.floor(now / this.#model.thresholds.memoryMs), 2);
+    const riseMs = nearRtt + this.#negatedLeastRtt.value;
     if (riseMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
     if (riseMs > Math.max(THRESHOLDS.minQueueMs, JITTER_SPREAD * scatter)) this.#queuedAt = now;
   }
