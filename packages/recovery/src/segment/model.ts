@@ -165,9 +165,11 @@ export class SegmentModel implements Segment {
 
     const usual = this.#usualRate;
     if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
-    if (loss.isFirst && this.#singles.onEvent(usual) > managedEvidence && managedEvidence > 0) this.#onManaged(now);
     // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
+    // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.
+    const singles = loss.isFirst && managedEvidence > 0 ? this.#singles.onEvent(usual) : 0;
+    if (singles > Math.max(managedEvidence, enough + 2)) this.#onManaged(now);
     // Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial.
     const weight = loss.isSecond ? 1 : Number(loss.startsRun && !loss.isFirst) / 2;
     if (this.#overflows.onEvent(usual, weight) > enough) this.#onFull('overflow', now);
