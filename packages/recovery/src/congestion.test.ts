@@ -139,3 +139,18 @@ describe('a controller hears that a packet is discarded', () => {
     expect([sender.discarded, sender.spurious, sender.congestion]).toEqual([[1], [], []]);
   });
 });
+
+it.each([false, true])('takes a first far loss after a clean past for congestion; ACK reduction: %s', (isReduced) => {
+  const verdicts = [];
+  const controller = (path) => {
+    path.sift();
+    return { congestionWindow: 10 * MSS, onAck() {}, onCongestion: ({ verdict }) => verdicts.push(verdict) };
+  };
+  const sender = new Sender({ controller, quacksAdvanceWindow: isReduced });
+  for (let round = 0; round <= 50; round++) {
+    const numbers = Array.from({ length: 10 }, (_, i) => 10 * round + i);
+    sender.send(50 * round, 10).quack(50 * round + 2, numbers);
+    sender.ack(50 * round + 50, [[numbers[round === 50 ? 1 : 0], numbers[9]]]);
+  }
+  expect(verdicts).toEqual(['unproven']);
+});

@@ -51,7 +51,7 @@ describe('siftcubic', () => {
 /** The controller on a path of 50 ms, whose model says whatever the test wants. */
 class Driven {
   now = 1000;
-  segment = { rttMs: 50, queueMs: 0, jitterMs: 4, thresholds: SIFT_THRESHOLDS };
+  segment = { rttMs: 50, roundMs: 50, queueMs: 0, jitterMs: 4, thresholds: SIFT_THRESHOLDS };
   path = { ...newPath(undefined), near: undefined, sift: () => this.segment };
   controller = siftcubic(this.path);
 
@@ -73,7 +73,8 @@ class Driven {
   }
 
   lose(verdict, location = 'unknown', packets = packetsAt(this.now - 1)) {
-    this.controller.onCongestion({ ...lost(this.now, location, packets), verdict });
+    const looksRandom = location === 'near' && verdict === 'random';
+    this.controller.onCongestion({ ...lost(this.now, location, packets), verdict, looksRandom });
     return this;
   }
 
@@ -104,6 +105,13 @@ describe('a verdict', () => {
     ['fuse', 70],
   ])('of %s leaves %i packets of 100', (verdict, window) => {
     expect(Driven.reduced(verdict).window).toBeCloseTo(window);
+  });
+
+  it('of random is overruled by a wrapper that clears looksRandom on a near loss', () => {
+    const flow = Driven.reduced();
+    flow.path.near = { queueMs: 0 };
+    flow.controller.onCongestion({ ...lost(flow.now, 'near', packetsAt(1199)), verdict: 'random', looksRandom: false });
+    expect(flow.window).toBeCloseTo(49);
   });
 
   it("of random leaves 0.4 of Reno's growth after the next reduction, and after that one only", () => {
@@ -144,6 +152,14 @@ describe('regrowth', () => {
 
   it('waits for the reduction to act first', () => {
     expect(gain('fade', (flow) => flow.lose('fade').run(5))).toBe(1);
+  });
+
+  it('counts no round trips while the flow is idle', () => {
+    const idle = (flow) => {
+      flow.now += 1000;
+      return flow.run(2);
+    };
+    expect(gain('fade', idle)).toBe(1);
   });
 
   it('adds at most a quarter of what is acknowledged', () => {
@@ -262,6 +278,14 @@ describe('slow start', () => {
 
   it('is over after a loss', () => {
     expect(started(50, new Driven().lose('overflow').wait(60)).window).toBeLessThan(30);
+  });
+
+  it('after an outage begins at two packets and has a threshold, whatever ACKs come late', () => {
+    const flow = started(50);
+    flow.controller.onCongestion(signal('persistent', flow.now));
+    flow.controller.onSpuriousLoss(packetsAt(990)[0]);
+    expect(flow.window).toBe(2);
+    expect(started(50, flow).window / (0.7 * 170)).toBeCloseTo(1, 1);
   });
 
   it('resumes, and still ends by measurement, when that loss proves spurious', () => {

@@ -240,6 +240,11 @@ describe('a managed queue', () => {
     expect([flow.model.dropsEarly, flow.run(1, growing).run(1, growing).verdicts]).toEqual([true, ['early-drop']]);
   });
 
+  it('was a fade after all if the loss goes on at under half the window with no queue', () => {
+    const flow = settled(0.005).run(40, { window: 40, isLost: chance(0.07, 2) });
+    expect(flow.run(3, { window: 40, ...queue(10) }).model.dropsEarly).toBe(false);
+  });
+
   it('is forgotten after a minute', () => {
     const flow = after(chance(0.06, 2)).run(1200, { ...jittery(0), isLost: chance(0.01, 6) });
     expect(flow.probe(jittery(8))).toBe('random');
@@ -289,6 +294,11 @@ describe('the fuse', () => {
     const flow = blind().run(40, heavy);
     expect(flow.run(400, heavy).shareRandom).toBe(0);
     expect(flow.run(20).run(20, { isLost: chance(0.01) }).shareRandom).toBe(1);
+  });
+
+  it('never holds for more than a minute', () => {
+    const flow = new Flow({ overflowEvidence: Infinity, minNeed: 0, minQueuedNeed: 0, fuseMs: 120_000 }).run(40, heavy);
+    expect([flow.run(1100).model.isFull, flow.run(100).model.isFull]).toEqual([true, false]);
   });
 
   it('holds twice as long each time, and forgets that over minutes', () => {
