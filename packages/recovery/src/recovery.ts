@@ -199,7 +199,10 @@ export class Recovery<Payload> {
     const marks = sent.largestAcked > largestBefore ? this.ecn.onAck(space, ack.ecn, acked) : 0;
     if (marks > 0) congestion.onMarked(marks, newest.timeSent, now);
     if (space === 'application') {
-      congestion.onArrived(delivered, rtt, now);
+      // Where quACKs advance the window, they have taken most of these out of the flight already.
+      const isOwn = (packet: TrackedPacket<Payload>): boolean =>
+        packet.kind !== 'untimed' && packet.congestion === congestion;
+      congestion.onArrived(this.#options.quacksAdvanceWindow ? acked.filter(isOwn) : delivered, rtt, now);
       const news = congestion.nearRtt ? delivered.filter(passedProxy) : [];
       if (news.length > 0) congestion.near?.onArrived(news, now);
       congestion.onQuacked(news, now);
