@@ -20,6 +20,8 @@ import { QueueTrim } from './queue-trim.js';
 const SETTLING_ROUNDS = 3;
 /** The path has got better if the window is this many times the last that met congestion, and no queue shows. */
 const BETTER = 1.2;
+/** In slow start each excused loss costs this many packets, so that it stops doubling while an overflow is being weighed. */
+const START_PENALTY = 5;
 const MAX_REGROWTH = 1 / 4;
 const MAX_CATCH_UP = 1.5;
 
@@ -80,6 +82,8 @@ class SiftCubic implements CongestionController {
     const settledAt = event.now + SETTLING_ROUNDS * this.#segment.roundMs;
     if (event.looksRandom || (event.verdict === 'random' && !(event.location === 'near' && this.#path.near))) {
       this.#hasExcused = true;
+      const slowed = window.cwnd - START_PENALTY * this.#path.maxDatagramSize;
+      if (this.#start && window.inSlowStart) window.cwnd = Math.max(slowed, initialWindow(this.#path));
       const beta = event.now < this.#settledAt || window.inSlowStart ? undefined : this.#trim.begin(event, settledAt);
       if (beta === undefined) return;
       window.reduce({ ...this.#growth, beta });

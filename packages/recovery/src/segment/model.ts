@@ -11,12 +11,13 @@ import { Fuse } from './fuse.js';
 import { type Loss, LossRate, numberOf, Pairs } from './pairs.js';
 import { resolveThresholds, type SiftThresholds } from './thresholds.js';
 
-/** Until this many packets have arrived, a loss behind no queue is given the benefit of the doubt. */
+/** Until an overflow, or this many packets, a loss behind no queue is given the benefit of the doubt. */
 const FIRST_PACKETS = 300;
 /** A clean past must not hide new loss, so it counts for at most this many squares of the window, in packets. */
 const MEMORY_SQUARES = 8;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
+const HEAD_START = 3 / 4;
 /** The least of many estimates is too low, unless each is raised by this many standard deviations. */
 const LEAST_DEVIATIONS = 2.2;
 
@@ -46,8 +47,9 @@ export class SegmentModel implements Segment {
   #calm = { packets: 1, losses: 0 };
   #managedUntil = -Infinity;
   #full: { at: number; verdict: Verdict } = { at: -Infinity, verdict: 'unproven' };
-  #arrived = 0;
+  #gracePackets = FIRST_PACKETS;
   #lastLost = 0;
+  #run = { length: 0, longestCalm: 0 };
   #window = 0;
   #slowedAt = -Infinity;
   #drainedAt = -Infinity;
@@ -114,7 +116,7 @@ export class SegmentModel implements Segment {
   onArrived(packets: readonly SentPacket[], now: number): void {
     const pairs = this.#pairs.onArrived(packets);
     const usual = this.#usualRate;
-    this.#arrived += packets.length;
+    this.#gracePackets -= packets.length;
     const most = MEMORY_SQUARES * Math.max(this.#window ** 2, FIRST_PACKETS);
     this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
@@ -157,6 +159,8 @@ export class SegmentModel implements Segment {
     const { overflowEvidence, managedEvidence, evennessEvidence } = this.thresholds;
     const gap = numberOf(packet) - this.#lastLost;
     this.#lastLost = numberOf(packet);
+    const run = this.#run;
+    run.length = gap === 1 ? run.length + 1 : 1;
     this.#rate.onLost(loss);
     if (this.#isLight) this.#lightRate.onLost(loss);
     if (this.#isFading) this.#managedUntil = -Infinity;
@@ -165,6 +169,9 @@ export class SegmentModel implements Segment {
 
     const usual = this.#usualRate;
     if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
+    if (this.#delay.isCalm) run.longestCalm = Math.max(run.longestCalm, run.length);
+    // A stall overflows a queue in one long run.
+    const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestCalm;
     // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
     // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.
@@ -172,7 +179,7 @@ export class SegmentModel implements Segment {
     if (singles > Math.max(managedEvidence, enough + 2)) this.#onManaged(now);
     // Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial.
     const weight = loss.isSecond ? 1 : Number(loss.startsRun && !loss.isFirst) / 2;
-    if (this.#overflows.onEvent(usual, weight) > enough) this.#onFull('overflow', now);
+    if (this.#overflows.onEvent(usual, weight) > enough || isFlood) this.#onFull('overflow', now);
   }
 
   #weigh(sentAt: number, now: number): Verdict {
@@ -181,7 +188,7 @@ export class SegmentModel implements Segment {
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = (this.#calm.losses - (isCalm ? 0 : 1 / 2)) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
-    if (!isShown && !(isCalm && this.#arrived < FIRST_PACKETS)) return 'unproven';
+    if (!isShown && !(isCalm && this.#gracePackets > 0)) return 'unproven';
     if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
     return this.dropsEarly && sentAt > this.#full.at + 2 * this.roundMs ? 'early-drop' : 'random';
@@ -195,7 +202,9 @@ export class SegmentModel implements Segment {
 
   #onFull(verdict: Verdict, now: number): void {
     this.#full = { at: now, verdict: this.#isFading ? 'fade' : verdict };
-    this.#overflows.evidence = 0;
+    if (verdict === 'overflow') this.#gracePackets = 0;
+    // One reduction may not be enough, so the test keeps a head start.
+    this.#overflows.evidence *= HEAD_START;
     this.#delay.restartRise();
   }
 }

@@ -12,6 +12,8 @@ const DEFAULTS = {
   overflowEvidence: 4,
   managedEvidence: 8,
   evennessEvidence: 7,
+  /** A run of losses behind a queue is an overflow if it is this much more than twice the longest seen without one. */
+  floodPackets: 6,
   /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
   managedMs: 60_000,
   /** CUBIC with a sixth of the link drains this share of the round trip when it reduces. */
