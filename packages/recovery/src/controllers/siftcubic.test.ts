@@ -96,7 +96,6 @@ class Driven {
 
 describe('a verdict', () => {
   it.each([
-    ['random', 100],
     ['drain', 75],
     ['unproven', 70],
     ['overflow', 70],
@@ -274,6 +273,11 @@ describe('slow start', () => {
     flow.path.rtt.latestRtt = 100;
     flow.wait(5);
     expect(started(50, flow).window).toBe(330);
+  });
+
+  it('loses five packets to each excused loss, but keeps the initial window', () => {
+    expect(started(50).lose('random').window).toBe(165);
+    expect(new Driven().lose('random').lose('random').lose('random').window).toBe(10);
   });
 
   it('is over after a loss', () => {
