@@ -39,6 +39,8 @@ export interface NearSegment {
 export interface Segment extends NearSegment {
   /** The round trip that has stood of late, without jitter and stalls; 0 until that is known. */
   readonly rttMs: number;
+  /** How far apart single round trips have lain with no change in the queue. At a high rate, jitter can add this much to `queueMs`. */
+  readonly spreadMs: number;
   /** The smoothed RTT, or more where that is too short to measure a queue in. A change shows in three of these. */
   readonly roundMs: number;
   readonly thresholds: SiftThresholds;

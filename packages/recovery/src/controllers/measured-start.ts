@@ -29,7 +29,7 @@ export class MeasuredStart {
   /** Takes in an ACK, and returns the largest window that slow start may now reach. */
   limit({ now, bytes }: AckEvent): number {
     const { minRtt, latestRtt } = this.#path.rtt;
-    const { jitterMs, thresholds } = this.#segment;
+    const { jitterMs, spreadMs, thresholds } = this.#segment;
     const acks = this.#acks;
     this.#total += bytes;
     if (now - (acks.at(-1)?.now ?? -Infinity) > minRtt / SAMPLES_A_ROUND) {
@@ -37,7 +37,7 @@ export class MeasuredStart {
       if (this.#rtts.push(latestRtt) > RISE_SAMPLES) this.#rtts.shift();
     }
     // The window has to cover jitter as it does distance. A stall is no such measure, so it can only double the path.
-    const baseRtt = minRtt + Math.min(jitterMs, minRtt);
+    const baseRtt = minRtt + Math.min(Math.max(jitterMs, spreadMs), minRtt);
     while (acks.length > 1 && now - (acks[1]?.now ?? now) >= baseRtt / 2) acks.shift();
     const [from = { now, total: 0 }] = acks;
     if (now - from.now > baseRtt / 2) this.#rate = Math.max(this.#rate, (this.#total - from.total) / (now - from.now));

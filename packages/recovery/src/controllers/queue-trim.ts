@@ -22,9 +22,9 @@ export class QueueTrim {
 
   /** If an excused loss calls for a trim, begins one that lasts until `endsAt`, and returns the share of the window to keep. */
   begin({ now, location }: CongestionEvent, endsAt: number): number | undefined {
-    const { rttMs, queueMs, jitterMs, thresholds } = this.#segment;
+    const { rttMs, queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
     const toleratedMs = this.#tolerance.ms * Math.exp((2 * (this.#tolerance.at - now)) / thresholds.memoryMs);
-    const slackMs = Math.max(JITTER_MARGIN * jitterMs, thresholds.trimSlack * this.#path.rtt.minRtt);
+    const slackMs = Math.max(JITTER_MARGIN * jitterMs, spreadMs, thresholds.trimSlack * this.#path.rtt.minRtt);
     if (this.#trial || queueMs <= Math.max(slackMs, toleratedMs)) return undefined;
     // A near loss says nothing of a queue beyond the proxy, whose own drops are all heard.
     if (location === 'near' && 2 * (this.#path.near?.queueMs ?? 0) < queueMs) return undefined;

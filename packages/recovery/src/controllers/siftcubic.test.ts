@@ -51,7 +51,7 @@ describe('siftcubic', () => {
 /** The controller on a path of 50 ms, whose model says whatever the test wants. */
 class Driven {
   now = 1000;
-  segment = { rttMs: 50, roundMs: 50, queueMs: 0, jitterMs: 4, thresholds: SIFT_THRESHOLDS };
+  segment = { rttMs: 50, roundMs: 50, queueMs: 0, jitterMs: 4, spreadMs: 0, thresholds: SIFT_THRESHOLDS };
   path = { ...newPath(undefined), near: undefined, sift: () => this.segment };
   controller = siftcubic(this.path);
 

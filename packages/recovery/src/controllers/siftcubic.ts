@@ -31,11 +31,12 @@ class SiftCubic implements CongestionController {
   readonly #window: CubicWindow;
   readonly #cubic: Cubic;
   readonly #trim: QueueTrim;
-  /** Undefined from the first reduction. */
+  /** Undefined once slow start is over for good. */
   #start: MeasuredStart | undefined;
   /** Whether a loss has been excused since the last reduction. */
   #hasExcused = false;
   #congestedWindow = 0;
+  #doubts = 0;
   /** Until then, the last reduction has not finished acting on the queue. */
   #settledAt = -Infinity;
   /** When the path last showed no sign of having got better. */
@@ -69,8 +70,8 @@ class SiftCubic implements CongestionController {
     if (this.#start) {
       const limit = Math.max(this.#start.limit(event), initialWindow(this.#path));
       window.cwnd = window.inSlowStart ? Math.min(this.congestionWindow, limit) : this.congestionWindow;
-      if (window.cwnd < limit) window.resumeSlowStart();
-      else window.exitSlowStart();
+      if (window.cwnd >= limit) window.exitSlowStart();
+      else if (event.now >= this.#settledAt) window.resumeSlowStart();
     }
     this.#cubic.onAck(event);
     if (this.#trim.hasFailed(event.now)) window.undo();
@@ -101,7 +102,10 @@ class SiftCubic implements CongestionController {
     if (window.cwnd === before) return;
     this.#congestedWindow = event.verdict === 'fade' ? 0 : before;
     this.#hasExcused = false;
-    this.#start = undefined;
+    // Leaving slow start by mistake idles a long path for many seconds, and jitter alone can leave a loss unproven.
+    const { queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
+    const isDoubtful = event.verdict === 'unproven' && queueMs < jitterMs + spreadMs;
+    if (!isDoubtful || ++this.#doubts > thresholds.startDoubts) this.#start = undefined;
   }
 
   onSpuriousLoss(packet: SentPacket): void {
@@ -129,9 +133,10 @@ class SiftCubic implements CongestionController {
 
   /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */
   #regrow({ now, bytes, timeSent, appLimited }: AckEvent): void {
-    const { rttMs, roundMs, queueMs, jitterMs, thresholds } = this.#segment;
+    const { rttMs, roundMs, queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
     const window = this.#window;
-    const isBetter = rttMs > 0 && queueMs < jitterMs && window.cwnd > BETTER * this.#congestedWindow;
+    const isBetter =
+      rttMs > 0 && queueMs < Math.max(jitterMs, spreadMs) && window.cwnd > BETTER * this.#congestedWindow;
     const wasIdle = appLimited || timeSent > this.#ackedAt;
     this.#ackedAt = now;
     if (!isBetter || wasIdle || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;

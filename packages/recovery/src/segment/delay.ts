@@ -22,6 +22,8 @@ export class QueueDelay {
   readonly #means: number[] = [];
   #block = { end: 0, sum: 0, samples: 0 };
   #blocks = 0;
+  #scatter = { rtt: 0, step: 0, ms: 0 };
+  readonly #spread = new WindowedMax();
   #noiseMs = 0;
   /** The mean of the last few samples, and the lowest level since `restartRise`. */
   #latestMs = 0;
@@ -45,6 +47,10 @@ export class QueueDelay {
     return this.#leastRiseMs + this.#stallMs;
   }
 
+  get spreadMs(): number {
+    return this.#spread.value;
+  }
+
   /** Whether the level has risen since `restartRise`. */
   get hasRisen(): boolean {
     return this.levelMs - this.#troughMs > this.#leastRiseMs;
@@ -54,8 +60,13 @@ export class QueueDelay {
   get isCalm(): boolean {
     return (
       !(this.#sampledAt < this.#stalledUntil) &&
-      Math.max(this.#latestMs, this.levelMs) - this.#troughMs <= this.#limits.minQueueMs
+      Math.max(this.#latestMs - FEW * this.#noiseMs, this.levelMs) - this.#troughMs <= this.#limits.minQueueMs
     );
+  }
+
+  /** Whether they took half as long again as the least, whatever jitter may add. */
+  get isDeep(): boolean {
+    return this.#latestMs > -1.5 * this.#negatedBase.value + this.spreadMs;
   }
 
   /** How far the last few blocks lie below those before them. */
@@ -71,9 +82,12 @@ export class QueueDelay {
 
   /** Returns true if the sample ends a block. `roundMs` is the end-to-end round trip. */
   onSample(rtt: number, roundMs: number, now: number): boolean {
-    this.#latestMs += (rtt - this.#latestMs) / (this.#latestMs === 0 ? 1 : FEW);
     this.#lookForStall(rtt, roundMs, now);
+    this.#latestMs += (rtt - this.#latestMs) / (this.#latestMs === 0 ? 1 : FEW);
     if (now < this.#stalledUntil) return false;
+    const last = this.#scatter;
+    const step = rtt - (last.rtt || rtt);
+    this.#scatter = { rtt, step, ms: last.ms + (Math.abs(step - last.step) / 2 - last.ms) / MEMORY };
     const block = this.#block;
     if (block.samples === 0) block.end = now + Math.max(roundMs / 2, MIN_BLOCK_MS);
     block.sum += rtt;
@@ -93,7 +107,7 @@ export class QueueDelay {
     this.#sampledAt = now;
     this.#stallMs *= Math.exp(-gapMs / STALL_MEMORY_MS);
     const isLong = this.#blocks > 0 && gapMs > Math.max(this.#limits.stallMs, 2 * FEW * this.#gapMs);
-    const isStall = isLong && rtt > this.levelMs + gapMs / 2;
+    const isStall = isLong && rtt > this.#latestMs + gapMs / 2;
     // One stall after another may be how ACKs come on this path.
     if (!isStall || now < this.#stalledUntil) this.#gapMs += (gapMs - this.#gapMs) / (this.#blocks > 0 ? MEMORY : 2);
     if (!isStall) return;
@@ -110,7 +124,9 @@ export class QueueDelay {
     this.#noiseMs += (bendMs - this.#noiseMs) / Math.min(++this.#blocks, MEMORY);
     const latest = means.slice(-FEW).sort((a, b) => a - b);
     this.levelMs = mean(latest.slice(0, Math.max(latest.length - 1, 2)));
-    this.#negatedBase.update(-this.levelMs, Math.floor(now / this.#limits.memoryMs), 2);
+    const period = Math.floor(now / this.#limits.memoryMs);
+    this.#negatedBase.update(-this.levelMs, period, 2);
+    this.#spread.update(this.#limits.jitterSpread * this.#scatter.ms, period, 2);
     this.#troughMs = Math.max(Math.min(this.#troughMs, this.levelMs), -this.#negatedBase.value);
   }
 }

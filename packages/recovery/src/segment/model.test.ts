@@ -177,9 +177,9 @@ describe('an overflow', () => {
     expect(flow.run(2, { isLost: (i) => i % 8 === 1, isPaired: false }).verdicts).toContain('overflow');
   });
 
-  it('is one long run behind a queue, unless such runs come without one too', () => {
+  it('is one long run behind a deep queue, unless such runs come without one too', () => {
     const run = { isLost: (i) => i >= 20 && i < 50 };
-    const verdicts = (flow) => flow.run(3, queue(10)).run(1, { ...queue(10), ...run }).verdicts;
+    const verdicts = (flow) => flow.run(3, queue(40)).run(1, { ...queue(40), ...run }).verdicts;
     expect([verdicts(settled(0.01)), verdicts(settled(0.01).run(1, run).run(20))]).toEqual([['overflow'], ['random']]);
   });
 
@@ -196,7 +196,7 @@ describe('an overflow', () => {
   it("ends the first flight's benefit of the doubt", () => {
     const flow = new Flow().run(4, { window: 20, isLost: (i) => i % 2 === 1 });
     expect(flow.verdicts).toContain('overflow');
-    expect(flow.run(1, { window: 8 }).run(1, { window: 8, isLost: (i) => i === 2 }).verdicts).not.toContain('random');
+    expect(flow.run(2, { window: 8 }).run(1, { window: 8, isLost: (i) => i === 3 }).verdicts).not.toContain('random');
   });
 
   it('is found when it takes whole pairs', () => {

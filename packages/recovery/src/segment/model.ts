@@ -49,7 +49,7 @@ export class SegmentModel implements Segment {
   #full: { at: number; verdict: Verdict } = { at: -Infinity, verdict: 'unproven' };
   #gracePackets = FIRST_PACKETS;
   #lastLost = 0;
-  #run = { length: 0, longestCalm: 0 };
+  #run = { length: 0, longestShallow: 0 };
   #window = 0;
   #slowedAt = -Infinity;
   #drainedAt = -Infinity;
@@ -71,6 +71,10 @@ export class SegmentModel implements Segment {
 
   get rttMs(): number {
     return this.#delay.levelMs;
+  }
+
+  get spreadMs(): number {
+    return this.#delay.spreadMs;
   }
 
   get roundMs(): number {
@@ -169,9 +173,9 @@ export class SegmentModel implements Segment {
 
     const usual = this.#usualRate;
     if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
-    if (this.#delay.isCalm) run.longestCalm = Math.max(run.longestCalm, run.length);
+    if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
     // A stall overflows a queue in one long run.
-    const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestCalm;
+    const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
     // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
     // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.

@@ -12,7 +12,7 @@ const DEFAULTS = {
   overflowEvidence: 4,
   managedEvidence: 8,
   evennessEvidence: 7,
-  /** A run of losses behind a queue is an overflow if it is this much more than twice the longest seen without one. */
+  /** A run of losses behind a deep queue is an overflow if it is this much more than twice the longest seen without one. */
   floodPackets: 6,
   /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
   managedMs: 60_000,
@@ -23,6 +23,8 @@ const DEFAULTS = {
   /** A queue is this much delay, plus so many times the noise. CoDel acts at 5 ms. */
   minQueueMs: 3,
   noiseMargin: 1.3,
+  /** A link that keeps packets in order holds most near its worst delay, which is this many times their scatter. */
+  jitterSpread: 6,
   /** A stall is a silence at least this long. */
   stallMs: 20,
   /** The least delay and the least loss rate are those of the last one to two of these. */
@@ -33,6 +35,8 @@ const DEFAULTS = {
   fuseMs: 250,
   /** Once a queue shows, slow start stays under this many times what the path has been measured to carry. */
   startGain: 1.3,
+  /** Slow start goes on after this many unproven losses that no queue bears out. */
+  startDoubts: 3,
   /** A queue under this share of the least RTT is never trimmed. */
   trimSlack: 1 / 8,
   /** A trim drains the queue in proportion to this flow's share of it. Under this share, the queue is another's. */
