@@ -14,13 +14,12 @@ describe('far-loss', () => {
     expect(measure('cubic+loops').goodputMbps).toBeGreaterThan(8.5);
   });
 
-  test('with near loss too, it takes both a sidekick and LOOPS', () => {
+  test('with near loss too, LOOPS alone leaves CUBIC slow, and the default needs no LOOPS', () => {
     const nearLoss = [0.01];
     const both = Number(measure('twincubic+loops', { nearLoss }).goodputMbps);
     expect(both).toBeGreaterThan(8.5);
-    for (const alone of ['twincubic', 'cubic+loops']) {
-      expect(measure(alone, { nearLoss }).goodputMbps).toBeLessThan(both / 2);
-    }
+    expect(measure('cubic+loops', { nearLoss }).goodputMbps).toBeLessThan(both / 2);
+    expect(measure('twincubic', { nearLoss }).goodputMbps).toBeGreaterThan(8);
   });
 
   test("LOOPS's headers count against the stretch's rate and MTU", () => {

@@ -280,6 +280,21 @@ describe('slow start', () => {
     expect(new Driven().lose('random').lose('random').lose('random').window).toBe(10);
   });
 
+  it('goes on three times after an unproven loss that no queue bears out', () => {
+    const after = (losses, queueMs = 0) => {
+      const flow = new Driven().queue(queueMs);
+      for (let i = 0; i < losses; i++) flow.lose('unproven').wait(160);
+      return started(50, flow).window > 100;
+    };
+    expect([after(3), after(4), after(1, 30)]).toEqual([true, false, false]);
+  });
+
+  it('allows for the spread of jitter, which looks like a queue', () => {
+    const flow = new Driven();
+    flow.segment.spreadMs = 20;
+    expect(started(70, flow).window).toBe(170);
+  });
+
   it('is over after a loss', () => {
     expect(started(50, new Driven().lose('overflow').wait(60)).window).toBeLessThan(30);
   });

@@ -280,6 +280,14 @@ describe('the queue', () => {
     expect(flow.run(500, queue(10)).model.queueMs).toBe(0);
   });
 
+  it('is told from jitter, whose spread covers the range of its round trips', () => {
+    const random = seeded(1);
+    const { model } = new Flow().run(20, { delayMs: () => 16 * random() });
+    expect(model.queueMs).toBeLessThan(model.jitterMs);
+    expect(model.spreadMs).toBeGreaterThan(16);
+    expect(settled(0).model.spreadMs).toBe(0);
+  });
+
   it('is not the delay that follows a stall, for which it makes room instead', () => {
     const flow = settled(0);
     const before = flow.model.jitterMs;
