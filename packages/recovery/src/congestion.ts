@@ -10,7 +10,7 @@ import { Pacer } from './pacer.js';
 import { RateSampler } from './rate-sampler.js';
 import { RttEstimator } from './rtt.js';
 import { SegmentModel } from './segment/model.js';
-import type { SiftThresholds } from './segment/thresholds.js';
+import { type SiftThresholds, sparseThresholds } from './segment/thresholds.js';
 import { TracedValues } from './traced-values.js';
 
 /** RFC 9002 §7.7. */
@@ -197,7 +197,7 @@ export class Congestion implements Path {
     const arrived = !this.nearRtt;
     this.nearRtt ??= new RttEstimator();
     this.nearRtt.update(rtt, 0, now);
-    this.#near ??= new SegmentModel(this, this.#whole?.thresholds);
+    this.#near ??= new SegmentModel(this, sparseThresholds(this.#whole?.thresholds));
     this.#near.onRtt(rtt, this.#isWindowLimited(now), now);
     if (arrived) this.#controller.onSidekickChange?.({ now, active: true });
     this.#controller.onNearRttSample?.({ now, rtt });

@@ -41,6 +41,8 @@ export interface Segment extends NearSegment {
   readonly rttMs: number;
   /** How far apart single round trips have lain with no change in the queue. At a high rate, jitter can add this much to `queueMs`. */
   readonly spreadMs: number;
+  /** Whether the path has just stalled, so that `queueMs` is out of date. */
+  readonly isStalled: boolean;
   /** The smoothed RTT, or more where that is too short to measure a queue in. A change shows in three of these. */
   readonly roundMs: number;
   readonly thresholds: SiftThresholds;

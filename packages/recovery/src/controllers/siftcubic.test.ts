@@ -191,6 +191,15 @@ describe('regrowth', () => {
     expect(gain('fade', drive)).toBe(1);
   });
 
+  it('waits out a stall, during which no queue could show', () => {
+    const grown = (isStalled) => {
+      const flow = Driven.reduced('fade');
+      Object.assign(flow.segment, { isStalled });
+      return flow.run(12, { packets: 70 }).window;
+    };
+    expect(grown(true)).toBeLessThan(0.7 * grown(false));
+  });
+
   it('adds nothing to slow start', () => {
     expect(new Driven().run(10, { packets: 8 }).window).toBe(90);
   });

@@ -139,7 +139,8 @@ class SiftCubic implements CongestionController {
       rttMs > 0 && queueMs < Math.max(jitterMs, spreadMs) && window.cwnd > BETTER * this.#congestedWindow;
     const wasIdle = appLimited || timeSent > this.#ackedAt;
     this.#ackedAt = now;
-    if (!isBetter || wasIdle || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;
+    if (!isBetter || wasIdle || this.#segment.isStalled || window.inSlowStart || now < this.#settledAt)
+      this.#fullAt = now;
     const rounds = (now - this.#fullAt) / roundMs - SETTLING_ROUNDS;
     if (rounds > 0) window.cwnd += bytes * Math.min(rounds * thresholds.regrowth, MAX_REGROWTH);
   }

@@ -51,6 +51,10 @@ export class QueueDelay {
     return this.#spread.value;
   }
 
+  get isStalled(): boolean {
+    return this.#sampledAt < this.#stalledUntil;
+  }
+
   /** Whether the level has risen since `restartRise`. */
   get hasRisen(): boolean {
     return this.levelMs - this.#troughMs > this.#leastRiseMs;
@@ -59,8 +63,9 @@ export class QueueDelay {
   /** Whether the latest packets met no more delay than the least since then. In a stall nobody can tell. */
   get isCalm(): boolean {
     return (
-      !(this.#sampledAt < this.#stalledUntil) &&
-      Math.max(this.#latestMs - FEW * this.#noiseMs, this.levelMs) - this.#troughMs <= this.#limits.minQueueMs
+      !this.isStalled &&
+      Math.max(this.#latestMs - (this.#limits.calmMargin * this.#noiseMs || 0), this.levelMs) - this.#troughMs <=
+        this.#limits.minQueueMs
     );
   }
 

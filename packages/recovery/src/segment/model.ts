@@ -77,6 +77,10 @@ export class SegmentModel implements Segment {
     return this.#delay.spreadMs;
   }
 
+  get isStalled(): boolean {
+    return this.#delay.isStalled;
+  }
+
   get roundMs(): number {
     return Math.max(this.#flow.rtt.smoothedRtt, 2 * MIN_BLOCK_MS);
   }

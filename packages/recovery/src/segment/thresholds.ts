@@ -23,6 +23,8 @@ const DEFAULTS = {
   /** A queue is this much delay, plus so many times the noise. CoDel acts at 5 ms. */
   minQueueMs: 3,
   noiseMargin: 1.3,
+  /** The latest few round trips may lie this many times the noise higher, and still show no queue. */
+  calmMargin: 4,
   /** A link that keeps packets in order holds most near its worst delay, which is this many times their scatter. */
   jitterSpread: 6,
   /** A stall is a silence at least this long. */
@@ -50,6 +52,11 @@ const DEFAULTS = {
 export type SiftThresholds = Readonly<typeof DEFAULTS>;
 /** What was chosen by experiment in the default controller, and may change. docs/results.md says what each rule gains. */
 export const SIFT_THRESHOLDS: SiftThresholds = Object.freeze(DEFAULTS);
+
+/** QuACKs are sparse, so their noise is high, and it must not pass for calm. */
+export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_THRESHOLDS): SiftThresholds {
+  return { ...rest, calmMargin: calmMargin / 4, minQueuedNeed: 2.5 * minQueuedNeed };
+}
 
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {

@@ -9,7 +9,14 @@
 import { SegmentModel, type SentPacket, WindowedMax } from '../../../recovery/src/index.js';
 
 /** Every queue is taken for a managed one, with room for the noise of sparse receipts. */
-const THRESHOLDS = { managedEvidence: 0, minNeed: 1, minQueuedNeed: 12, minQueueMs: 3.5, noiseMargin: 1.6 };
+const THRESHOLDS = {
+  managedEvidence: 0,
+  minNeed: 1,
+  minQueuedNeed: 12,
+  minQueueMs: 3.5,
+  noiseMargin: 1.6,
+  calmMargin: 0,
+};
 /** Jitter looks like a queue at a high rate, so one that stands has to be this many times the noise. */
 const STANDING = 2.5;
 /** A link that keeps packets in order holds most of them near its worst delay, so that is this many times the scatter. */
