@@ -117,6 +117,8 @@ class SiftCubic implements CongestionController {
 
   onPause(now: number): void {
     this.#cubic.onPause(now);
+    // The bunched ACKs that follow would pass for jitter, and raise the limit.
+    if (!this.#window.inSlowStart) this.#start = undefined;
     this.#fullAt = now;
   }
 

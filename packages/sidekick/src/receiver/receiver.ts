@@ -99,9 +99,9 @@ export class SidekickReceiver {
     return this.#timing.nearRtt;
   }
 
-  /** How long one attempt at a repair can take. */
+  /** How long one attempt at a repair can take. Holes that were reported in vain earn no longer a wait. */
   get attemptMs(): number {
-    return this.#timing.overdue + this.#spacing;
+    return this.#timing.overdue + Math.max(this.#timing.nearRtt / RECEIPTS_AN_RTT, MIN_SPACING_MS);
   }
 
   /** From when the proxy counts as quiet, unless it replies. */
