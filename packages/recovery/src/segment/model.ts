@@ -194,7 +194,7 @@ export class SegmentModel implements Segment {
     const { minNeed, minQueuedNeed } = this.thresholds;
     const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
-    const calmRate = (this.#calm.losses - (isCalm ? 0 : 1 / 2)) / this.#calm.packets;
+    const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
     if (!isShown && !(isCalm && this.#gracePackets > 0)) return 'unproven';
     if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
