@@ -2,7 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { afterAll, describe, expect, it } from 'vitest';
-import { noConnection, together } from '../../packages/client/src/unreachable.js';
+import { noConnection, together } from '../../packages/client/src/policy/unreachable.js';
 import { link } from '../../packages/library/src/public.js';
 import { startCaddy } from '../support/caddy.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';

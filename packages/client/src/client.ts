@@ -1,15 +1,14 @@
 import { warnOfUnknown } from '../../io/src/index.js';
-import { bodyOf } from './body.js';
-import { Call, callerError } from './call.js';
+import { bodyOf } from './body/source.js';
 import { clientClosed } from './failures.js';
 import { CLIENT_OPTIONS, checkTransfer, DOWNLOAD_OPTIONS, only, REQUEST_OPTIONS, UPLOAD_OPTIONS } from './options.js';
-import { Origins } from './origins.js';
 import { Settings } from './settings.js';
-import { parseUrl, requestHead } from './target.js';
 import { Cargo } from './transfer/cargo.js';
 import { Courier } from './transfer/courier.js';
 import { fetchInto } from './transfer/download.js';
 import { Upload } from './transfer/upload.js';
+import { Call, callerError } from './transport/call.js';
+import { Pool } from './transport/pool.js';
 import type {
   ClientOptions,
   Destination,
@@ -20,6 +19,7 @@ import type {
   TransferResult,
   UploadOptions,
 } from './types.js';
+import { parseUrl, requestHead } from './url.js';
 
 /**
  * An HTTP/3 client. It keeps one connection for each origin, on which requests run side by side, and queues
@@ -29,12 +29,12 @@ import type {
  * Every failure is a `TransferError`. A response is not a failure, whatever its status.
  */
 export class Client {
-  readonly #origins: Origins;
+  readonly #pool: Pool;
   readonly #closing = new AbortController();
 
   constructor(options: ClientOptions = {}) {
     warnOfUnknown('Client', options, CLIENT_OPTIONS);
-    this.#origins = new Origins(new Settings(options));
+    this.#pool = new Pool(new Settings(options));
   }
 
   /** Sends `source` with PUT, or a form with POST. A URL that ends in `/` gets each file's name. */
@@ -62,7 +62,7 @@ export class Client {
     if (this.#closing.signal.aborted) throw clientClosed();
     const head = requestHead(target, options.method ?? (body ? 'POST' : 'GET'), options.headers, body?.length);
     const call = new Call(head, body, options);
-    this.#origins.submit(target, call);
+    this.#pool.submit(target, call);
     return call.response;
   }
 
@@ -71,14 +71,14 @@ export class Client {
    * local address changes. It resolves to false if there was none, or a server did not allow it.
    */
   migrate(): Promise<boolean> {
-    return this.#origins.migrate();
+    return this.#pool.migrate();
   }
 
   /** Closes every connection at once. Requests that are still open fail with `ERR_ABORTED`. */
   async close(): Promise<void> {
     const error = clientClosed();
     this.#closing.abort(error);
-    await this.#origins.close(error);
+    await this.#pool.close(error);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -91,7 +91,7 @@ export class Client {
     run: (courier: Courier) => Promise<TransferResult>,
   ): Promise<TransferResult> {
     checkTransfer(options);
-    const courier = new Courier(this.#origins, this.#closing.signal, parseUrl(url), options);
+    const courier = new Courier(this.#pool, this.#closing.signal, parseUrl(url), options);
     try {
       return await run(courier);
     } catch (error) {

@@ -1,8 +1,8 @@
 import { describe, TransferError } from '../../io/src/index.js';
 import { type Address, QuicError } from '../../quic/src/index.js';
 import { CertificateError } from '../../tls/src/index.js';
+import { noConnection } from './policy/unreachable.js';
 import type { Settings } from './settings.js';
-import { noConnection } from './unreachable.js';
 
 /** RFC 9001 §4.8: 0x100 plus each TLS alert with which a server refuses a client's certificate, or the lack of one. */
 const CLIENT_CERTIFICATE_REFUSED = new Set([42, 43, 44, 45, 46, 48, 116].map((alert) => 0x100 + alert));

@@ -16,8 +16,8 @@ import {
   isControllerName,
 } from '../../recovery/src/index.js';
 import { resolveSettings } from '../../sidekick/src/index.js';
-import { Certificates } from './certificates.js';
-import { type HttpProxy, nodeProxyRule, type ProxyRule } from './http-proxy.js';
+import { Certificates } from './transport/certificates.js';
+import { type HttpProxy, nodeProxyRule, type ProxyRule } from './transport/http-proxy.js';
 import type { ClientOptions } from './types.js';
 
 /** `ClientOptions`, checked. */

@@ -2,8 +2,8 @@ import type { Readable, Writable } from 'node:stream';
 import type { IncomingHeaders, OutgoingHeaders } from '../../io/src/index.js';
 import type { ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
 import type { ControllerFactory, ControllerName } from '../../recovery/src/index.js';
-import type { CertificateOptions } from './certificates.js';
-import type { ProxyRule } from './http-proxy.js';
+import type { CertificateOptions } from './transport/certificates.js';
+import type { ProxyRule } from './transport/http-proxy.js';
 
 /**
  * The path or `file:` URL of a file or folder, or a list of those; bytes that must not change until the upload ends;

@@ -11,6 +11,7 @@ export {
 } from './address.js';
 export { type Batch, batchesOf, lengthOf } from './batches.js';
 export { Channel, type Chunks } from './channel.js';
+export { type Clock, sleep, systemClock, type Timer } from './clock.js';
 export { Countdown } from './countdown.js';
 export { Deferred } from './deferred.js';
 export { Driver } from './driver.js';

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { Countdown, TransferError } from '../../../io/src/index.js';
-import { Call } from '../call.js';
+import { Call } from '../transport/call.js';
 import type { Progress, StreamedResponse } from '../types.js';
 import { adapt, type Controller, type Handler } from './handler.js';
 import type { Outgoing } from './request.js';

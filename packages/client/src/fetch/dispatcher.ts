@@ -5,8 +5,8 @@ import type { Dispatcher } from 'undici';
 import { invalidArgument, type OptionNames, warnOfUnknown } from '../../../io/src/index.js';
 import { clientClosed } from '../failures.js';
 import { CLIENT_OPTIONS } from '../options.js';
-import { Origins } from '../origins.js';
 import { Settings } from '../settings.js';
+import { Pool } from '../transport/pool.js';
 import { Delivery, type Timeouts } from './delivery.js';
 import { outgoingOf } from './request.js';
 import type { DispatcherOptions, DispatchOptions, Http3Dispatcher } from './types.js';
@@ -63,7 +63,7 @@ export function createDispatcher(options: DispatcherOptions = {}): Http3Dispatch
 class Requests {
   readonly #options: DispatcherOptions;
   readonly #timeouts: Timeouts;
-  readonly #origins: Origins;
+  readonly #pool: Pool;
   readonly #http3Only: boolean;
   readonly #open = new Map<Delivery, Promise<void>>();
   #closed = false;
@@ -72,7 +72,7 @@ class Requests {
     const settings = new Settings(options);
     this.#options = { ...options };
     this.#timeouts = timeoutsOf(options, DEFAULT_TIMEOUTS);
-    this.#origins = new Origins(settings);
+    this.#pool = new Pool(settings);
     this.#http3Only = settings.http3Only;
   }
 
@@ -87,7 +87,7 @@ class Requests {
         throw invalidArgument(`${origin.origin} cannot be reached by HTTP/3, which http3Only and via insist on`);
       }
       const done = delivery.run(outgoing, timeouts, [this.#options, request], (call) =>
-        this.#origins.submit(origin, call, outgoing.serverName),
+        this.#pool.submit(origin, call, outgoing.serverName),
       );
       this.#open.set(
         delivery,
@@ -103,7 +103,7 @@ class Requests {
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.all(this.#open.values());
-    await this.#origins.close();
+    await this.#pool.close();
   }
 
   destroy(error?: Error | null): Promise<void> {

@@ -1,6 +1,6 @@
 /** The dispatcher that Node's `fetch` uses when a request names none. */
 import type { Dispatcher } from 'undici';
-import { nodeUsesEnvironment } from '../http-proxy.js';
+import { nodeUsesEnvironment } from '../transport/http-proxy.js';
 import { fetchWithDispatcher } from './runtime-fetch.js';
 
 /** Where every copy of undici keeps it. Under the first, undici 8 has a wrapper that serves older handlers too. */

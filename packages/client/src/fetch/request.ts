@@ -2,9 +2,9 @@
 import { stringify } from 'node:querystring';
 import type { Field, RequestHead } from '../../../http3/src/index.js';
 import { invalidArgument, type OutgoingHeaders, toFields } from '../../../io/src/index.js';
-import { type Body, blobBody, bodyOf, isBlob } from '../body.js';
-import { formBody, isFormData, partsOf } from '../form.js';
-import { requestHead } from '../target.js';
+import { formBody, isFormData, partsOf } from '../body/form.js';
+import { type Body, blobBody, bodyOf, isBlob } from '../body/source.js';
+import { requestHead } from '../url.js';
 import type { DispatchOptions } from './types.js';
 
 export interface Outgoing {

@@ -1,5 +1,5 @@
 import type { Chunks } from '../../../io/src/index.js';
-import type { Body } from '../body.js';
+import type { Body } from '../body/source.js';
 
 /** Tells of each part of a request's body once, however often that is sent, and then of its end. */
 export class SentReport {

@@ -1,9 +1,9 @@
 /** From an upload's source to the bodies that it sends. */
 import { basename } from 'node:path';
 import { invalidArgument } from '../../../io/src/index.js';
-import { blobBody, bodyOf, isBlob } from '../body.js';
-import { type FormPart, formBody, isFormData, partsOf } from '../form.js';
-import { pathOf } from '../paths.js';
+import { type FormPart, formBody, isFormData, partsOf } from '../body/form.js';
+import { pathOf } from '../body/paths.js';
+import { blobBody, bodyOf, isBlob } from '../body/source.js';
 import type { Source } from '../types.js';
 import { filesAt, type Parcel, type Scan } from './files.js';
 

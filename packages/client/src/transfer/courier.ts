@@ -2,17 +2,17 @@ import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import type { Field } from '../../../http3/src/index.js';
 import { type IncomingHeaders, isIdempotent, toFields } from '../../../io/src/index.js';
-import type { Body } from '../body.js';
-import { Call } from '../call.js';
+import type { Sink } from '../body/sink.js';
+import type { Body } from '../body/source.js';
 import { aborted, clientClosed } from '../failures.js';
-import type { Origins } from '../origins.js';
-import { resultOf } from '../result.js';
-import type { Sink } from '../sink.js';
-import { basicAuthorization, displayUrl, fieldsOf, locationOf, requestHead } from '../target.js';
+import { acceptEncoding, codingsOf, decoded } from '../layers/decoding.js';
+import { Throttle } from '../layers/rate-limit.js';
+import { type Task, withRetries } from '../layers/retry.js';
+import { Call } from '../transport/call.js';
+import type { Pool } from '../transport/pool.js';
 import type { DownloadOptions, Progress, StreamedResponse, TransferResult } from '../types.js';
-import { acceptEncoding, codingsOf, decoded } from './decoding.js';
-import { type Task, withRetries } from './retry.js';
-import { Throttle } from './throttle.js';
+import { basicAuthorization, displayUrl, fieldsOf, locationOf, requestHead } from '../url.js';
+import { resultOf } from './result.js';
 
 /** As in the Fetch standard. */
 const MAX_REDIRECTS = 20;
@@ -45,7 +45,7 @@ export interface Answer {
 export class Courier {
   /** The URL that the user gave. Its origin alone gets its credentials, and the user's headers. */
   readonly home: URL;
-  readonly #origins: Origins;
+  readonly #pool: Pool;
   readonly #closing: AbortSignal;
   readonly #options: DownloadOptions;
   readonly #headers: readonly Field[];
@@ -53,10 +53,10 @@ export class Courier {
   readonly #stop = new AbortController();
 
   /** `closing` is aborted when the client is closed. */
-  constructor(origins: Origins, closing: AbortSignal, home: URL, options: DownloadOptions) {
+  constructor(origins: Pool, closing: AbortSignal, home: URL, options: DownloadOptions) {
     const { signal, decompress, maxBytesPerSecond = Infinity } = options;
     this.home = home;
-    this.#origins = origins;
+    this.#pool = origins;
     this.#closing = closing;
     this.#options = options;
     this.#headers = fieldsOf(options.headers);
@@ -139,7 +139,7 @@ export class Courier {
     ];
     const head = requestHead(url, method, fields, body?.length);
     const call = new Call(head, body, { signal: this.#stop.signal, onProgress });
-    this.#origins.submit(url, call);
+    this.#pool.submit(url, call);
     return call;
   }
 

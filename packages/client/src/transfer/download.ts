@@ -1,11 +1,11 @@
 /** A download from end to end. It asks only for what its holder lacks, and commits once that has all of one version. */
 import { contentLengthOf, invalidArgument, isIdempotent, TransferError } from '../../../io/src/index.js';
-import { pathOf } from '../paths.js';
+import { type Holder, Output } from '../body/output.js';
+import { pathOf } from '../body/paths.js';
+import { ResumableFile } from '../body/resumable-file.js';
+import type { Setback } from '../layers/retry.js';
 import type { Destination, DownloadOptions, Progress, TransferResult } from '../types.js';
 import type { Answer, Courier } from './courier.js';
-import { KeptPart } from './kept-part.js';
-import { type Holder, Output } from './output.js';
-import type { Setback } from './retry.js';
 import { StateStore } from './state.js';
 import { contentRangeOf, continues, versionOf } from './version.js';
 
@@ -14,7 +14,7 @@ export async function fetchInto(
   destination: Destination,
   options: DownloadOptions,
 ): Promise<TransferResult> {
-  const holder = await (options.resume ? keptPart(courier, destination, options) : Output.open(destination));
+  const holder = await (options.resume ? resumableFile(courier, destination, options) : Output.open(destination));
   try {
     return await courier.persist(new Download(courier, holder, options));
   } finally {
@@ -22,14 +22,18 @@ export async function fetchInto(
   }
 }
 
-function keptPart(courier: Courier, destination: Destination, { method = 'GET' }: DownloadOptions): Promise<Holder> {
+function resumableFile(
+  courier: Courier,
+  destination: Destination,
+  { method = 'GET' }: DownloadOptions,
+): Promise<Holder> {
   if (typeof destination !== 'string' && !(destination instanceof URL)) {
     throw invalidArgument('only a download to a file can be continued');
   }
   if (!/^GET$/i.test(method) || courier.header('range') !== undefined) {
     throw invalidArgument('a download that can be continued makes its own range requests: give no method and no Range');
   }
-  return KeptPart.open(pathOf(destination), courier.home, new StateStore(courier.warn));
+  return ResumableFile.open(pathOf(destination), courier.home, new StateStore(courier.warn));
 }
 
 class Download {

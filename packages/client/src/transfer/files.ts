@@ -4,8 +4,8 @@ import type { Stats } from 'node:fs';
 import { lstat, readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { TransferError } from '../../../io/src/index.js';
-import { type FileBody, fileBody, unreadable } from '../body.js';
-import { textOf } from '../paths.js';
+import { textOf } from '../body/paths.js';
+import { type FileBody, fileBody, unreadable } from '../body/source.js';
 
 /** Entries of a folder that are looked at together, as each look is a trip to another thread. */
 const BATCH = 32;

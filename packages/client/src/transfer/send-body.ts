@@ -1,9 +1,9 @@
 import { isIdempotent } from '../../../io/src/index.js';
-import type { Body } from '../body.js';
-import { openSink, type Sink } from '../sink.js';
+import { openSink, type Sink } from '../body/sink.js';
+import type { Body } from '../body/source.js';
+import type { Setback } from '../layers/retry.js';
 import type { Destination, Progress, TransferResult } from '../types.js';
 import type { Courier } from './courier.js';
-import type { Setback } from './retry.js';
 
 export interface Sending {
   readonly url: URL;

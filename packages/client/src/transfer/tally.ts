@@ -1,4 +1,4 @@
-import { PROGRESS_INTERVAL_MS } from '../call.js';
+import { PROGRESS_INTERVAL_MS } from '../transport/call.js';
 import type { Progress, TransferResult } from '../types.js';
 
 /** One file's part in a tally. */

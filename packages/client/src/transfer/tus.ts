@@ -1,9 +1,9 @@
 /** The client's side of tus 1.0.0: the core protocol, with the creation and termination extensions. */
 import { posix, resolve } from 'node:path';
 import { invalidArgument, TransferError } from '../../../io/src/index.js';
-import type { FileBody } from '../body.js';
-import { displayUrl, locationOf } from '../target.js';
+import type { FileBody } from '../body/source.js';
 import type { Progress, TransferResult } from '../types.js';
+import { displayUrl, locationOf } from '../url.js';
 import type { Answer, Courier, Errand } from './courier.js';
 import { digestOf, type StateStore } from './state.js';
 

@@ -1,13 +1,13 @@
 /** An upload from end to end: where each file goes, with what type, and by PUT or by tus. */
 import { invalidArgument } from '../../../io/src/index.js';
-import { type Body, type FileBody, peeked } from '../body.js';
-import { parseUrl } from '../target.js';
+import { mediaTypeOf } from '../body/media-type.js';
+import { type Body, type FileBody, peeked } from '../body/source.js';
 import type { Progress, TransferResult, UploadOptions } from '../types.js';
+import { parseUrl } from '../url.js';
 import type { Cargo } from './cargo.js';
 import type { Courier } from './courier.js';
 import type { Parcel } from './files.js';
 import { inLanes } from './lanes.js';
-import { mediaTypeOf } from './media-type.js';
 import { sendBody } from './send-body.js';
 import { StateStore } from './state.js';
 import { Tally } from './tally.js';

@@ -1,0 +1,113 @@
+import { type FileHandle, lstat, open, rename, rm } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { type Batch, invalidArgument, lengthOf, writeAll } from '../../../io/src/index.js';
+import { digestOf, type StateStore } from '../transfer/state.js';
+import type { Version } from '../transfer/version.js';
+import { displayUrl } from '../url.js';
+import type { Holder } from './output.js';
+import { cannotWrite, replacedFile } from './sink.js';
+
+const SUFFIX = '.sidekick-part';
+
+/** A download's bytes so far, beside the file that they will become. Its record says what they are the start of. */
+export class ResumableFile implements Holder {
+  readonly lasting = true;
+  readonly undoable = true;
+  size = 0;
+  version: Version | undefined;
+  readonly #target: string;
+  readonly #mode: number;
+  readonly #path: string;
+  readonly #state: StateStore;
+  readonly #key: string;
+  readonly #source: string;
+  #open: { file: FileHandle; ino: number } | undefined;
+
+  private constructor(target: string, mode: number, url: URL, state: StateStore) {
+    this.#target = target;
+    this.#mode = mode;
+    this.#path = target + SUFFIX;
+    this.#state = state;
+    this.#key = digestOf('download', resolve(target));
+    this.#source = digestOf(displayUrl(url));
+  }
+
+  static async open(path: string, url: URL, state: StateStore): Promise<ResumableFile> {
+    const replaced = path === '' ? undefined : await replacedFile(path).catch(cannotWrite(path));
+    if (!replaced)
+      throw invalidArgument(`only a download to a file can be continued, and ${JSON.stringify(path)} is none`);
+    const part = new ResumableFile(replaced.target, (replaced.mode ?? 0o666) & 0o777, url, state);
+    await part.#recall();
+    return part;
+  }
+
+  async restart(version: Version | undefined): Promise<void> {
+    // In this order, a process that is killed at any point leaves no record of other bytes than those on disk.
+    await this.#state.remove(this.#key);
+    await this.#close();
+    this.size = 0;
+    this.version = version;
+    try {
+      // A new file, as another run may still be writing to the old one.
+      await rm(this.#path, { force: true });
+      const file = await open(this.#path, 'wx', this.#mode | 0o200);
+      this.#open = { file, ino: (await file.stat()).ino };
+    } catch (error) {
+      cannotWrite(this.#path)(error);
+    }
+    if (version) await this.#state.save(this.#key, { ...version, source: this.#source, ino: this.#open?.ino });
+  }
+
+  async write(batch: Batch): Promise<void> {
+    await writeAll(this.#file, batch, this.size).catch(cannotWrite(this.#target));
+    this.size += lengthOf(batch);
+  }
+
+  async commit(): Promise<void> {
+    try {
+      await this.#file.datasync();
+      if (!(await this.#isOurs())) throw new Error(`another process has taken ${this.#path}`);
+      await this.#close();
+      await rename(this.#path, this.#target);
+    } catch (error) {
+      cannotWrite(this.#target)(error);
+    }
+    await this.#state.remove(this.#key);
+  }
+
+  /** Keeps the part, unless no later run could use it. */
+  async discard(): Promise<void> {
+    // A write that failed may still have added to it.
+    const useless = (await this.#isOurs()) && (!this.version || (await this.#file.stat()).size === 0);
+    await this.#close();
+    if (!useless) return;
+    await this.#state.remove(this.#key);
+    await rm(this.#path).catch(() => {});
+  }
+
+  get #file(): FileHandle {
+    if (!this.#open) throw new Error('the part is not open');
+    return this.#open.file;
+  }
+
+  async #recall(): Promise<void> {
+    const { validator, size, resource, source, ino } = (await this.#state.load(this.#key)) ?? {};
+    if (source !== this.#source || typeof validator !== 'string' || typeof resource !== 'string') return;
+    if (!/^[ -~\x80-\xff]+$/.test(validator) || (size !== undefined && typeof size !== 'number')) return;
+    const stats = await lstat(this.#path).catch(() => undefined);
+    if (!stats?.isFile() || stats.ino !== ino || stats.size > (size ?? Infinity)) return;
+    this.#open = { file: await open(this.#path, 'r+').catch(cannotWrite(this.#path)), ino: stats.ino };
+    this.version = { validator, size, resource };
+    // No range is empty, so a part that is whole has its last byte fetched again.
+    this.size = Math.max(0, Math.min(stats.size, (size ?? Infinity) - 1));
+  }
+
+  async #isOurs(): Promise<boolean> {
+    return this.#open !== undefined && (await lstat(this.#path).catch(() => undefined))?.ino === this.#open.ino;
+  }
+
+  async #close(): Promise<void> {
+    await this.#open?.file.close().catch(() => {});
+    this.#open = undefined;
+  }
+}

@@ -1,0 +1,100 @@
+import { open, readlink, realpath, stat } from 'node:fs/promises';
+import { dirname, resolve as resolvePath } from 'node:path';
+import type { Writable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import type { Batch } from '../../../io/src/index.js';
+import { codeOf, describe, invalidArgument, PartialFile, TransferError, writeAll } from '../../../io/src/index.js';
+import type { Destination } from '../types.js';
+import { pathOf } from './paths.js';
+
+/** These stand for a descriptor, whatever file it leads to. */
+const DESCRIPTOR_PATH = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
+
+/** Where a response's body goes. `write` and `commit` fail with `ERR_WRITE`. */
+export interface Sink {
+  /** Whether `discard` takes back what was written. */
+  readonly undoable?: boolean;
+  write(batch: Batch): Promise<void>;
+  /** The body is whole. */
+  commit(): Promise<void>;
+  /** Always called last. */
+  discard(): Promise<void>;
+}
+
+export async function openSink(given: Destination): Promise<Sink> {
+  const destination = typeof given === 'string' || given instanceof URL ? pathOf(given) : given;
+  if (typeof destination !== 'string' && typeof destination?.write !== 'function') {
+    throw invalidArgument('the destination has to be a path or a Writable');
+  }
+  if (destination === '') throw invalidArgument('the name of the file to write is empty');
+  const name = typeof destination === 'string' ? destination : 'the destination';
+  const blame = cannotWrite(name);
+  const sink = typeof destination === 'string' ? await fileSink(destination).catch(blame) : streamSink(destination);
+  return {
+    undoable: sink.undoable,
+    write: (batch) => sink.write(batch).catch(blame),
+    commit: () => sink.commit().catch(blame),
+    discard: () => sink.discard().catch(() => {}),
+  };
+}
+
+/** For the `catch` of a write. */
+export function cannotWrite(name: string): (cause: unknown) => never {
+  return (cause) => {
+    throw new TransferError('ERR_WRITE', `cannot write ${name}: ${describe(cause)}`, { cause });
+  };
+}
+
+/** The file that a download to `path` replaces, and its mode. Undefined for a device or a pipe, which is written to. */
+export async function replacedFile(path: string): Promise<{ target: string; mode?: number } | undefined> {
+  const existing = await stat(path).catch((error) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
+  if (existing?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder; name a file');
+  if (!existing) {
+    // A link to a file that is not there yet is written through. `stat` has refused a loop.
+    const linked = await readlink(path).catch(() => undefined);
+    return linked === undefined ? { target: path } : replacedFile(resolvePath(await realpath(dirname(path)), linked));
+  }
+  return existing.isFile() && !DESCRIPTOR_PATH.test(path)
+    ? { target: await realpath(path), mode: existing.mode }
+    : undefined;
+}
+
+async function fileSink(path: string): Promise<Sink> {
+  const replaced = await replacedFile(path);
+  if (!replaced) {
+    const file = await open(path, 'a');
+    return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
+  }
+  const { target, mode } = replaced;
+  const partial = await PartialFile.create(dirname(target), mode);
+  return {
+    undoable: true,
+    write: (batch) => partial.write(batch),
+    commit: () => partial.commit(target),
+    discard: () => partial.discard(),
+  };
+}
+
+function streamSink(stream: Writable): Sink {
+  // An error reaches us through the callback of a write.
+  const ignore = (): void => {};
+  stream.on('error', ignore);
+  return {
+    write: (batch) =>
+      new Promise((resolve, reject) => {
+        const onClose = (): void => reject(stream.errored ?? new Error('it was closed'));
+        for (const chunk of batch.slice(0, -1)) stream.write(chunk);
+        stream.once('close', onClose).write(batch.at(-1), (error) => {
+          stream.off('close', onClose);
+          if (error) reject(stream.errored ?? error);
+          else resolve();
+        });
+      }),
+    commit: async () => {
+      if (stream !== process.stdout && stream !== process.stderr) await finished(stream.end(), { readable: false });
+    },
+    discard: async () => {
+      if (!stream.errored) stream.off('error', ignore);
+    },
+  };
+}

@@ -1,0 +1,122 @@
+/** Which HTTP proxy a server is reached through, if any. Such a proxy carries only TCP, and is no sidekick. */
+import { BlockList, isIP } from 'node:net';
+import type { HostPort } from '../../../io/src/index.js';
+import { invalidArgument } from '../../../io/src/index.js';
+import { basicAuthorization } from '../url.js';
+
+/** curl's, for a proxy that is written with no port. */
+const CURL_PORT = 1080;
+const [NODE_MAJOR = 0, NODE_MINOR = 0] = process.versions.node.split('.').map(Number);
+
+export interface HttpProxy extends HostPort {
+  /** Whether the proxy itself is spoken to by TLS. */
+  readonly secure: boolean;
+  readonly authorization: string | undefined;
+  /** The option or variable that named it, for messages. */
+  readonly source: string;
+}
+
+/** @throws TransferError if the proxy that applies cannot be used. */
+export type ProxyRule = (server: HostPort, secure: boolean) => HttpProxy | undefined;
+
+type Named = { readonly source: string; readonly text: string };
+
+/** What the `proxy` option says. Left out, it is what Node's own `fetch` would do in this process. */
+export function nodeProxyRule(option: string | URL | boolean = nodeUsesEnvironment()): ProxyRule {
+  if (option === false) return () => undefined;
+  if (option !== true) {
+    const proxy = parseProxy({ source: 'the proxy option', text: String(option) }, 80);
+    return () => proxy;
+  }
+  const plain = variable('http_proxy', 'HTTP_PROXY');
+  const forTls = variable('https_proxy', 'HTTPS_PROXY') ?? plain;
+  const exceptions = listOf(variable('no_proxy', 'NO_PROXY')?.text);
+  return ({ host, port }, secure) => {
+    const named = secure ? forTls : plain;
+    const excepted = exceptions.some((entry) => {
+      const [, name = entry, digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(entry) ?? [];
+      const domain = name.replace(/^\*(?=\.)|[[\]]/g, '');
+      // In Node 22, only a name that starts with a dot covers those below it.
+      const matches = NODE_MAJOR === 22 && !domain.startsWith('.') ? domain === host : covers(domain, host);
+      return matches && (digits === undefined || Number(digits) === port);
+    });
+    return named && !excepted && exceptions.join() !== '*' ? parseProxy(named, 80) : undefined;
+  };
+}
+
+export interface CurlProxyFlags {
+  readonly proxy?: string | undefined;
+  readonly noproxy?: string | undefined;
+  /** `NAME:PASSWORD`. */
+  readonly proxyUser?: string | undefined;
+}
+
+/** What curl does for an https URL. */
+export function curlProxyRule({ proxy, noproxy, proxyUser }: CurlProxyFlags): ProxyRule {
+  const named =
+    proxy === undefined
+      ? variable('https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY')
+      : { source: '--proxy', text: proxy };
+  const exceptions = listOf(noproxy ?? variable('no_proxy', 'NO_PROXY')?.text);
+  return ({ host }) => {
+    const excepted =
+      exceptions.join() === '*' || exceptions.some((entry) => covers(entry, host) || inRange(entry, host));
+    if (!named?.text || excepted) return undefined;
+    const parsed = parseProxy(named, CURL_PORT);
+    return proxyUser === undefined
+      ? parsed
+      : { ...parsed, authorization: `Basic ${Buffer.from(proxyUser).toString('base64')}` };
+  };
+}
+
+/** Node 22.21 and 24 have the switch. Its flag may stand in NODE_OPTIONS or on the command line, and the last one counts. */
+export function nodeUsesEnvironment(): boolean {
+  if (NODE_MAJOR < 24 && !(NODE_MAJOR === 22 && NODE_MINOR >= 21)) return false;
+  const flag = [...(process.env.NODE_OPTIONS ?? '').split(' '), ...process.execArgv].findLast((argument) =>
+    /^--(?:no[-_])?use[-_]env[-_]proxy$/.test(argument),
+  );
+  return flag ? !flag.startsWith('--no') : process.env.NODE_USE_ENV_PROXY === '1';
+}
+
+/** The first of these that is set, and not empty. */
+function variable(...names: string[]): Named | undefined {
+  return names.map((source) => ({ source, text: process.env[source] ?? '' })).find(({ text }) => text !== '');
+}
+
+function listOf(text = ''): string[] {
+  return text.toLowerCase().match(/[^\s,]+/g) ?? [];
+}
+
+/** A name stands for itself and for all below it. An address stands only for itself. */
+function covers(entry: string, host: string): boolean {
+  const [domain, name] = [entry.replace(/^\.|\.$/g, ''), host.replace(/\.$/, '')];
+  return name === domain || (!isIP(host) && name.endsWith(`.${domain}`));
+}
+
+function inRange(entry: string, host: string): boolean {
+  const [, address = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(entry) ?? [];
+  const family = isIP(host);
+  const width = family === 4 ? 32 : 128;
+  if (!family || isIP(address) !== family || Number(bits) > width) return false;
+  const type = family === 4 ? 'ipv4' : 'ipv6';
+  const range = new BlockList();
+  range.addSubnet(address, Number(bits ?? width), type);
+  return range.check(host, type);
+}
+
+/** No message repeats the text, which may hold a password. */
+function parseProxy({ source, text }: Named, plainPort: number): HttpProxy {
+  const written = text.includes('://') ? text.trim() : `http://${text.trim()}`;
+  const url = URL.canParse(written) ? new URL(written) : undefined;
+  if (!url?.hostname || url.port === '0') {
+    throw invalidArgument(`${source} is not a proxy's URL: write http://[NAME:PASSWORD@]HOST:PORT`);
+  }
+  const secure = url.protocol === 'https:';
+  if (!secure && url.protocol !== 'http:') {
+    throw invalidArgument(`${source} names a ${url.protocol}// proxy, and only http:// and https:// ones can be used`);
+  }
+  // A URL forgets a port that is its scheme's default.
+  const implied = secure ? 443 : /:0*80(?:[/?#]|$)/.test(written) ? 80 : plainPort;
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  return { host, port: Number(url.port || implied), secure, authorization: basicAuthorization(url), source };
+}
