@@ -6,7 +6,7 @@ import { afterEach, describe, expect, it } from 'vitest';
 import { bodyOf } from '../../packages/client/src/body/source.js';
 import { Settings } from '../../packages/client/src/settings.js';
 import { Call } from '../../packages/client/src/transport/call.js';
-import { Origin } from '../../packages/client/src/transport/origin.js';
+import { Pool } from '../../packages/client/src/transport/pool.js';
 import type { ServeOptions } from '../../packages/library/src/public.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { startServe } from '../support/cli.js';
@@ -24,8 +24,8 @@ async function setUp(options: Partial<ServeOptions> = {}) {
   const secret = tempFile('secret', 'secret', outside);
   const { dir, address, certificate, close } = await serveFolder({ ...options, dir: join(outside, 'served') });
   const url = `https://127.0.0.1:${address.port}/`;
-  const origin = new Origin(new URL(url), new Settings({ ca: certificate }));
-  onCleanUp(() => origin.close());
+  const pool = new Pool(new Settings({ ca: certificate }));
+  onCleanUp(() => pool.close());
   return {
     ...{ outside, secret, dir, url, close },
     client: openClient({ ca: certificate }),
@@ -33,7 +33,7 @@ async function setUp(options: Partial<ServeOptions> = {}) {
     async statusOf(method: 'GET' | 'PUT', path: string): Promise<number> {
       const head = { method, scheme: 'https', authority: 'localhost', path, headers: [] };
       const call = new Call(head, method === 'PUT' ? bodyOf(NEW) : undefined, {});
-      origin.submit(call);
+      pool.submit(new URL(url), call);
       return (await call.response).status;
     },
     expectOutsideUntouched(): void {

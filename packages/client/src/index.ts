@@ -2,16 +2,16 @@ export type { FormPart } from './body/form.js';
 export { mediaTypeOf } from './body/media-type.js';
 export { textOf } from './body/paths.js';
 export { bodyOf, type FileBody, fileBody } from './body/source.js';
-export { type Attempt, connectionFailure, unreachable } from './failures.js';
-export { Fallback } from './policy/fallback.js';
-export { Race, type Runner } from './policy/race.js';
+export { Dial } from './policy/dial.js';
+export type { DialAction } from './policy/facts.js';
+export { Step } from './policy/step.js';
 export * from './public.js';
 export { Settings } from './settings.js';
 export { Cargo } from './transfer/cargo.js';
+export type { ConnectionPlan, Dialable } from './transport/connection.js';
 export { type CurlProxyFlags, curlProxyRule } from './transport/http-proxy.js';
-export { ClientSockets } from './transport/http3/sockets.js';
+export { QuicClient } from './transport/http3/quic.js';
+export { Runner } from './transport/runner.js';
 export { tcpFailure } from './transport/tcp/failures.js';
+export { TcpClient } from './transport/tcp/socket.js';
 export { parseUrl } from './url.js';
-
-/** Node's TLS and HTTP are slow to load, so only those who fall back to TCP pay for them. */
-export const loadTcp = () => import('./transport/tcp/dial.js');

@@ -24,12 +24,14 @@ import type { ClientOptions } from './types.js';
 export class Settings {
   readonly via: HostPort | undefined;
   readonly http3Only: boolean;
+  readonly stallTimeoutMs: number | undefined;
   readonly controllerName: string;
   readonly customController: boolean;
   readonly #common: Omit<ConnectOptions, 'serverName' | 'remote' | 'verifyCertificate'>;
   readonly #certificates: Certificates;
   readonly #proxyRule: ProxyRule;
   readonly #options: ClientOptions;
+  #forProxy: Settings | undefined;
 
   constructor(options: ClientOptions) {
     const { cc = DEFAULT_CONTROLLER, via, proxy, proxyRule } = options;
@@ -39,6 +41,10 @@ export class Settings {
     this.via = via === undefined ? undefined : parseDestination(via);
     // A relay carries only UDP, and going round it is not what was asked for.
     this.http3Only = options.http3Only === true || via !== undefined;
+    this.stallTimeoutMs = options.stallTimeoutMs;
+    if (this.stallTimeoutMs !== undefined && !(typeof this.stallTimeoutMs === 'number' && this.stallTimeoutMs >= 0)) {
+      throw invalidArgument(`stallTimeoutMs is milliseconds, or 0 for none, not ${this.stallTimeoutMs}`);
+    }
     const controller = controllerOf(cc);
     const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
     this.controllerName = builtIn ?? (controller.name || 'custom');
@@ -68,9 +74,11 @@ export class Settings {
     throw invalidArgument(`${problem}; allow TCP, or list ${server.host} in NO_PROXY`);
   }
 
-  /** The same with no client certificate, which is for servers and not for a proxy on the way. */
-  anonymous(): Settings {
-    return this.#certificates.identity ? new Settings({ ...this.#options, cert: undefined, key: undefined }) : this;
+  /** For TLS to an HTTP proxy. Neither a client certificate nor leave to skip the check is meant for one on the way. */
+  get forProxy(): Settings {
+    const { ca, proxyCa = ca, proxyInsecure: insecure, passphrase, trustPlaces } = this.#options;
+    this.#forProxy ??= new Settings({ ca: proxyCa, insecure, passphrase, trustPlaces, proxy: false });
+    return this.#forProxy;
   }
 
   /** @throws CertificateError */

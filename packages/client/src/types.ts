@@ -39,8 +39,17 @@ export interface ClientOptions extends CertificateOptions {
    * NO_PROXY, which by default is done when Node's own `fetch` does. `via` goes to its relay whatever those say.
    */
   proxy?: string | URL | boolean | undefined;
+  /** Accepts any certificate from an `https://` proxy, which `insecure` does not. */
+  proxyInsecure?: boolean | undefined;
+  /** @internal In place of `ca`, for that proxy. */
+  proxyCa?: CertificateOptions['ca'];
   /** @internal In place of `proxy`. */
   proxyRule?: ProxyRule | undefined;
+  /**
+   * How long a request may wait on its server with no byte moving; 0 is no limit. By default only HTTP/1.1 has one, as
+   * it cannot tell a dead server from a slow one: 30 s within a body of a stated length, and otherwise 300 s.
+   */
+  stallTimeoutMs?: number | undefined;
   /** 1 keeps to version 1. 2 starts in version 2 and falls back. By default the server may upgrade from 1. */
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */

@@ -7,7 +7,7 @@ import { MAX_INFORMATIONAL_RESPONSES } from './limits.js';
 import type { Field } from './qpack/field.js';
 import { RequestStream } from './request-stream.js';
 import { Session } from './session.js';
-import { Setting, type Settings } from './settings.js';
+import type { Settings } from './settings.js';
 
 export type ClientEvent =
   | ({ type: 'informational'; exchange: Exchange } & ResponseHead)
@@ -117,23 +117,6 @@ export class Http3Client {
   /** Undefined until they arrive. */
   get peerSettings(): Settings | undefined {
     return this.#session.peerSettings;
-  }
-
-  /**
-   * Whether the server may take a body with no content-length for an empty one. Until September 2024 quic-go did,
-   * so that Caddy and Traefik passed on nothing and reported success. Its mark is that it states no limit on header
-   * sections, neither for their size nor for QPACK. Undefined until the settings arrive.
-   */
-  get mayDropUnsizedBodies(): boolean | undefined {
-    const settings = this.peerSettings;
-    const limits = [Setting.MAX_FIELD_SECTION_SIZE, Setting.QPACK_MAX_TABLE_CAPACITY, Setting.QPACK_BLOCKED_STREAMS];
-    return settings && !limits.some((limit) => settings.has(limit));
-  }
-
-  /** Whether the server may be nginx, which limits QPACK and not a header section's size. Undefined until its settings arrive. */
-  get mayBeNginx(): boolean | undefined {
-    const settings = this.peerSettings;
-    return settings?.has(Setting.QPACK_BLOCKED_STREAMS) && !settings.has(Setting.MAX_FIELD_SECTION_SIZE);
   }
 
   /** Closes the connection because the peer broke an extension's rule. */

@@ -4,6 +4,7 @@ export type { Exchange, ServerExchange } from './exchange.js';
 export { prepareRequest, type RequestHead, validateHeaders } from './fields.js';
 export type { Field } from './qpack/field.js';
 export { Http3Server, type ServerEvent } from './server.js';
+export { Setting, type Settings } from './settings.js';
 export type {
   CloseInfo,
   DataStream,

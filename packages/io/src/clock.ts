@@ -10,14 +10,24 @@ export interface Timer {
 /** The time, in milliseconds. A test gives a client a virtual one. */
 export interface Clock {
   now(): number;
+  /** `act` is called once what has arrived meanwhile has been read, so that an answer is not taken for a timeout. */
   after(ms: number, act: () => void): Timer;
 }
 
 export const systemClock: Clock = {
   now: () => performance.now(),
   after(ms, act) {
-    const timer = setTimeout(act, Math.min(ms, MAX_TIMER_MS));
-    return { cancel: () => clearTimeout(timer), hold: (held) => void (held ? timer.ref() : timer.unref()) };
+    let cancelled = false;
+    // Timers run before sockets are read, and a connection acts on what it has read in the turn after that.
+    const onTime = (): void => void setImmediate(() => setImmediate(() => cancelled || act()));
+    const timer = setTimeout(onTime, Math.min(Math.ceil(ms), MAX_TIMER_MS));
+    return {
+      cancel() {
+        cancelled = true;
+        clearTimeout(timer);
+      },
+      hold: (held) => void (held ? timer.ref() : timer.unref()),
+    };
   },
 };
 

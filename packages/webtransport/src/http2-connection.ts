@@ -1,7 +1,8 @@
 /** The TLS and HTTP/2 under a fallback session. They are ours, so that a certificate meets the same checks as in QUIC. */
 import { once } from 'node:events';
 import { type ClientHttp2Session, connect as startHttp2 } from 'node:http2';
-import { loadTcp, tcpFailure } from '../../client/src/index.js';
+import type { TLSSocket } from 'node:tls';
+import { tcpFailure } from '../../client/src/index.js';
 import { prepareRequest } from '../../http3/src/index.js';
 import { Deferred, fromFields, pairsOf } from '../../io/src/index.js';
 import { Carrier } from './carrier.js';
@@ -12,32 +13,21 @@ import { chosenProtocol, type Plan, refused, unsupported } from './plan.js';
 /** HTTP/2's own window. The session's flow control is what bounds the data. */
 const WINDOW_BYTES = 4 * 2 ** 20;
 
-export interface Http2Connection {
-  readonly rttMs: number;
-  openSession(): Promise<Carrier>;
-}
-
-/** It rejects with a `TransferError`. `cancel` ends the connection whenever it fires. */
-export async function dial(plan: Plan, cancel: AbortSignal): Promise<Http2Connection> {
-  const { dialTcp } = await loadTcp();
-  const { server, settings } = plan;
-  const direct = { server, serverName: server.host, proxy: undefined, secure: true, settings };
-  return dialTcp(direct, cancel, async ({ http2: socket, rttMs }) => {
-    if (!socket) throw unsupported('TCP', plan);
-    const lost = new Deferred<never>();
-    socket.on('error', lost.reject).on('close', () => lost.reject(new Error('it closed the connection')));
-    cancel.addEventListener('abort', () => socket.destroy());
-    const http2 = startHttp2('https://unused.invalid', {
-      createConnection: () => socket,
-      settings: { enablePush: false, initialWindowSize: WINDOW_BYTES, customSettings: SETTINGS },
-      remoteCustomSettings: Object.keys(SETTINGS).map(Number),
-    });
-    http2.on('error', lost.reject);
-    await Promise.race([lost.promise, once(http2, 'remoteSettings')]);
-    if (!http2.remoteSettings.enableConnectProtocol) throw unsupported('HTTP/2', plan);
-    http2.setLocalWindowSize(WINDOW_BYTES);
-    return { rttMs, openSession: () => openSession(http2, plan) };
+/** Starts HTTP/2 on `socket`. The result asks for the session. */
+export async function prepareSession(socket: TLSSocket, plan: Plan): Promise<() => Promise<Carrier>> {
+  if (socket.destroyed) throw new Error('it closed the connection');
+  const lost = new Deferred<never>();
+  socket.on('error', lost.reject).on('close', () => lost.reject(new Error('it closed the connection')));
+  const http2 = startHttp2('https://unused.invalid', {
+    createConnection: () => socket,
+    settings: { enablePush: false, initialWindowSize: WINDOW_BYTES, customSettings: SETTINGS },
+    remoteCustomSettings: Object.keys(SETTINGS).map(Number),
   });
+  http2.on('error', lost.reject);
+  await Promise.race([lost.promise, once(http2, 'remoteSettings')]);
+  if (!http2.remoteSettings.enableConnectProtocol) throw unsupported('HTTP/2', plan);
+  http2.setLocalWindowSize(WINDOW_BYTES);
+  return () => openSession(http2, plan);
 }
 
 async function openSession(http2: ClientHttp2Session, plan: Plan): Promise<Carrier> {

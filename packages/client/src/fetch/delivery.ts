@@ -1,17 +1,13 @@
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { Countdown, TransferError } from '../../../io/src/index.js';
+import { TransferError } from '../../../io/src/index.js';
 import { Call } from '../transport/call.js';
+import type { Timeouts } from '../transport/stall-timer.js';
 import type { Progress, StreamedResponse } from '../types.js';
 import { adapt, type Controller, type Handler } from './handler.js';
 import type { Outgoing } from './request.js';
 import { SentReport } from './sent-report.js';
 import type { RequestObservers } from './types.js';
-
-export interface Timeouts {
-  readonly headersTimeout: number;
-  readonly bodyTimeout: number;
-}
 
 /** Hands one call's response to an undici handler, which ends or fails exactly once. */
 export class Delivery implements Controller {
@@ -23,8 +19,6 @@ export class Delivery implements Controller {
   readonly #handler: Handler;
   #call: Call | undefined;
   #body: Readable | undefined;
-  #timer: Countdown | undefined;
-  #bytes = 0;
   #over = false;
   #onOver: (() => void) | undefined;
 
@@ -44,26 +38,22 @@ export class Delivery implements Controller {
       this.#onOver = resolve;
     });
     const sent = new SentReport((chunk) => this.#tell(() => this.#handler.sent(chunk)));
+    const report = (progress: Progress): void => {
+      for (const { onProgress } of observers) onProgress?.({ ...line, ...progress });
+    };
     const call: Call = new Call(head, body && sent.watching(body), {
       idempotent,
-      onSending: (sending) => {
-        // Time in our own queue is not the server's.
-        this.#limit(sending ? timeouts.headersTimeout : 0, `${origin.host} sent no response`);
-        if (sending && !call.hasBody) sent.end();
-      },
+      timeouts,
+      onSending: () => call.hasBody || sent.end(),
       paused: () => this.paused,
       onInformational: ({ status, headers }) => this.#tell(() => this.#handler.head(status, headers)),
-      onProgress: (progress) => {
-        this.#onProgress(progress);
-        for (const { onProgress } of observers) onProgress?.({ ...line, ...progress });
-      },
+      onProgress: observers.some(({ onProgress }) => onProgress) ? report : undefined,
     });
     this.#call = call;
     this.#tell(() => this.#handler.start());
     submit(call);
     try {
       const response = await call.response;
-      this.#limit(timeouts.bodyTimeout, `${origin.host} sent no more of the response`);
       this.#tell(() => this.#deliver(response));
       const summary = await call.summary;
       for (const { onComplete } of observers) {
@@ -85,7 +75,6 @@ export class Delivery implements Controller {
   resume(): void {
     if (!this.paused) return;
     this.paused = false;
-    this.#timer?.refresh();
     this.#body?.resume();
     this.#call?.wake();
   }
@@ -111,10 +100,7 @@ export class Delivery implements Controller {
     const { status, headers, body } = response;
     this.#body = body;
     body.on('error', (error) => this.#fail(error));
-    const onData = (chunk: Buffer): void => {
-      this.#timer?.refresh();
-      this.#tell(() => this.#handler.data(chunk));
-    };
+    const onData = (chunk: Buffer): void => this.#tell(() => this.#handler.data(chunk));
     const onEnd = (): void =>
       this.#tell(() => {
         this.#handler.end(response.trailers);
@@ -131,22 +117,6 @@ export class Delivery implements Controller {
     if (this.paused) body.pause();
   }
 
-  /** An upload that is moving has not timed out. */
-  #onProgress({ bytes }: Progress): void {
-    if (bytes > this.#bytes) this.#timer?.refresh();
-    this.#bytes = bytes;
-  }
-
-  #limit(ms: number, what: string): void {
-    this.#timer?.cancel();
-    const expire = (): void => {
-      // The server is not to blame for our own reader, nor for our own source.
-      if (this.paused || (this.#call?.sending && !this.#call.uploading)) this.#limit(ms, what);
-      else this.#fail(new TransferError('ERR_TIMEOUT', `${what} for ${ms / 1000} s`));
-    };
-    this.#timer = ms > 0 && !this.#over ? new Countdown(ms, expire).unref() : undefined;
-  }
-
   /** What a handler throws ends its request. */
   #tell(act: () => void): void {
     try {
@@ -158,8 +128,6 @@ export class Delivery implements Controller {
 
   #finish(): void {
     this.#over = true;
-    this.#timer?.cancel();
-    this.#timer = undefined;
     this.#onOver?.();
   }
 }

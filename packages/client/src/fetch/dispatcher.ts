@@ -7,14 +7,13 @@ import { clientClosed } from '../failures.js';
 import { CLIENT_OPTIONS } from '../options.js';
 import { Settings } from '../settings.js';
 import { Pool } from '../transport/pool.js';
-import { Delivery, type Timeouts } from './delivery.js';
+import type { Timeouts } from '../transport/stall-timer.js';
+import { Delivery } from './delivery.js';
 import { outgoingOf } from './request.js';
 import type { DispatcherOptions, DispatchOptions, Http3Dispatcher } from './types.js';
 
 /** undici's. */
-const DEFAULT_TIMEOUTS: Timeouts = { headersTimeout: 300_000, bodyTimeout: 300_000 };
-/** A longer timer would fire at once. */
-const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+const DEFAULT_TIMEOUT_MS = 300_000;
 /** What undici builds on `dispatch`. */
 const BORROWED_METHODS = ['request', 'stream', 'pipeline', 'compose', 'connect', 'upgrade'] as const;
 
@@ -71,7 +70,8 @@ class Requests {
   constructor(options: DispatcherOptions) {
     const settings = new Settings(options);
     this.#options = { ...options };
-    this.#timeouts = timeoutsOf(options, DEFAULT_TIMEOUTS);
+    const ms = settings.stallTimeoutMs ?? DEFAULT_TIMEOUT_MS;
+    this.#timeouts = timeoutsOf(options, { headersTimeout: ms, bodyTimeout: ms });
     this.#pool = new Pool(settings);
     this.#http3Only = settings.http3Only;
   }
@@ -118,7 +118,7 @@ function timeoutsOf(given: { [Name in keyof Timeouts]?: number | null | undefine
     const ms = given[name] ?? defaults[name];
     if (typeof ms !== 'number' || !(ms >= 0))
       throw invalidArgument(`${name} is milliseconds, or 0 for none, not ${ms}`);
-    return Math.min(ms, MAX_TIMEOUT_MS);
+    return ms;
   };
   return { headersTimeout: checked('headersTimeout'), bodyTimeout: checked('bodyTimeout') };
 }

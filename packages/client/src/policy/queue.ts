@@ -1,56 +1,49 @@
-import { Countdown } from '../../../io/src/index.js';
-import type { Call } from '../transport/call.js';
+import type { RequestFacts } from './facts.js';
+import { type Step, Timeout } from './step.js';
 
 const STALL_MS = 500;
 
 /** The requests that wait for a connection to take them, oldest first. */
-export class CallQueue {
-  readonly #onStall: () => void;
-  #calls = new Set<Call>();
+export class Queue<Request extends RequestFacts> {
+  readonly #stall = new Timeout(STALL_MS);
+  #requests = new Set<Request>();
   #inOrder = true;
-  #stall: Countdown | undefined;
-
-  /** `onStall` is called when it is watched and has not moved for a while: what is ahead may never end. */
-  constructor(onStall: () => void) {
-    this.#onStall = onStall;
-  }
 
   get size(): number {
-    return this.#calls.size;
+    return this.#requests.size;
   }
 
-  /** Whoever takes a request deletes it from this. */
-  get calls(): Set<Call> {
-    if (!this.#inOrder) this.#calls = new Set([...this.#calls].sort((a, b) => a.requestedAt - b.requestedAt));
+  get requests(): ReadonlySet<Request> {
+    if (!this.#inOrder) this.#requests = new Set([...this.#requests].sort((a, b) => a.requestedAt - b.requestedAt));
     this.#inOrder = true;
-    return this.#calls;
+    return this.#requests;
   }
 
-  add(call: Call): void {
-    this.#calls.add(call);
+  add(request: Request): void {
+    this.#requests.add(request);
   }
 
   /** It gets its old place, or newer requests could keep it out for ever. */
-  putBack(call: Call): void {
-    this.#calls.add(call);
+  putBack(request: Request): void {
+    this.#requests.add(request);
     this.#inOrder = false;
   }
 
-  delete(call: Call): boolean {
-    return this.#calls.delete(call);
+  delete(request: Request): void {
+    if (this.#requests.delete(request)) this.#stall.reset();
   }
 
-  watch(wanted: boolean, moved: boolean): void {
-    if (!wanted) {
-      this.#stall?.cancel();
-      this.#stall = undefined;
-    } else if (!this.#stall) {
-      this.#stall = new Countdown(STALL_MS, () => {
-        this.#stall = undefined;
-        this.#onStall();
-      });
-    } else if (moved) {
-      this.#stall.refresh();
-    }
+  takeAll(): Request[] {
+    const all = [...this.requests];
+    for (const request of all) this.delete(request);
+    return all;
+  }
+
+  /** True each time that it has not moved for a while: what is ahead of it may never end. */
+  stalled(step: Step<unknown>): boolean {
+    if (this.size === 0 || !this.#stall.expired(step)) return false;
+    this.#stall.reset();
+    this.#stall.expired(step);
+    return true;
   }
 }

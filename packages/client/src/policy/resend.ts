@@ -1,5 +1,5 @@
 /** Whether a request may be sent again. Whatever would do so asks here: a connection, a redirect, a retry or a resume. */
-import type { IncomingHeaders, TransferErrorCode } from '../../../io/src/index.js';
+import type { IncomingHeaders, TransferError, TransferErrorCode } from '../../../io/src/index.js';
 
 /** What is known of whether the server acted on a request. */
 export type Evidence = 'unprocessed' | 'unknown';
@@ -42,4 +42,69 @@ const TRANSIENT = new Map<TransferErrorCode | number, Evidence>([
 export function transient(cause: TransferErrorCode | number, headers: IncomingHeaders = {}): Evidence | undefined {
   // A gateway also answers 503 when its backend fails halfway. Only a server that invites a retry has done nothing.
   return cause === 503 && headers['retry-after'] !== undefined ? 'unprocessed' : TRANSIENT.get(cause);
+}
+
+export const MISDIRECTED_REQUEST = 421;
+
+/** Why a request has left its connection with no whole response. */
+export type Cause = keyof typeof CAUSES;
+
+/** What each shows, and how many times a request goes again for it with no word to its caller. */
+const CAUSES = {
+  /** The server says that it did nothing, or never completed the handshake. */
+  refused: { evidence: 'unprocessed', times: 3 },
+  /** Likewise after taking others, so it is getting on. */
+  'going-away': { evidence: 'unprocessed', times: Infinity },
+  /** RFC 8470 §5.2: 0-RTT data was answered 425. */
+  'too-early': { evidence: 'unprocessed', times: 3 },
+  /** RFC 7838 §6: an alternative service answered 421. */
+  misdirected: { evidence: 'unprocessed', times: 3 },
+  /** RFC 9110 §10.1.1: `Expect` was answered 417, and is left out next time. */
+  'expectation-failed': { evidence: 'unprocessed', times: 3 },
+  /** RFC 9112 §9.3.1: an HTTP/1.1 connection that had served others closed without a word. */
+  'closed-idle': { evidence: 'unknown', times: Infinity },
+  /** The connection had been idle, and has said nothing since. */
+  stale: { evidence: 'unknown', times: 3 },
+  /** The connection fell silent in use, while another worked. */
+  died: { evidence: 'unknown', times: 3 },
+  /** The server ended the connection for having too many requests. */
+  overloaded: { evidence: 'unknown', times: 3 },
+  /** HTTP/3 itself broke down, so the request goes by HTTP/1.1. */
+  'protocol-error': { evidence: 'unknown', times: 3 },
+  /** The server closed the connection, or was silent for 30 s. */
+  closed: { evidence: 'unknown', times: 1 },
+  failed: { evidence: 'unknown', times: 0 },
+} as const satisfies Record<string, { evidence: Evidence; times: number }>;
+
+/** How often one request has gone to another connection, and why. */
+export class Resends {
+  shunsHttp3 = false;
+  /** Whether it has been sent again at all. */
+  any = false;
+  /** Whether the present attempt has had the head of its response. */
+  answered = false;
+  readonly #counts: Record<Evidence, number> = { unprocessed: 0, unknown: 0 };
+  #interruption: TransferError | undefined;
+
+  allow(request: Resendable, cause: Cause): boolean {
+    const { evidence, times } = CAUSES[cause];
+    // A server that ends a response of its own accord would do so again.
+    if (this.answered && cause !== 'died') return false;
+    return this.#counts[evidence] < times && resendObstacle(request, evidence) === undefined;
+  }
+
+  count(cause: Cause, error: TransferError): void {
+    const { evidence, times } = CAUSES[cause];
+    if (times < Infinity) this.#counts[evidence]++;
+    else this.#counts.unprocessed = 0;
+    if (evidence === 'unknown' && cause !== 'stale' && cause !== 'closed-idle') this.#interruption = error;
+    this.shunsHttp3 ||= cause === 'protocol-error';
+    this.answered = false;
+    this.any = true;
+  }
+
+  /** What to report when the request cannot be sent for `error`. That it may have arrived before says more. */
+  blame(error: TransferError): TransferError {
+    return (transient(error.code) === 'unprocessed' && this.#interruption) || error;
+  }
 }

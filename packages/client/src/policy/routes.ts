@@ -1,6 +1,7 @@
 import type { IncomingHeaders } from '../../../io/src/index.js';
 import { formatAddress, type HostPort } from '../../../io/src/index.js';
 import { parseAltSvc } from './alt-svc.js';
+import { MISDIRECTED_REQUEST } from './resend.js';
 
 /** An endpoint that failed is left alone for this long, and for twice as long after each further failure. */
 const FIRST_PAUSE_MS = 30_000;
@@ -10,7 +11,6 @@ const MAX_FAILURES = 8;
 /** Connections that die this soon after one another show that HTTP/3 does not last on this path. */
 const DEATHS_APART_MS = 60_000;
 const MAX_FRESH_MS = 30 * 24 * 3600_000;
-const MISDIRECTED_REQUEST = 421;
 
 /** Where an origin's HTTP/3 is to be found: what it has advertised, and what has failed. */
 export class Routes {

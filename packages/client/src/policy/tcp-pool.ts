@@ -1,106 +1,117 @@
-import type { TransferError } from '../../../io/src/index.js';
-import { clientClosed } from '../failures.js';
-import type { Call } from '../transport/call.js';
-import type { TcpConnection, TcpListener } from '../transport/tcp/connection.js';
-import type { TcpPlan } from '../transport/tcp/dial.js';
+import { type HostPort, TransferError } from '../../../io/src/index.js';
+import { Dial } from './dial.js';
+import { type Action, type ConnectionFacts, type RequestFacts, someRequest, type Target } from './facts.js';
+import { PooledConnection } from './pooled.js';
+import type { Queue } from './queue.js';
+import type { Step } from './step.js';
 
 /** HTTP/1.1 needs a connection for each open request. Further requests wait. */
 const HTTP1_CONNECTIONS = 32;
 /** How many times as many connections there may be, where the requests on those that there are do not end. */
 const MAX_WIDTH = 32;
-
-export interface PoolListener extends TcpListener {
-  /** A connection that `serve` wanted could not be made, and there is no other to wait for. */
-  onLost(error: TransferError): void;
-}
+/** A server whose connections end unused this often in a row would otherwise be dialled for ever. */
+export const MAX_UNUSED = 2;
 
 /** An origin's TCP connections: one for HTTP/2, or several for HTTP/1.1. */
-export class TcpPool {
-  readonly #plan: TcpPlan;
-  readonly #listener: PoolListener;
-  readonly #connections = new Set<TcpConnection>();
-  readonly #dials = new Set<AbortController>();
-  /** Lowered while the server takes no more. */
+export class TcpPool<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> {
+  readonly connections = new Set<PooledConnection<Connection, Request>>();
+  readonly #host: HostPort;
+  readonly #create: (target: Target) => Connection;
+  readonly #dials = new Set<Dial<Connection>>();
+  /** Lowered while the server, or the system, allows no more. */
   #limit = Infinity;
   #width = 1;
+  #endedUnused = 0;
 
-  constructor(plan: TcpPlan, listener: PoolListener) {
-    this.#plan = plan;
-    this.#listener = listener;
+  constructor(host: HostPort, create: (target: Target) => Connection) {
+    this.#host = host;
+    this.#create = create;
   }
 
   get unused(): boolean {
-    return this.#connections.size === 0 && this.#dials.size === 0;
+    return this.connections.size === 0 && this.#dials.size === 0;
   }
 
-  /** An open connection, made now if there is none. It rejects with a `TransferError`. */
-  async ready(): Promise<TcpConnection> {
-    return this.#open[0] ?? this.#dial(new AbortController());
+  /** That of an open connection, if there is one. */
+  get rttMs(): number | undefined {
+    return this.#open[0]?.connection.rttMs;
   }
 
-  /** Takes from `waiting` what there is room for, and makes room for the rest. True if it took any. */
-  serve(waiting: Set<Call>): boolean {
-    const before = waiting.size;
-    for (const call of waiting) {
-      if (!this.#open.some((connection) => connection.take(call))) break;
-      waiting.delete(call);
+  adopt(connection: Connection, now: number): void {
+    this.connections.add(new PooledConnection(connection, this.#host, now));
+  }
+
+  /** Closes the connections that are idle or dead. */
+  watch(step: Step<Action<Connection, Request>>, wanted: boolean): void {
+    for (const pooled of this.connections) {
+      if (!pooled.update(step, wanted)) continue;
+      this.connections.delete(pooled);
+      this.#endedUnused = wanted && pooled.connection.total === 0 ? this.#endedUnused + 1 : 0;
     }
+    if (!wanted) this.stopDialing(step);
+  }
+
+  /** Starts the oldest request of `queue`, or makes room for it. The result is why no connection can be had, if so. */
+  serve(step: Step<Action<Connection, Request>>, queue: Queue<Request>): TransferError | undefined {
+    const [request] = queue.requests;
+    if (!request) return undefined;
+    const error = this.#finishDials(step);
     const open = this.#open;
+    const connection = open.find((pooled) => !pooled.connection.full)?.connection;
+    if (connection) {
+      this.#endedUnused = 0;
+      step.actions.push({ type: 'start', connection, request });
+      return undefined;
+    }
     if (open.length === 0) [this.#limit, this.#width] = [Infinity, 1];
-    const limit = Math.min(this.#limit, this.#width * (open[0]?.protocol === 'http/1.1' ? HTTP1_CONNECTIONS : 1));
-    const unserved = waiting.size - open.filter((connection) => connection.nearlyFree).length;
-    while (this.#dials.size < Math.min(unserved, limit - open.length)) this.#grow();
-    return waiting.size < before;
+    const refusal = this.#endedUnused >= MAX_UNUSED ? takesNoRequests(this.#host) : undefined;
+    if (refusal || (error && open.length === 0 && this.#dials.size === 0)) {
+      this.#endedUnused = 0;
+      return refusal ?? error;
+    }
+    const clogged = this.#dials.size === 0 && open.every((pooled) => pooled.connection.busy && !pooled.uploading);
+    if (queue.stalled(step) && clogged) this.#width = Math.min(this.#width + 1, MAX_WIDTH);
+    if (!error) this.#grow(step, open, queue.size);
+    return undefined;
   }
 
-  /** Requests are waiting behind others that do not end. More uploads would only share the path, so those get no more room. */
-  widen(): void {
-    if (this.#dials.size > 0 || this.#open.some((connection) => connection.uploading)) return;
-    this.#width = Math.min(this.#width + 1, MAX_WIDTH);
-  }
-
-  stopDialing(): void {
-    for (const dial of this.#dials) dial.abort();
+  stopDialing(step: Step<Action<Connection, Request>>): void {
+    for (const dial of this.#dials) dial.cancel(step);
     this.#dials.clear();
   }
 
-  closeIdle(): void {
-    for (const connection of this.#connections) if (!connection.busy) connection.close(clientClosed());
+  get #open(): PooledConnection<Connection, Request>[] {
+    return [...this.connections].filter(({ retired, connection }) => !retired && connection.accepting);
   }
 
-  async close(error: TransferError): Promise<void> {
-    this.stopDialing();
-    for (const connection of this.#connections) connection.close(error);
-    await Promise.all([...this.#connections].map((connection) => connection.gone));
+  #finishDials(step: Step<Action<Connection, Request>>): TransferError | undefined {
+    let error: TransferError | undefined;
+    for (const dial of this.#dials) {
+      const outcome = dial.update(step);
+      if (outcome) this.#dials.delete(dial);
+      if (outcome?.type === 'failed') error = outcome.error;
+      else if (outcome?.connection) this.adopt(outcome.connection, step.now);
+    }
+    if (error) this.#limit = this.#open.length;
+    return error;
   }
 
-  get #open(): TcpConnection[] {
-    return [...this.#connections].filter((connection) => connection.open);
-  }
-
-  #grow(): void {
-    const dial = new AbortController();
-    this.#dial(dial).then(
-      () => this.#listener.onChange(),
-      (error) => {
-        if (dial.signal.aborted) return;
-        this.#limit = this.#open.length;
-        if (this.#limit === 0 && this.#dials.size === 0) this.#listener.onLost(error);
-      },
+  #grow(step: Step<Action<Connection, Request>>, open: PooledConnection<Connection, Request>[], waiting: number): void {
+    const each = open[0]?.connection.protocol === 'http/1.1' ? HTTP1_CONNECTIONS : 1;
+    const room = Math.min(this.#limit, this.#width * each) - open.length;
+    if (this.#dials.size >= room) return;
+    // Node takes a moment to free a connection whose request is over.
+    const nearlyFree = open.filter(
+      ({ connection }) => connection.busy && !someRequest(connection, ({ done }) => !done),
     );
-  }
-
-  async #dial(dial: AbortController): Promise<TcpConnection> {
-    this.#dials.add(dial);
-    try {
-      // Node's TLS and HTTP take longer to load than a short upload over HTTP/3 takes to run.
-      const { connectTcp } = await import('../transport/tcp/dial.js');
-      const connection = await connectTcp(this.#plan, this.#listener, dial.signal);
-      this.#connections.add(connection);
-      void connection.gone.then(() => this.#connections.delete(connection));
-      return connection;
-    } finally {
-      this.#dials.delete(dial);
+    while (this.#dials.size < Math.min(waiting - nearlyFree.length, room)) {
+      const dial = new Dial({ tcp: this.#host, create: this.#create });
+      this.#dials.add(dial);
+      dial.update(step);
     }
   }
+}
+
+export function takesNoRequests({ host }: HostPort): TransferError {
+  return new TransferError('ERR_INTERRUPTED', `${host} takes connections, but no requests; try again later`);
 }

@@ -1,11 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import {
-  type ClientEvent,
-  type Exchange,
-  type Field,
-  Http3UsageError,
-  type RequestHead,
-} from '../../../http3/src/index.js';
+import { type Exchange, type Field, Http3UsageError, type RequestHead } from '../../../http3/src/index.js';
 import {
   Channel,
   contentLengthOf,
@@ -20,10 +14,12 @@ import {
 } from '../../../io/src/index.js';
 import type { Body } from '../body/source.js';
 import { aborted } from '../failures.js';
-import { Retries } from '../policy/retries.js';
+import type { RequestFacts } from '../policy/facts.js';
+import { type Cause, Resends } from '../policy/resend.js';
 import type { RequestOptions, StreamedResponse, TransferSummary } from '../types.js';
 import { type Carrier, Meter } from './meter.js';
-import { Splice } from './restartable.js';
+import { RestartableExchange } from './restartable.js';
+import { StallTimer, type Timeouts } from './stall-timer.js';
 
 /** Ends whatever is left of a call that has succeeded. One serves all, as taking a stack trace for each is costly. */
 const DISCARDED = new TransferError('ERR_ABORTED', 'the response was discarded');
@@ -31,8 +27,6 @@ const DISCARDED = new TransferError('ERR_ABORTED', 'the response was discarded')
 export const PROGRESS_INTERVAL_MS = 100;
 /** RFC 9110 §8.6: these say that they have no content, and some servers insist on it. */
 const EXPECTS_CONTENT = /^(?:POST|PUT|PATCH)$/;
-
-export type ExchangeEvent = Extract<ClientEvent, { exchange: Exchange }>;
 
 /** What a call is told of its exchange, by any protocol. */
 export type CallEvent =
@@ -44,8 +38,10 @@ export type CallEvent =
 export interface CallOptions extends RequestOptions {
   /** In place of what the method says. */
   readonly idempotent?: boolean | undefined;
-  /** The request has left our queue, or has gone back to it. */
-  onSending?(sending: boolean): void;
+  /** In place of the client's `stallTimeoutMs`. */
+  readonly timeouts?: Timeouts | undefined;
+  /** The request has left our queue. */
+  onSending?(): void;
   /** Whether the reader of the response has had enough for now. */
   paused?(): boolean;
 }
@@ -60,13 +56,11 @@ interface Attempt {
 }
 
 /** A request from when it is made until both its body and the response's are done with, over however many attempts. */
-export class Call {
+export class Call implements RequestFacts {
   /** Whether it does no harm twice (RFC 9110 §9.2.2). */
   readonly idempotent: boolean;
   readonly requestedAt = performance.now();
-  readonly retries = new Retries();
-  /** Set once HTTP/3 has broken down on it. */
-  shunsHttp3 = false;
+  readonly resends = new Resends();
   /** Called as `done` becomes true. */
   onDone: (() => void) | undefined;
   readonly #body: Body | undefined;
@@ -76,9 +70,10 @@ export class Call {
   #head: RequestHead;
   #length: number | undefined;
   #attempt: Attempt | undefined;
-  #splice: Splice | undefined;
+  #restartable: RestartableExchange | undefined;
   #answer: StreamedResponse | undefined;
   #progressTimer: NodeJS.Timeout | undefined;
+  #stallTimer: StallTimer | undefined;
   #done = false;
 
   constructor(head: RequestHead, body: Body | undefined, options: CallOptions) {
@@ -101,6 +96,10 @@ export class Call {
 
   get head(): RequestHead {
     return this.#head;
+  }
+
+  get method(): string {
+    return this.#head.method;
   }
 
   get response(): Promise<StreamedResponse> {
@@ -150,18 +149,24 @@ export class Call {
     return isSafeMethod(this.head.method) && !this.#body;
   }
 
-  /** Whether it may be sent again, though the server may have acted on it. */
-  get mayRepeat(): boolean {
-    return this.idempotent && this.#canStartAgain && this.retries.mayRepeat;
+  get replayable(): boolean {
+    return this.#body?.replayable?.() !== false;
   }
 
-  get answered(): boolean {
-    return this.#answer !== undefined;
+  get delivered(): boolean {
+    return this.#answer !== undefined && this.#restartable?.replaceable !== true;
+  }
+
+  /** RFC 9110 §10.1.1. */
+  get expectsContinue(): boolean {
+    return (
+      this.hasBody && this.#head.headers.some(([name, value]) => name === 'expect' && /^100-continue$/i.test(value))
+    );
   }
 
   /** Whether the whole of the response waits in its body. */
   get received(): boolean {
-    return this.answered && this.#attempt?.channel.receiving === false;
+    return this.#answer !== undefined && this.#attempt?.channel.receiving === false;
   }
 
   /** Tries for `ms` to give an unsized request its length. */
@@ -181,26 +186,25 @@ export class Call {
 
   start(exchange: Exchange, carrier: Carrier, wake: () => void): void {
     const sending = { exchange, carrier, meter: new Meter(carrier, this.requestedAt), wake };
-    if (this.#attempt && this.#splice) {
+    this.#limitStalls(carrier);
+    if (this.#attempt && this.#restartable) {
       this.#attempt = { ...sending, channel: this.#attempt.channel };
-      this.#splice.attach(exchange);
+      this.#restartable.attach(exchange);
       wake();
       return;
     }
     const plainGet = this.head.method === 'GET' && !this.#body && !this.hasTrailers;
     // Only a QUIC connection is ever found dead while its server lives.
-    const spliceable = plainGet && carrier.describe().protocol === 'h3';
-    this.#splice = spliceable
-      ? new Splice(exchange, () => this.retries.interruption && this.fail(this.retries.interruption))
-      : undefined;
-    const channel = new Channel(this.#splice ?? exchange, {
+    const restartable = plainGet && carrier.describe().protocol === 'h3';
+    this.#restartable = restartable ? new RestartableExchange(exchange, (error) => this.fail(error)) : undefined;
+    const channel = new Channel(this.#restartable ?? exchange, {
       wake: () => this.wake(),
       onDiscarded: () => this.#succeed(),
       onHalfClosed: () => this.#advance(),
     });
     const attempt = { ...sending, channel };
     this.#attempt = attempt;
-    this.#options.onSending?.(true);
+    this.#options.onSending?.();
     if (this.#done) return;
     const { trailers } = this.#options;
     const trailerFields = (): Field[] => toFields(typeof trailers === 'function' ? trailers() : trailers);
@@ -223,13 +227,14 @@ export class Call {
   handleEvent(event: CallEvent): void {
     if (!this.#attempt || this.#done) return;
     const { exchange, channel, carrier } = this.#attempt;
-    const source = this.#splice ?? exchange;
+    const source = this.#restartable ?? exchange;
     if (event.type === 'informational') {
       this.#callBack(() =>
         this.#options.onInformational?.({ status: event.status, headers: fromFields(event.headers) }),
       );
     } else if (event.type === 'response') {
-      this.#splice?.onResponse(event);
+      this.resends.answered = true;
+      this.#restartable?.onResponse(event);
       if (this.#answer) return;
       this.#answer = {
         protocol: carrier.describe().protocol,
@@ -240,6 +245,7 @@ export class Call {
           return fromFields(source.trailers ?? []);
         },
       };
+      this.#limitStalls(carrier);
       this.#response.resolve(this.#answer);
       this.#advance();
     } else {
@@ -247,33 +253,27 @@ export class Call {
     }
   }
 
-  /** The server did nothing with it. True if it can be sent again; if not, it fails with `error`. */
-  rewind(error: TransferError, othersTaken = false): boolean {
-    // A server that has answered has seen it, unless that answer was on an earlier connection.
-    const possible = this.#canStartAgain && (!this.#answer || this.retries.repeated);
-    if (!possible || !this.retries.countRefusal(othersTaken)) this.fail(error);
-    return this.#leave(error);
-  }
-
-  /** It may have been processed. True if it is to be sent again; if not, it is interrupted. With `unseen`, none of it was acknowledged. */
-  repeat(error: TransferError, unseen = false): boolean {
-    if (this.#answer) this.#attempt?.channel.salvage();
-    if (!this.mayRepeat) this.interrupt(error);
-    this.retries.countRepeat(unseen && !this.#answer ? undefined : error);
-    return this.#leave(error);
-  }
-
-  /** No connection could be had for it. */
-  failUnsent(error: TransferError): void {
-    this.fail((error.code === 'ERR_NO_CONNECTION' && this.retries.interruption) || error);
-  }
-
   /** No more will come from the server. A response that has come whole still counts (RFC 9114 §4.1). */
-  interrupt(error: TransferError): void {
-    const channel = this.#attempt?.channel;
-    if (this.#answer) channel?.salvage();
-    if (this.#answer && !channel?.receiving) this.#succeed();
-    else this.fail(error);
+  salvage(): void {
+    if (!this.#answer || this.#done) return;
+    this.#attempt?.channel.salvage();
+    if (this.received) this.#succeed();
+  }
+
+  /** This attempt counts for nothing, and another will be started. */
+  rewind(error: TransferError, cause: Cause): void {
+    if (this.#done) return;
+    this.#stallTimer?.cancel();
+    if (cause === 'expectation-failed') {
+      this.#head = { ...this.#head, headers: this.#head.headers.filter(([name]) => name !== 'expect') };
+    }
+    if (this.#answer) {
+      this.#restartable?.detach(error);
+      return;
+    }
+    const attempt = this.#attempt;
+    this.#attempt = undefined;
+    attempt?.channel.fail(error);
   }
 
   fail(error: TransferError): void {
@@ -287,27 +287,28 @@ export class Call {
     if (this.#options.signal) this.fail(aborted(this.#options.signal));
   };
 
-  get #canStartAgain(): boolean {
-    return this.#answer ? this.#splice?.replaceable === true : this.#body?.replayable?.() !== false;
-  }
-
   #setLength(length: number): void {
     this.#length = length;
     this.#head = { ...this.#head, headers: [...this.#head.headers, ['content-length', String(length)]] };
   }
 
-  /** This attempt counts for nothing. False if there can be no other. */
-  #leave(error: TransferError): boolean {
-    if (this.#done) return false;
-    if (this.#answer) {
-      this.#splice?.detach();
-      return true;
-    }
-    const attempt = this.#attempt;
-    this.#attempt = undefined;
-    attempt?.channel.fail(error);
-    this.#options.onSending?.(false);
-    return true;
+  #limitStalls(carrier: Carrier): void {
+    const answer = this.#answer;
+    const { timeouts = carrier.timeouts(answer?.headers['content-length'] !== undefined) } = this.#options;
+    const ms = answer ? timeouts.bodyTimeout : timeouts.headersTimeout;
+    this.#stallTimer?.cancel();
+    if (ms === 0 || ms === Infinity) return;
+    this.#stallTimer = new StallTimer(carrier.clock, ms, {
+      // The server is not to blame for our own reader, nor for our own source.
+      position: () => {
+        const attempt = this.awaitsServer && (this.uploading || !this.sending) ? this.#attempt : undefined;
+        return attempt && attempt.exchange.bodyBytesAcked + attempt.channel.bytesReceived;
+      },
+      onStalled: () => {
+        const problem = `${this.#head.authority} sent no ${answer ? 'more of the ' : ''}response for ${ms / 1000} s`;
+        this.fail(new TransferError('ERR_TIMEOUT', problem));
+      },
+    });
   }
 
   #advance(): void {
@@ -333,12 +334,13 @@ export class Call {
   #finish(error: TransferError): void {
     this.#done = true;
     clearInterval(this.#progressTimer);
+    this.#stallTimer?.cancel();
     this.#options.signal?.removeEventListener('abort', this.#onAbort);
     if (this.#attempt) {
       const { exchange, channel, wake } = this.#attempt;
       // A request with no body that has had its answer lacks at most an ACK.
       if (channel.receiving || this.#body) exchange.cancel();
-      if (channel.receiving) this.#splice?.detach();
+      if (channel.receiving) this.#restartable?.detach(error);
       channel.fail(error);
       wake();
     }

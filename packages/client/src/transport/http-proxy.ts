@@ -1,7 +1,7 @@
 /** Which HTTP proxy a server is reached through, if any. Such a proxy carries only TCP, and is no sidekick. */
 import { BlockList, isIP } from 'node:net';
 import type { HostPort } from '../../../io/src/index.js';
-import { invalidArgument } from '../../../io/src/index.js';
+import { formatAddress, invalidArgument } from '../../../io/src/index.js';
 import { basicAuthorization } from '../url.js';
 
 /** curl's, for a proxy that is written with no port. */
@@ -14,6 +14,10 @@ export interface HttpProxy extends HostPort {
   readonly authorization: string | undefined;
   /** The option or variable that named it, for messages. */
   readonly source: string;
+}
+
+export function nameOf(proxy: HttpProxy): string {
+  return `the proxy ${formatAddress(proxy)} (from ${proxy.source})`;
 }
 
 /** @throws TransferError if the proxy that applies cannot be used. */

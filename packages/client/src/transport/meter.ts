@@ -1,5 +1,7 @@
+import type { Clock } from '../../../io/src/index.js';
 import type { ConnectionStats, SendLimits } from '../../../quic/src/index.js';
 import type { Limit, Progress, TransferSummary } from '../types.js';
+import type { Timeouts } from './stall-timer.js';
 
 interface Reading {
   readonly at: number;
@@ -13,6 +15,9 @@ export interface Carrier {
   readonly dialedAt: number;
   /** Whether the handshake has yet to complete. */
   readonly early: boolean;
+  readonly clock: Clock;
+  /** `sized` says that a response has begun, and has stated its length. */
+  timeouts(sized: boolean): Timeouts;
   stats(): ConnectionStats;
   /** Only QUIC can say. */
   limits?(now: number): SendLimits;

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { Exchange, Field } from '../../../http3/src/index.js';
-import { Countdown } from '../../../io/src/index.js';
+import { Countdown, type TransferError } from '../../../io/src/index.js';
 
 /** A response is joined to a second one only within this much of its body. */
 const MAX_REPEATED_BYTES = 16 * 2 ** 20;
@@ -24,18 +24,20 @@ interface Digest {
  * The exchange of a GET, which another can replace when its connection dies. The second response has to begin
  * as the first did, so the reader gets exactly the body of the second, and never a mixture of two versions.
  */
-export class Splice implements Exchange {
-  readonly #onMismatch: () => void;
+export class RestartableExchange implements Exchange {
+  readonly #fail: (error: TransferError) => void;
   readonly #delivered: Digest = { bytes: 0, crc: 0 };
   #exchange: Exchange | undefined;
+  /** Why the last exchange was left, which is why the request fails if the next cannot stand in for it. */
+  #interruption: TransferError | undefined;
   #first: Head | undefined;
   /** What a second response has repeated so far, until it has caught up. */
   #repeated: Digest | undefined;
   #deadline: Countdown | undefined;
 
-  constructor(exchange: Exchange, onMismatch: () => void) {
+  constructor(exchange: Exchange, fail: (error: TransferError) => void) {
     this.#exchange = exchange;
-    this.#onMismatch = onMismatch;
+    this.#fail = fail;
   }
 
   readonly id = 0;
@@ -54,7 +56,8 @@ export class Splice implements Exchange {
   }
 
   /** Leaves the present exchange. There is nothing to read until `attach`. */
-  detach(): void {
+  detach(error: TransferError): void {
+    this.#interruption ??= error;
     this.#deadline?.cancel();
     this.#exchange = undefined;
   }
@@ -90,6 +93,8 @@ export class Splice implements Exchange {
   cancel(): void {
     this.#exchange?.cancel();
   }
+
+  readonly #onMismatch = (): void => this.#interruption && this.#fail(this.#interruption);
 
   /** The first bytes past those that were delivered. */
   #catchUp(repeated: Digest): Uint8Array | undefined {

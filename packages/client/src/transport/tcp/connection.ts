@@ -1,11 +1,19 @@
 import type { Socket } from 'node:net';
-import { Deferred, describe, invalidArgument, type TransferError } from '../../../../io/src/index.js';
+import type { TLSSocket } from 'node:tls';
+import { describe, invalidArgument, systemClock, type TransferError } from '../../../../io/src/index.js';
 import type { ConnectionStats } from '../../../../quic/src/index.js';
-import { clientClosed } from '../../failures.js';
-import type { Call } from '../call.js';
+import { someRequest } from '../../policy/facts.js';
+import type { Cause } from '../../policy/resend.js';
+import type { Call, CallEvent } from '../call.js';
+import { type Connection, type ConnectionListener, type ConnectionPlan, timeoutsOf } from '../connection.js';
 import type { Carrier } from '../meter.js';
-import { TcpExchange, type Wire } from './exchange.js';
+import { type Framing, TcpExchange } from './exchange.js';
 import { tcpFailure } from './failures.js';
+import { http1Framing } from './http1.js';
+import { http2Framing } from './http2.js';
+import { TcpClient } from './socket.js';
+
+const EXPECTATION_FAILED = 417;
 
 /** The system keeps TCP's figures to itself, and no sidekick helps it. */
 const UNMEASURED: ConnectionStats = {
@@ -23,151 +31,124 @@ const UNMEASURED: ConnectionStats = {
   sidekick: { active: false, quacks: 0, nearLosses: 0, farLosses: 0, repairs: 0, nearRtt: undefined },
 };
 
-/** What differs between HTTP/2 and HTTP/1.1. */
-export interface Session {
-  readonly protocol: 'h2' | 'http/1.1';
-  /** Whether it takes new requests, now or later. */
-  readonly open: boolean;
-  /** How many it may have at once. */
-  readonly capacity: number;
-  /** It is closed when unused for this long, before the server is likely to close it under a request. */
-  readonly maxIdleMs: number;
-  /** Sends the head, and tells `exchange` what becomes of the request. */
-  request(call: Call, exchange: TcpExchange): Wire;
-  /** `listener` is called when `open` or `capacity` may have changed. */
-  watch(listener: () => void): void;
-  /** Says goodbye, if the protocol has a way to. */
-  close(): void;
-}
-
-export interface TcpListener {
-  /** It may take a request that it could not take before, or will take no more. */
-  onChange(): void;
-  /** The server did nothing with this request, which may go elsewhere. */
-  onUnprocessed(call: Call): void;
-}
-
-interface Parts {
-  readonly socket: Socket;
-  readonly session: Session;
-  /** For messages. */
-  readonly peer: string;
-  readonly rttMs: number;
-}
-
 /** One HTTP/2 or HTTP/1.1 connection, and the requests that are on it. */
-export class TcpConnection {
-  /** How long TCP's handshake took. */
-  readonly rttMs: number;
-  readonly #parts: Parts;
-  readonly #listener: TcpListener;
-  readonly #calls = new Set<Call>();
-  readonly #gone = new Deferred<void>();
-  readonly #carrier: Carrier;
-  #idleTimer: NodeJS.Timeout | undefined;
-  #taken = 0;
+export class TcpConnection extends TcpClient implements Connection {
+  total = 0;
+  readonly #listener: ConnectionListener;
+  readonly #calls = new Map<TcpExchange, Call>();
+  #framing: Framing | undefined;
+  #events = 0;
   #refusedFirst = false;
 
-  constructor(parts: Parts, listener: TcpListener) {
-    this.rttMs = parts.rttMs;
-    this.#parts = parts;
+  constructor(plan: ConnectionPlan, listener: ConnectionListener) {
+    super(plan, listener.onChange);
     this.#listener = listener;
-    this.#carrier = {
-      dialedAt: -Infinity,
-      early: false,
-      stats: () => UNMEASURED,
-      describe: () => ({ protocol: this.protocol, quicVersion: null, resumed: false, cc: null }),
-    };
-    parts.session.watch(() => listener.onChange());
-    parts.socket.once('close', () => {
-      clearTimeout(this.#idleTimer);
-      this.#gone.resolve();
-      listener.onChange();
-    });
-    this.#hold();
   }
 
-  get protocol(): Session['protocol'] {
-    return this.#parts.session.protocol;
+  get protocol(): Framing['protocol'] {
+    return this.#framing?.protocol ?? 'http/1.1';
   }
 
-  get open(): boolean {
-    return this.#parts.session.open && !this.#parts.socket.destroyed;
+  get accepting(): boolean {
+    return this.#framing?.open === true && this.socket?.destroyed === false;
+  }
+
+  get full(): boolean {
+    return this.#calls.size >= (this.#framing?.capacity ?? 0);
   }
 
   get busy(): boolean {
     return this.#calls.size > 0;
   }
 
-  get uploading(): boolean {
-    return [...this.#calls].some((call) => call.uploading);
+  /** During a slow upload, only the server's WINDOW_UPDATE frames show that it is there. */
+  get activity(): number {
+    return this.#events + (this.socket?.bytesRead ?? 0);
   }
 
-  /** Whether its requests are over, and Node has only to tidy up after them. */
-  get nearlyFree(): boolean {
-    return this.busy && [...this.#calls].every((call) => call.done);
+  requests(): Iterable<Call> {
+    return this.#calls.values();
   }
 
-  /** Resolves once its socket is closed. */
-  get gone(): Promise<void> {
-    return this.#gone.promise;
-  }
-
-  /** False if the request has to wait. */
-  take(call: Call): boolean {
-    const { session, peer } = this.#parts;
-    if (this.#calls.size >= session.capacity) return false;
-    const first = this.#taken++ === 0;
-    let exchange: TcpExchange;
+  start(call: Call): boolean {
+    const framing = this.#framing;
+    if (!framing) return false;
+    const first = this.total++ === 0;
     try {
-      exchange = new TcpExchange(call.head, (created) => session.request(call, created), {
-        onEvent: (event) => {
-          call.handleEvent(event);
-          this.#keepAlive();
-        },
-        onFailed: (cause, unprocessed) => {
-          const error = tcpFailure(cause, peer, true);
-          this.#refusedFirst ||= first && unprocessed;
-          if (!unprocessed) call.interrupt(error);
-          else if (call.rewind(error, !this.#refusedFirst && !this.open)) this.#listener.onUnprocessed(call);
+      const exchange: TcpExchange = new TcpExchange(call.head, (created) => framing.request(call, created), {
+        onEvent: (event) => this.#onEvent(exchange, call, event),
+        onFailed: (error, cause) => {
+          this.#refusedFirst ||= first && cause === 'refused';
+          const othersTaken = cause === 'refused' && !this.#refusedFirst && !this.accepting;
+          this.#interrupt(exchange, othersTaken ? 'going-away' : cause, tcpFailure(error, this.peer, true));
         },
         onClosed: () => {
-          this.#calls.delete(call);
+          this.#calls.delete(exchange);
           this.#hold();
           this.#listener.onChange();
         },
       });
+      this.#calls.set(exchange, call);
+      call.start(exchange, this.#carrier, this.#hold);
     } catch (cause) {
-      call.fail(invalidArgument(`cannot send the request over ${session.protocol}: ${describe(cause)}`, cause));
-      return true;
+      call.fail(invalidArgument(`cannot send the request over ${this.protocol}: ${describe(cause)}`, cause));
     }
-    this.#calls.add(call);
     this.#hold();
-    call.start(exchange, this.#carrier, () => this.#keepAlive());
-    this.#keepAlive();
     return true;
   }
 
-  /** Requests that are still on it fail with `error`. */
-  close(error: TransferError): void {
-    for (const call of this.#calls) call.interrupt(error);
-    this.#parts.session.close();
-    this.#parts.socket.destroy();
+  ping(): void {
+    this.#framing?.ping?.(() => this.#events++);
   }
 
-  #hold(): void {
-    const { socket, session } = this.#parts;
-    clearTimeout(this.#idleTimer);
-    if (socket.destroyed) return;
-    this.#keepAlive();
-    if (!this.busy) this.#idleTimer = setTimeout(() => this.close(clientClosed()), session.maxIdleMs).unref();
+  override close(error: TransferError, cause: Cause = 'failed'): void {
+    this.error ??= error;
+    for (const exchange of this.#calls.keys()) this.#interrupt(exchange, cause, error);
+    this.#framing?.close?.();
+    super.close(error);
   }
 
-  /** Only a request that waits for the server keeps the process alive, or one whose place another may be waiting for. */
-  #keepAlive(): void {
-    let awaited = false;
-    for (const call of this.#calls) awaited ||= call.awaitsServer || call.done;
-    if (awaited) this.#parts.socket.ref();
-    else this.#parts.socket.unref();
+  protected async begin(socket: Socket, http2: TLSSocket | undefined): Promise<void> {
+    this.#framing = http2 ? await http2Framing(http2) : http1Framing(socket);
+    if (!this.#framing.open) throw new Error('it closed the connection');
+    this.#framing.watch?.(this.#listener.onChange);
+    this.#hold();
   }
+
+  get #carrier(): Carrier {
+    return {
+      dialedAt: -Infinity,
+      early: false,
+      clock: systemClock,
+      timeouts: timeoutsOf(this.plan.settings, this.protocol),
+      stats: () => UNMEASURED,
+      describe: () => ({ protocol: this.protocol, quicVersion: null, resumed: false, cc: null }),
+    };
+  }
+
+  #onEvent(exchange: TcpExchange, call: Call, event: CallEvent): void {
+    this.#events++;
+    const refused = event.type === 'response' && event.status === EXPECTATION_FAILED && call.expectsContinue;
+    if (refused && call.resends.allow(call, 'expectation-failed')) {
+      this.#interrupt(exchange, 'expectation-failed', tcpFailure(new Error('it refused Expect'), this.peer, true));
+      this.#listener.onChange();
+    } else {
+      call.handleEvent(event);
+    }
+    this.#hold();
+  }
+
+  #interrupt(exchange: TcpExchange, cause: Cause, error: TransferError): void {
+    const call = this.#calls.get(exchange);
+    this.#calls.delete(exchange);
+    if (call) this.#listener.onInterrupted(this, call, cause, error);
+    exchange.cancel();
+  }
+
+  /** Only a request that waits for the server keeps the process alive. */
+  readonly #hold = (): void => {
+    if (this.socket?.destroyed) return;
+    if (someRequest(this, (call) => call.awaitsServer || call.done)) this.socket?.ref();
+    else this.socket?.unref();
+  };
 }

@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { type Exchange, type Field, type RequestHead, validateHeaders } from '../../../../http3/src/index.js';
 import { contentLengthOf, fromFields, invalidArgument } from '../../../../io/src/index.js';
-import type { CallEvent } from '../call.js';
+import type { Cause } from '../../policy/resend.js';
+import type { Call, CallEvent } from '../call.js';
 
 /** A body is handed on this much at a time, so that progress shows within a large chunk. */
 const PIECE_BYTES = 256 * 1024;
@@ -14,10 +15,25 @@ export interface Wire {
   abort(): void;
 }
 
+/** What differs between HTTP/2 and HTTP/1.1. */
+export interface Framing {
+  readonly protocol: 'h2' | 'http/1.1';
+  /** Whether it takes new requests, now or later. */
+  readonly open: boolean;
+  /** How many it may have at once. */
+  readonly capacity: number;
+  /** Sends the head, and tells `exchange` what becomes of the request. */
+  request(call: Call, exchange: TcpExchange): Wire;
+  ping?(onAnswer: () => void): void;
+  /** `listener` is called when `open` or `capacity` may have changed. */
+  watch?(listener: () => void): void;
+  /** Says goodbye. */
+  close?(): void;
+}
+
 export interface ExchangeListener {
   onEvent(event: CallEvent): void;
-  /** With `unprocessed`, it is safe to send the request again. */
-  onFailed(cause: unknown, unprocessed: boolean): void;
+  onFailed(error: unknown, cause: Cause): void;
   /** It no longer takes up room on its connection. */
   onClosed(): void;
 }
@@ -100,10 +116,10 @@ export class TcpExchange implements Exchange {
     this.#emit({ type: 'finished' });
   }
 
-  /** Nothing more will come. `cause` says why, should the response not be whole. */
-  onClosed(cause: unknown, unprocessed: boolean): void {
+  /** Nothing more will come. The arguments say why, should the response not be whole. */
+  onClosed(error: unknown, cause: Cause): void {
     if (this.readEnded) this.onSendingOver();
-    else if (!this.#over) this.#listener.onFailed(cause ?? new Error('the server closed the connection'), unprocessed);
+    else if (!this.#over) this.#listener.onFailed(error ?? new Error('the server closed the connection'), cause);
     this.#over = true;
     this.#sending = false;
     this.#listener.onClosed();

@@ -1,17 +1,18 @@
-import { Agent, type IncomingMessage, request } from 'node:http';
+import type { Agent, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { validateHeaders } from '../../../../http3/src/index.js';
 import { fromFields, pairsOf } from '../../../../io/src/index.js';
 import type { Call } from '../call.js';
-import type { Session } from './connection.js';
-import type { TcpExchange, Wire } from './exchange.js';
+import type { Framing, TcpExchange, Wire } from './exchange.js';
 
-/** Node's and Apache's servers close an idle connection after five seconds. */
-const MAX_IDLE_MS = 4000;
+/** RFC 9110 §10.1.1: a server may never send its 100. curl waits as long. */
+const CONTINUE_MS = 1000;
 const MAX_HEADER_BYTES = 64 * 1024;
 
 /** HTTP/1.1 on a socket that is already connected, one request at a time. */
-export function http1Session(socket: Socket): Session {
+export function http1Framing(socket: Socket): Framing {
+  const { Agent } = process.getBuiltinModule('node:http');
+  readBeforeFailing(socket);
   const agent = Object.assign(new Agent({ keepAlive: true, maxSockets: 1 }), { createConnection: () => socket });
   let requests = 0;
   return {
@@ -20,12 +21,25 @@ export function http1Session(socket: Socket): Session {
       return socket.writable && socket.readable;
     },
     capacity: 1,
-    maxIdleMs: MAX_IDLE_MS,
     request: (call, exchange) => send({ agent, socket, reused: requests++ > 0 }, call, exchange),
-    watch: () => {},
-    close: () => {},
   };
 }
+
+/**
+ * A server that refuses a body often closes at once, and Node destroys a socket whose write fails, with the refusal
+ * unread in it (RFC 9112 §9.5). So such a failure is held back until the socket has been read.
+ */
+function readBeforeFailing(socket: Socket): void {
+  const later =
+    (done: Written): Written =>
+    (error) =>
+      error ? setImmediate(() => setImmediate(done, error)) : done();
+  const [write, writev] = [socket._write.bind(socket), socket._writev?.bind(socket)];
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, later(done));
+  if (writev) socket._writev = (chunks, done) => writev(chunks, later(done));
+}
+
+type Written = (error?: Error | null) => void;
 
 interface Line {
   readonly agent: Agent;
@@ -36,15 +50,28 @@ interface Line {
 
 function send(
   { agent, socket, reused }: Line,
-  { head, hasBody, hasTrailers, idempotent }: Call,
+  { head, hasBody, hasTrailers, expectsContinue }: Call,
   exchange: TcpExchange,
 ): Wire {
   const headers = fromFields([['host', head.authority], ...validateHeaders(head.headers)]);
   // RFC 9112 §7.1.2: only a chunked body can have trailers.
   if (hasTrailers) delete headers['content-length'];
   if (hasTrailers || (hasBody && headers['content-length'] === undefined)) headers['transfer-encoding'] = 'chunked';
+  const { request } = process.getBuiltinModule('node:http');
   const outgoing = request({ agent, method: head.method, path: head.path, headers, maxHeaderSize: MAX_HEADER_BYTES });
   if (hasBody) outgoing.flushHeaders();
+
+  // The body's first piece, while the server has yet to ask for it.
+  let held: (() => void) | undefined;
+  let holding = expectsContinue;
+  const release = (): void => {
+    clearTimeout(timer);
+    holding = false;
+    held?.();
+    held = undefined;
+  };
+  const timer = holding ? setTimeout(release, CONTINUE_MS).unref() : undefined;
+  outgoing.on('continue', release);
 
   let heard = false;
   const onData = (): void => {
@@ -55,14 +82,14 @@ function send(
   let cause: unknown;
   const report = (): void => {
     socket.off('data', onData);
-    // RFC 9112 §9.3.1: a server may close an idle connection just as it is used. Only an idempotent request may go again.
-    const unprocessed = idempotent && reused && !heard;
     // The agent takes its socket back just after the request closes.
-    setImmediate(() => exchange.onClosed(cause, unprocessed));
+    setImmediate(() => exchange.onClosed(cause, reused && !heard ? 'closed-idle' : 'failed'));
   };
   outgoing.on('information', ({ statusCode, rawHeaders }) => exchange.onInformational(statusCode, pairsOf(rawHeaders)));
   outgoing.on('response', (incoming) => {
     response = incoming.on('error', () => {});
+    if ((incoming.statusCode ?? 0) < 300) release();
+    else clearTimeout(timer);
     exchange.onResponse(incoming.statusCode ?? 0, pairsOf(incoming.rawHeaders), incoming, () => {
       exchange.trailers = pairsOf(incoming.rawTrailers);
       // A body with no framing ends with its connection, and is whole only if that closed in good order.
@@ -80,7 +107,11 @@ function send(
     else response.on('close', report);
   });
   return {
-    write: (piece, written) => outgoing.write(piece, (error) => error || socket.destroyed || written()),
+    write(piece, written) {
+      const write = (): void => void outgoing.write(piece, (error) => error || socket.destroyed || written());
+      if (holding) held = write;
+      else write();
+    },
     end(trailers) {
       outgoing.addTrailers(trailers.map(([name, value]): [string, string] => [name, value]));
       outgoing.end();

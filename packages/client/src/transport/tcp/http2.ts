@@ -1,12 +1,12 @@
-import { type ClientHttp2Session, connect, constants, type IncomingHttpHeaders } from 'node:http2';
+import type { ClientHttp2Session, IncomingHttpHeaders } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import { type Field, validateHeaders } from '../../../../http3/src/index.js';
 import { contentLengthOf, fromFields, toFields } from '../../../../io/src/index.js';
 import type { Call } from '../call.js';
-import type { Session } from './connection.js';
-import type { TcpExchange, Wire } from './exchange.js';
+import type { Framing, TcpExchange, Wire } from './exchange.js';
 
-const MAX_IDLE_MS = 20_000;
+/** RFC 9113 §7. */
+const REFUSED_STREAM = 7;
 const MAX_STREAMS = 100;
 /** HTTP/2's default of 64 KiB would hold a download to 5 Mbit/s over 100 ms. */
 const STREAM_WINDOW_BYTES = 4 * 2 ** 20;
@@ -15,9 +15,9 @@ const CONNECTION_WINDOW_BYTES = 16 * 2 ** 20;
 const MAX_SESSION_MEMORY = 100;
 
 /** HTTP/2 on a socket that has negotiated it. It waits for the server's limits, so that no stream is refused. */
-export async function http2Session(socket: TLSSocket): Promise<Session> {
+export async function http2Framing(socket: TLSSocket): Promise<Framing> {
   // Each request names its own authority.
-  const session = connect('https://unused.invalid', {
+  const session = process.getBuiltinModule('node:http2').connect('https://unused.invalid', {
     createConnection: () => socket,
     maxSessionMemory: MAX_SESSION_MEMORY,
     settings: { enablePush: false, initialWindowSize: STREAM_WINDOW_BYTES },
@@ -35,7 +35,7 @@ export async function http2Session(socket: TLSSocket): Promise<Session> {
     get capacity() {
       return Math.min(session.remoteSettings.maxConcurrentStreams ?? MAX_STREAMS, MAX_STREAMS);
     },
-    maxIdleMs: MAX_IDLE_MS,
+    ping: (onAnswer) => session.destroyed || session.ping((error) => error || onAnswer()),
     request: (call, exchange) => send(session, call, exchange),
     watch(listener) {
       // The session acts on GOAWAY only after it has told of it.
@@ -74,7 +74,7 @@ function send(session: ClientHttp2Session, { head, hasBody, hasTrailers }: Call,
   stream.on('error', (error) => {
     cause = error;
   });
-  stream.on('close', () => exchange.onClosed(cause, stream.rstCode === constants.NGHTTP2_REFUSED_STREAM));
+  stream.on('close', () => exchange.onClosed(cause, stream.rstCode === REFUSED_STREAM ? 'refused' : 'failed'));
   return {
     write: (piece, written) => stream.write(piece, (error) => error || stream.destroyed || written()),
     end(trailers) {

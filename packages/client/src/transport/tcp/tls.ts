@@ -1,7 +1,7 @@
 /** TLS over TCP, with the identity and the checks that QUIC has. */
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
-import { connect, type TLSSocket } from 'node:tls';
+import type { TLSSocket } from 'node:tls';
 import { chainToPem } from '../../../../io/src/index.js';
 import type { Settings } from '../../settings.js';
 
@@ -25,7 +25,8 @@ export function startTls(plain: Socket, host: string, protocols: string[], setti
 
 function secure(socket: Socket, host: string, protocols: string[], settings: Settings): TLSSocket {
   const { identity, keylog } = settings.connectOptions(host);
-  const tls = connect({
+  // Node's TLS and HTTP take longer to load than a short upload over HTTP/3 takes to run.
+  const tls = process.getBuiltinModule('node:tls').connect({
     socket,
     // RFC 6066 §3: an address is not a name, and a name has no final dot.
     servername: isIP(host) ? undefined : host.replace(/\.$/, ''),

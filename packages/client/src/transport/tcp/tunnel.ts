@@ -1,8 +1,7 @@
-import { request } from 'node:http';
 import type { Socket } from 'node:net';
 import { codeOf, describe, formatAddress, type HostPort, TransferError } from '../../../../io/src/index.js';
 import { USER_AGENT } from '../../url.js';
-import type { HttpProxy } from '../http-proxy.js';
+import { type HttpProxy, nameOf } from '../http-proxy.js';
 
 const PROXY_AUTHENTICATION_REQUIRED = 407;
 
@@ -15,6 +14,7 @@ export function openTunnel(socket: Socket, proxy: HttpProxy, server: HostPort): 
     connection: 'keep-alive',
     ...(proxy.authorization && { 'proxy-authorization': proxy.authorization }),
   };
+  const { request } = process.getBuiltinModule('node:http');
   return new Promise((resolve, reject) => {
     const refuse = (problem: string, cause?: unknown): void =>
       reject(new TransferError('ERR_PROXY', `${nameOf(proxy)} made no tunnel to ${authority}: ${problem}`, { cause }));
@@ -36,8 +36,4 @@ export function openTunnel(socket: Socket, proxy: HttpProxy, server: HostPort): 
       )
       .end();
   });
-}
-
-export function nameOf(proxy: HttpProxy): string {
-  return `the proxy ${formatAddress(proxy)} (from ${proxy.source})`;
 }

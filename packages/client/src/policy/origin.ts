@@ -1,0 +1,402 @@
+import type { HostPort, IncomingHeaders, TransferError } from '../../../io/src/index.js';
+import type { Address } from '../../../quic/src/index.js';
+import { Dial, type DialOutcome } from './dial.js';
+import type { Action, ConnectionFacts, RequestFacts, Target } from './facts.js';
+import { PooledConnection } from './pooled.js';
+import { Queue } from './queue.js';
+import { QUIRKS } from './quirks.js';
+import { type Cause, MISDIRECTED_REQUEST } from './resend.js';
+import { Routes } from './routes.js';
+import { Step } from './step.js';
+import { MAX_UNUSED, TcpPool, takesNoRequests } from './tcp-pool.js';
+
+/** While a connection is silent and no other can be made, a new one is tried this long after the last failed. */
+const REDIAL_MS = 1000;
+/** HTTP/3 connections open at once, where requests that do not end have each taken all of a connection's streams. */
+const MAX_CONNECTIONS = 32;
+
+export interface OriginPlan<Connection> {
+  readonly server: HostPort;
+  /** Where each transport goes, if it may be used: to the server, a relay or an HTTP proxy. */
+  readonly quic: HostPort | undefined;
+  readonly tcp: HostPort | undefined;
+  /** Makes a connection that has yet to be opened. */
+  create(target: Target, use: { readonly alternative?: HostPort | undefined; readonly http1Only?: true }): Connection;
+}
+
+export type OriginEvent<Connection, Request> =
+  | { readonly type: 'submitted' | 'started' | 'measured' | 'done'; readonly request: Request }
+  | { readonly type: 'answered'; readonly status: number; readonly headers: IncomingHeaders }
+  /** It is no longer on its connection, and has not had all of its response. */
+  | {
+      readonly type: 'interrupted';
+      readonly connection: Connection;
+      readonly request: Request;
+      readonly cause: Cause;
+      readonly error: TransferError;
+    }
+  /** Descriptors are short. */
+  | { readonly type: 'shed' }
+  | { readonly type: 'closed'; readonly error: TransferError };
+
+/** Where the origin's new requests go. */
+type State<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> =
+  /** Nowhere yet: nothing has needed a connection since the last one ended, or fell silent. */
+  | { readonly name: 'idle' }
+  /** To whichever of HTTP/3 and TCP the dial finds. */
+  | { readonly name: 'dialing'; readonly dial: Dial<Connection>; readonly endpoint: HostPort }
+  | { readonly name: 'http3'; readonly pooled: PooledConnection<Connection, Request> }
+  /** `fellBack` until TCP takes a request. */
+  | { readonly name: 'tcp'; readonly fellBack: boolean }
+  /** The network seems to be down, and a silent connection may outlast that. */
+  | { readonly name: 'outage'; readonly redialAt: number }
+  | { readonly name: 'closed'; readonly error: TransferError };
+
+const IDLE = { name: 'idle' } as const;
+const BY_TCP = { name: 'tcp', fellBack: false } as const;
+
+/**
+ * Decides all that happens to one origin's requests and connections. It does no I/O and reads no clock.
+ *
+ * Give `handle` what has happened to a request. After that, after any change in a connection, and at the last step's
+ * deadline, call `poll` and perform the step's actions, until a step has none.
+ */
+export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> {
+  readonly #plan: OriginPlan<Connection>;
+  readonly #routes: Routes;
+  readonly #queue = new Queue<Request>();
+  readonly #http3 = new Set<PooledConnection<Connection, Request>>();
+  readonly #tcp: TcpPool<Connection, Request>;
+  /** For the requests that the server's HTTP/3 gets wrong. Node's `fetch` would have used HTTP/1.1 for them. */
+  readonly #http1: { readonly pool: TcpPool<Connection, Request>; readonly queue: Queue<Request> };
+  readonly #measuring = new Set<Request>();
+  /** Decided by `handle`, for the next step. */
+  readonly #pending: Action<Connection, Request>[] = [];
+  #state: State<Connection, Request> = IDLE;
+  #lastAddress: Address | undefined;
+  /** The most that one HTTP/3 connection is given. */
+  #maxRequests = Infinity;
+  #endedUnused = 0;
+
+  constructor(plan: OriginPlan<Connection>) {
+    const tcp = plan.tcp ?? plan.server;
+    this.#plan = plan;
+    this.#routes = new Routes(plan.server);
+    this.#tcp = new TcpPool(tcp, (target) => plan.create(target, {}));
+    this.#http1 = { pool: new TcpPool(tcp, (target) => plan.create(target, { http1Only: true })), queue: new Queue() };
+  }
+
+  /** Whether any request waits for a connection. */
+  get waiting(): boolean {
+    return this.#queue.size > 0 || this.#http1.queue.size > 0;
+  }
+
+  /** Whether forgetting it would lose nothing but its routes. */
+  get unused(): boolean {
+    const connected = this.#http3.size > 0 || !this.#tcp.unused || !this.#http1.pool.unused;
+    return !this.waiting && !connected && this.#measuring.size === 0;
+  }
+
+  handle(event: OriginEvent<Connection, Request>, now: number): void {
+    switch (event.type) {
+      case 'submitted':
+        this.#queue.add(event.request);
+        break;
+      case 'started':
+        if (this.#state.name === 'tcp') this.#state = BY_TCP;
+        this.#forget(event.request);
+        break;
+      case 'done':
+        this.#forget(event.request);
+        break;
+      case 'measured':
+        if (this.#measuring.delete(event.request)) this.#putBack(event.request, event.request.unsized);
+        break;
+      case 'answered':
+        this.#learn(event.status, event.headers, this.#current, now);
+        break;
+      case 'interrupted':
+        this.#onInterrupted(event, now);
+        break;
+      case 'shed':
+        for (const pooled of this.#all) pooled.retired ||= !pooled.connection.busy;
+        break;
+      case 'closed':
+        this.#close(event.error, now);
+    }
+  }
+
+  poll(now: number): Step<Action<Connection, Request>> {
+    const step = new Step<Action<Connection, Request>>(now);
+    if (this.#pending.length > 0) step.actions.push(...this.#pending.splice(0));
+    else if (this.#state.name === 'closed') this.#failAll(step, this.#state.error);
+    else this.#decide(step);
+    return step;
+  }
+
+  #decide(step: Step<Action<Connection, Request>>): void {
+    this.#watchHttp3(step);
+    this.#tcp.watch(step, this.#state.name === 'tcp' && this.#queue.size > 0);
+    this.#http1.pool.watch(step, this.#http1.queue.size > 0);
+    // What these do may hand requests back, which have to be in their places before any other is started.
+    if (step.actions.length > 0) return;
+    for (let next = this.#advance(step); next; next = this.#advance(step)) this.#state = next;
+    this.#serveHttp1(step);
+  }
+
+  /** Does the work of the present state, and gives the next one if that is over. */
+  #advance(step: Step<Action<Connection, Request>>): State<Connection, Request> | undefined {
+    const state = this.#state;
+    if (state.name === 'http3') return this.#useHttp3(step, state.pooled);
+    // A connection that has only been silent is better than any other.
+    const current = this.#current;
+    if (current && !current.silent) {
+      if (state.name === 'dialing') state.dial.cancel(step);
+      return { name: 'http3', pooled: current };
+    }
+    switch (state.name) {
+      case 'idle':
+        return this.#needed ? this.#connect(step.now) : undefined;
+      case 'dialing':
+        return this.#dial(step, state.dial, state.endpoint);
+      case 'tcp':
+        return this.#useTcp(step, state.fellBack);
+      case 'outage':
+        return (!current && this.#queue.size > 0) || !this.#needed || step.reached(state.redialAt) ? IDLE : undefined;
+      case 'closed':
+        return undefined;
+    }
+  }
+
+  /** The HTTP/3 connection that has not been retired. */
+  get #current(): PooledConnection<Connection, Request> | undefined {
+    for (const pooled of this.#http3) if (!pooled.retired) return pooled;
+    return undefined;
+  }
+
+  /** The HTTP/3 connections whose requests wait to learn whether the server has gone, or only the network. */
+  get #silent(): PooledConnection<Connection, Request>[] {
+    return [...this.#http3].filter((pooled) => pooled.silent && pooled.connection.busy);
+  }
+
+  get #needed(): boolean {
+    return this.#queue.size > 0 || this.#silent.length > 0;
+  }
+
+  get #all(): PooledConnection<Connection, Request>[] {
+    return [...this.#http3, ...this.#tcp.connections, ...this.#http1.pool.connections];
+  }
+
+  #connect(now: number): State<Connection, Request> {
+    const { quic, tcp, create } = this.#plan;
+    const endpoint = quic && this.#routes.choose(now);
+    if (!endpoint) return BY_TCP;
+    const alternative = this.#routes.isAlternative(endpoint) ? endpoint : undefined;
+    const dial = new Dial({
+      quic: alternative ?? quic,
+      tcp,
+      tcpRttMs: this.#tcp.rttMs,
+      favourite: this.#lastAddress,
+      create: (target) => create(target, { alternative }),
+    });
+    return { name: 'dialing', dial, endpoint };
+  }
+
+  #dial(
+    step: Step<Action<Connection, Request>>,
+    dial: Dial<Connection>,
+    endpoint: HostPort,
+  ): State<Connection, Request> | undefined {
+    const early = dial.earliest;
+    if (!this.#needed && !early?.busy) {
+      dial.cancel(step);
+      return IDLE;
+    }
+    const outcome = dial.update(step);
+    if (outcome) return this.#onDialed(step, outcome, endpoint);
+    // RFC 7838 §2.4: the origin's own HTTP/3 comes before TCP.
+    if (dial.quicError && this.#routes.isAlternative(endpoint)) {
+      dial.cancel(step);
+      return this.#onDialed(step, { type: 'failed', error: dial.quicError }, endpoint);
+    }
+    if (!early?.accepting || early.full || early.total >= this.#maxRequests) return undefined;
+    const request = [...this.#queue.requests].find(({ safeToReplay, resends }) => safeToReplay && !resends.any);
+    if (request) step.actions.push({ type: 'start', connection: early, request });
+    return undefined;
+  }
+
+  #onDialed(
+    step: Step<Action<Connection, Request>>,
+    outcome: DialOutcome<Connection>,
+    endpoint: HostPort,
+  ): State<Connection, Request> {
+    if (outcome.type === 'failed') return this.#onUnreachable(step, outcome.error, endpoint);
+    for (const pooled of this.#http3) pooled.retired = true;
+    if (outcome.type === 'tcp') {
+      if (outcome.connection) this.#tcp.adopt(outcome.connection, step.now);
+      this.#routes.onFailed(endpoint, step.now);
+      return { name: 'tcp', fellBack: true };
+    }
+    const pooled = new PooledConnection<Connection, Request>(outcome.connection, endpoint, step.now);
+    this.#http3.add(pooled);
+    this.#lastAddress = outcome.connection.target.remote;
+    this.#routes.onConnected(endpoint);
+    for (const unwanted of this.#tcp.connections) unwanted.retired = true;
+    return { name: 'http3', pooled };
+  }
+
+  #onUnreachable(
+    step: Step<Action<Connection, Request>>,
+    error: TransferError,
+    endpoint: HostPort,
+  ): State<Connection, Request> {
+    const alternative = this.#routes.isAlternative(endpoint);
+    const silent = this.#current;
+    if (alternative) this.#routes.onFailed(endpoint, step.now);
+    // The origin itself remains. And a transfer under way, with those behind it, sits out an outage.
+    const hopeful = alternative || (silent !== undefined && !silent.stale);
+    if (!hopeful || error.code === 'ERR_CERTIFICATE') this.#fail(step, this.#queue.takeAll(), error);
+    if (!hopeful && silent) {
+      // They would only meet the same failure.
+      const requests = [...silent.connection.requests()].filter((request) => request.resends.allow(request, 'stale'));
+      this.#fail(step, requests, error);
+      silent.giveUp(step);
+      this.#http3.delete(silent);
+    }
+    return { name: 'outage', redialAt: step.now + REDIAL_MS };
+  }
+
+  #watchHttp3(step: Step<Action<Connection, Request>>): void {
+    for (const pooled of this.#http3) {
+      const { connection } = pooled;
+      const verdict = pooled.update(step, this.#queue.size > 0);
+      if (!verdict) continue;
+      this.#http3.delete(pooled);
+      pooled.retired = true;
+      if (verdict === 'dead') this.#onDead(step, pooled);
+      this.#endedUnused = connection.total === 0 && this.#queue.size > 0 ? this.#endedUnused + 1 : 0;
+      if (this.#endedUnused < MAX_UNUSED) continue;
+      this.#endedUnused = 0;
+      this.#fail(step, this.#queue.takeAll(), connection.error ?? takesNoRequests(this.#plan.server));
+    }
+  }
+
+  /** It has died in use, though its server is there. */
+  #onDead(step: Step<Action<Connection, Request>>, dead: PooledConnection<Connection, Request>): void {
+    const blamed = this.#plan.tcp !== undefined && dead.connection.busy && !dead.stale;
+    if (blamed && this.#routes.onDied(dead.endpoint, dead.costly, step.now)) {
+      for (const pooled of this.#http3) pooled.retired = true;
+      if (this.#state.name === 'dialing') this.#state.dial.cancel(step);
+      this.#state = IDLE;
+    }
+    dead.giveUp(step);
+  }
+
+  #useHttp3(
+    step: Step<Action<Connection, Request>>,
+    pooled: PooledConnection<Connection, Request>,
+  ): State<Connection, Request> | undefined {
+    const { connection } = pooled;
+    const spent = connection.total >= this.#maxRequests;
+    const clogged = this.#queue.stalled(step) && connection.full && connection.busy && !pooled.uploading;
+    pooled.retired ||= !connection.accepting || ((spent || clogged) && this.#http3.size < MAX_CONNECTIONS);
+    if (pooled.retired || pooled.silent) return IDLE;
+    const silent = this.#http3.size > 1 ? this.#silent : [];
+    if (silent.length > 0 && pooled.confirm(step)) for (const other of silent) other.giveLastChance(step);
+    const [request] = this.#queue.requests;
+    if (!request) return undefined;
+    const { marks, measureMs } = QUIRKS.dropsUnsizedBodies;
+    if (request.unsized && connection.serverSettings && marks(connection.serverSettings)) {
+      this.#measure(step, request, this.#plan.tcp ? measureMs : Infinity);
+    } else if (!spent && pooled.admits(step, request)) {
+      step.actions.push({ type: 'start', connection, request });
+    }
+    return undefined;
+  }
+
+  #useTcp(step: Step<Action<Connection, Request>>, fellBack: boolean): State<Connection, Request> | undefined {
+    if (!this.#needed) return undefined;
+    if (this.#plan.quic && this.#routes.choose(step.now)) {
+      this.#tcp.stopDialing(step);
+      return IDLE;
+    }
+    for (const silent of this.#silent) silent.giveLastChance(step);
+    const error = this.#tcp.serve(step, this.#queue);
+    if (!error) return undefined;
+    // What was remembered is out of date: the network or the server has changed, and HTTP/3 may work now.
+    this.#routes.forgetFailures();
+    if (!this.#plan.quic || fellBack || error.code !== 'ERR_NO_CONNECTION')
+      this.#fail(step, this.#queue.takeAll(), error);
+    return IDLE;
+  }
+
+  #serveHttp1(step: Step<Action<Connection, Request>>): void {
+    const { pool, queue } = this.#http1;
+    const error = pool.serve(step, queue);
+    if (!error) return;
+    for (const request of queue.takeAll()) {
+      if (request.resends.shunsHttp3) this.#fail(step, [request], error);
+      else this.#measure(step, request, Infinity);
+    }
+  }
+
+  #measure(step: Step<Action<Connection, Request>>, request: Request, ms: number): void {
+    this.#forget(request);
+    this.#measuring.add(request);
+    step.actions.push({ type: 'measure', request, ms });
+  }
+
+  #onInterrupted(event: Extract<OriginEvent<Connection, Request>, { type: 'interrupted' }>, now: number): void {
+    const { connection, request, cause, error } = event;
+    if (cause === 'overloaded') {
+      this.#maxRequests = Math.min(this.#maxRequests, QUIRKS.closesWhenOverrun.safeAfter(connection.total));
+    } else if (cause === 'misdirected') {
+      const pooled = [...this.#http3].find((other) => other.connection === connection);
+      this.#learn(MISDIRECTED_REQUEST, {}, pooled, now);
+    }
+    if ((cause === 'protocol-error' && !this.#plan.tcp) || !request.resends.allow(request, cause)) {
+      this.#pending.push({ type: 'fail', request, error });
+      return;
+    }
+    request.resends.count(cause, error);
+    this.#pending.push({ type: 'rewind', request, error, cause });
+    this.#putBack(request, request.resends.shunsHttp3);
+  }
+
+  #learn(
+    status: number,
+    headers: IncomingHeaders,
+    pooled: PooledConnection<Connection, Request> | undefined,
+    now: number,
+  ): void {
+    if (this.#routes.onResponse(status, headers, pooled?.endpoint, now) && pooled) pooled.retired = true;
+  }
+
+  #putBack(request: Request, byHttp1: boolean): void {
+    (byHttp1 ? this.#http1.queue : this.#queue).putBack(request);
+  }
+
+  #forget(request: Request): void {
+    this.#queue.delete(request);
+    this.#http1.queue.delete(request);
+    this.#measuring.delete(request);
+  }
+
+  #close(error: TransferError, now: number): void {
+    const step = new Step<Action<Connection, Request>>(now);
+    if (this.#state.name === 'dialing') this.#state.dial.cancel(step);
+    this.#state = { name: 'closed', error };
+    for (const pool of [this.#tcp, this.#http1.pool]) pool.stopDialing(step);
+    for (const { connection } of this.#all) step.actions.push({ type: 'close', connection, error });
+    this.#pending.push(...step.actions);
+  }
+
+  #failAll(step: Step<Action<Connection, Request>>, error: TransferError): void {
+    this.#fail(step, [...this.#queue.takeAll(), ...this.#http1.queue.takeAll(), ...this.#measuring], error);
+    this.#measuring.clear();
+  }
+
+  #fail(step: Step<Action<Connection, Request>>, requests: readonly Request[], error: TransferError): void {
+    for (const request of requests) step.actions.push({ type: 'fail', request, error: request.resends.blame(error) });
+  }
+}
