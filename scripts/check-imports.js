@@ -6,6 +6,8 @@ import { join, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const MAY_DO_IO = new Set(['io', 'server', 'proxy', 'client', 'webtransport', 'testbed', 'cli']);
+/** The core within `client`. */
+const POLICY = 'packages/client/src/policy/';
 const PURE_BUILTINS = new Set(['node:crypto', 'node:buffer', 'node:module']);
 const IMPORT = /(?:\bfrom|\bimport)\s*\(?\s*['"]([^'"]+)['"]/g;
 const COMMENT = /\/\*[\s\S]*?\*\/|(?<=^|\s)\/\/.*$/gm;
@@ -22,6 +24,7 @@ const specifiersOf = (text) => Array.from(text.replace(COMMENT, '').matchAll(IMP
 export function violations(layers, path, text) {
   const layer = path.split('/')[1];
   const door = layer === GATHERER ? 'public' : 'index';
+  const part = path.startsWith(POLICY) ? 'policy' : layer;
   const found = [];
   for (const specifier of specifiersOf(text)) {
     if (specifier.startsWith('.')) {
@@ -34,13 +37,13 @@ export function violations(layers, path, text) {
       }
     } else if (specifier.startsWith('@sidekick-quic/')) {
       found.push(`${specifier} does not resolve once installed: import it by relative path`);
-    } else if (!MAY_DO_IO.has(layer) && isBuiltin(specifier) && !PURE_BUILTINS.has(specifier)) {
-      found.push(`${layer} does no I/O, so it may not import ${specifier}`);
+    } else if (!MAY_DO_IO.has(part) && isBuiltin(specifier) && !PURE_BUILTINS.has(specifier)) {
+      found.push(`${part} does no I/O, so it may not import ${specifier}`);
     }
   }
-  if (!MAY_DO_IO.has(layer)) {
+  if (!MAY_DO_IO.has(part)) {
     for (const [use] of text.replace(COMMENT, '').matchAll(AMBIENT))
-      found.push(`${layer} is handed time and randomness, but uses ${use}`);
+      found.push(`${part} is handed time and randomness, but uses ${use}`);
   }
   return found;
 }

@@ -180,7 +180,8 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
   }
 
   get #needed(): boolean {
-    return this.#queue.size > 0 || this.#silent.length > 0;
+    for (const pooled of this.#http3) if (pooled.silent && pooled.connection.busy) return true;
+    return this.#queue.size > 0;
   }
 
   get #all(): PooledConnection<Connection, Request>[] {
@@ -267,9 +268,10 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
   }
 
   #watchHttp3(step: Step<Action<Connection, Request>>): void {
+    const needed = this.#needed;
     for (const pooled of this.#http3) {
       const { connection } = pooled;
-      const verdict = pooled.update(step, this.#queue.size > 0);
+      const verdict = pooled.update(step, needed);
       if (!verdict) continue;
       this.#http3.delete(pooled);
       pooled.retired = true;
@@ -301,7 +303,7 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     const clogged = this.#queue.stalled(step) && connection.full && connection.busy && !pooled.uploading;
     pooled.retired ||= !connection.accepting || ((spent || clogged) && this.#http3.size < MAX_CONNECTIONS);
     if (pooled.retired || pooled.silent) return IDLE;
-    const silent = this.#http3.size > 1 ? this.#silent : [];
+    const silent = this.#http3.size > 1 ? this.#silent.filter((other) => other.liveness === 'silent') : [];
     if (silent.length > 0 && pooled.confirm(step)) for (const other of silent) other.giveLastChance(step);
     const [request] = this.#queue.requests;
     if (!request) return undefined;

@@ -34,9 +34,13 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
     this.#http2 = connection.protocol === 'h2' ? new Http2Liveness() : undefined;
   }
 
+  get liveness(): QuicLiveness['state'] {
+    return this.#quic?.state ?? 'answering';
+  }
+
   /** Whether it has stopped answering, for now or for good. */
   get silent(): boolean {
-    return this.#quic !== undefined && this.#quic.state !== 'answering';
+    return this.liveness !== 'answering';
   }
 
   /** Whether it has heard nothing since it was last idle. */

@@ -34,12 +34,12 @@ export class Http3Connection extends QuicClient implements Connection {
   readonly #calls = new Map<Exchange, Call>();
   #http3: Http3Client | undefined;
   #session: Session | undefined;
-  /** Counts of requests: sent as 0-RTT data, refused, known to have been seen, and sent before this turn or the last. */
+  /** Counts of requests: sent as 0-RTT data, refused, known to have been seen, and made before the last turn sent. */
   #early = 0;
   #refused = 0;
   #seen = 1;
-  #sent = 0;
-  #sentByLastTurn = 0;
+  #madeByLastTurn = 0;
+  #countingSeen = false;
 
   constructor(plan: ConnectionPlan, listener: ConnectionListener) {
     super(plan, listener.onChange);
@@ -64,11 +64,10 @@ export class Http3Connection extends QuicClient implements Connection {
   }
 
   hasSeen(count: number): boolean {
-    if (this.#seen >= count) return true;
-    // This alone covers a request that was cancelled, or whose body has yet to begin.
-    if (this.quic?.stats().bytesInFlight === 0) this.#seen = Math.max(this.#seen, this.#sent);
-    for (const exchange of this.#calls.keys()) if (exchange.bodyBytesAcked > 0) this.#onSeen(exchange);
-    return this.#seen >= count;
+    // Only a turn can find more, as an ACK that has just been read may have come with a GOAWAY that has not.
+    if (this.#seen < count && !this.#countingSeen) this.wake();
+    this.#countingSeen = this.#seen < count;
+    return !this.#countingSeen;
   }
 
   start(call: Call): boolean {
@@ -120,7 +119,7 @@ export class Http3Connection extends QuicClient implements Connection {
         break;
       case 'early-data-rejected':
         this.#http3 = undefined;
-        [this.full, this.total, this.#early, this.#sent, this.#sentByLastTurn] = [false, 0, 0, 0, 0];
+        [this.full, this.total, this.#early, this.#madeByLastTurn] = [false, 0, 0, 0];
         this.#interruptAll('refused', new TransferError('ERR_INTERRUPTED', `${this.peer} keeps refusing 0-RTT data`));
         break;
       case 'datagram-readable':
@@ -137,7 +136,7 @@ export class Http3Connection extends QuicClient implements Connection {
       else if (event.type !== 'goaway') this.#onExchangeEvent(event);
     }
     for (const [exchange, call] of this.#calls) if (call.done) this.#calls.delete(exchange);
-    [this.#sent, this.#sentByLastTurn] = [this.#sentByLastTurn, this.total];
+    this.#countSeen(quic);
     if (this.plan.shared && quic.session && quic.session !== this.#session) {
       this.#session = quic.session;
       this.plan.shared.session = quic.session;
@@ -208,6 +207,15 @@ export class Http3Connection extends QuicClient implements Connection {
   #causeOf({ byPeer, code, errorCode }: QuicError): Cause {
     if (byPeer && errorCode === Http3ErrorCode.H3_EXCESSIVE_LOAD && this.total > 1) return 'overloaded';
     return byPeer || code === 'ERR_QUIC_IDLE_TIMEOUT' || code === 'ERR_QUIC_STATELESS_RESET' ? 'closed' : 'failed';
+  }
+
+  #countSeen(quic: Quic): void {
+    const sent = this.#madeByLastTurn;
+    this.#madeByLastTurn = this.total;
+    if (!this.#countingSeen) return;
+    // This alone covers a request that was cancelled, or whose body has yet to begin.
+    if (quic.stats().bytesInFlight === 0) this.#seen = Math.max(this.#seen, sent);
+    for (const exchange of this.#calls.keys()) if (exchange.bodyBytesAcked > 0) this.#onSeen(exchange);
   }
 
   #onSeen(exchange: Exchange): void {
