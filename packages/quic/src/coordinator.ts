@@ -243,7 +243,8 @@ export class Coordinator implements Connection {
     try {
       this.#pauses.onCall(now);
       this.#receiver.handleDatagram(asBuffer(datagram), arrival, now);
-      this.#settle(now);
+      this.#sidekick?.onDatagramReceived(now);
+      this.#afterInput();
     } catch (error) {
       this.#fail(error);
     }
@@ -254,7 +255,7 @@ export class Coordinator implements Connection {
     try {
       this.#pauses.onCall(now);
       this.#sidekick?.handleMessage(datagram, now);
-      this.#settle(now);
+      this.#afterInput();
     } catch (error) {
       this.#fail(error);
     }
@@ -266,7 +267,7 @@ export class Coordinator implements Connection {
     try {
       this.#paths.handleTimeout(now);
       this.#sidekick?.handleTimeout(now);
-      this.#settle(now);
+      this.#afterInput();
       this.#repair?.handleTimeout(now);
       this.#recovery.handleTimeout(this.#transmitter.canSend, now);
     } catch (error) {
@@ -382,8 +383,7 @@ export class Coordinator implements Connection {
     };
   }
 
-  #settle(now: number): void {
-    if (this.#sidekick?.unsettled) this.#sidekick.settle(now);
+  #afterInput(): void {
     if (this.#onMigrated && !this.#paths.onTrial && this.#localIds.delivered) this.#endMigration(true);
     if (this.#setup.sidekick?.ackReduction) this.#reduceAcks(this.#sidekick?.active ?? false);
   }

@@ -12,8 +12,6 @@ import { type Transmit, transmitMessage } from './transmit.js';
  * A connection takes many turns between two quACKs, and in those the sender is asked nothing.
  */
 export class SidekickLink {
-  /** Whether `settle` may have something to pass on. */
-  unsettled = false;
   readonly #sender: Sender;
   readonly #recovery: Recovery<SentFrame[]>;
   readonly #repair: RepairLink;
@@ -21,6 +19,8 @@ export class SidekickLink {
   #losses = 0;
   /** The sender's deadline, or -1 while it may have a new one, or a message to send. */
   #quietUntil = -1;
+  /** Whether `#settle` may have something to pass on. */
+  #unsettled = false;
 
   constructor(
     options: SidekickOptions,
@@ -57,10 +57,17 @@ export class SidekickLink {
   handleMessage(datagram: Uint8Array, now: number): void {
     this.#sender.wantedFrom = this.#recovery.oldestUnplaced;
     this.#stir().handleMessage(datagram, now);
+    this.#settle(now);
+  }
+
+  /** The connection has processed a QUIC datagram. */
+  onDatagramReceived(now: number): void {
+    if (this.#unsettled) this.#settle(now);
   }
 
   handleTimeout(now: number): void {
     if (now >= this.nextTimeout()) this.#stir().handleTimeout(now);
+    if (this.#unsettled) this.#settle(now);
   }
 
   onPause(ms: number, now: number): void {
@@ -86,11 +93,19 @@ export class SidekickLink {
   /** Recovery is in the middle of an ACK or a report when it calls this, so the sender is told later. */
   onFalseReport(): void {
     this.#falseReports++;
-    this.unsettled = true;
+    this.#unsettled = true;
   }
 
-  /** Passes on to recovery what the sender has learned. Call it after feeding either of them. */
-  settle(now: number): void {
+  nextTimeout(): number {
+    return this.#quietUntil < 0 ? this.#sender.nextTimeout() : this.#quietUntil;
+  }
+
+  pollTransmit(buffer: Buffer, route: Route, now: number): Transmit | undefined {
+    return this.#quietUntil < 0 ? this.#pollSender(buffer, route, now) : undefined;
+  }
+
+  /** Passes on to recovery what the sender has learned. */
+  #settle(now: number): void {
     const sender = this.#sender;
     for (;;) {
       for (; this.#falseReports > 0; this.#falseReports--) this.#stir().onContradiction(now);
@@ -103,15 +118,7 @@ export class SidekickLink {
       this.#recovery.onQuack({ received, lost, unnamed, settledThrough, nearRtt, reorderingMs, reportDelay }, now);
     }
     this.#repair.follow(sender.receiver, now);
-    this.unsettled = false;
-  }
-
-  nextTimeout(): number {
-    return this.#quietUntil < 0 ? this.#sender.nextTimeout() : this.#quietUntil;
-  }
-
-  pollTransmit(buffer: Buffer, route: Route, now: number): Transmit | undefined {
-    return this.#quietUntil < 0 ? this.#pollSender(buffer, route, now) : undefined;
+    this.#unsettled = false;
   }
 
   #pollSender(buffer: Buffer, route: Route, now: number): Transmit | undefined {
@@ -120,7 +127,7 @@ export class SidekickLink {
       this.#quietUntil = this.#sender.nextTimeout();
       return undefined;
     }
-    this.unsettled = true;
+    this.#unsettled = true;
     const { data, socket, to } = message;
     return transmitMessage(data, buffer, socket === 'base' ? 'base' : 'sidekick', to ?? route.remote);
   }
@@ -128,7 +135,7 @@ export class SidekickLink {
   /** The sender, for a call that may change what it has to say. */
   #stir(): Sender {
     this.#quietUntil = -1;
-    this.unsettled = true;
+    this.#unsettled = true;
     return this.#sender;
   }
 }
