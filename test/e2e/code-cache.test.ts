@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
@@ -44,6 +44,25 @@ describe.skipIf(process.platform === 'win32').each([
     writeFileSync(largest, damaged);
     expect(await download(dir)).toMatchObject({ ...written, [largest]: expect.any(Number) });
     expect(readFileSync(largest).equals(damaged)).toBe(false);
+  });
+
+  it('is not run where one of its strings has changed, which V8 does not notice', async () => {
+    const TMPDIR = tempDir();
+    const holders = Object.keys(await download(TMPDIR)).filter((path) =>
+      readFileSync(path).includes('download a URL over'),
+    );
+    expect(holders).toHaveLength(1);
+    const [path = ''] = holders;
+    writeFileSync(path, readFileSync(path, 'latin1').replace('download a URL over', 'download a URI over'), 'latin1');
+    await download(TMPDIR);
+    expect(readFileSync(path).includes('download a URI over')).toBe(false);
+  });
+
+  it.skipIf(process.geteuid?.() !== 0)("is not kept in another user's private folder", async () => {
+    const dir = tempDir();
+    mkdirSync(cacheIn(dir), { mode: 0o700 });
+    chownSync(cacheIn(dir), 12345, 12345);
+    expect(await download(dir)).toEqual({});
   });
 
   it('is still good after an upload of many files has written it', async () => {
