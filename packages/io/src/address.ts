@@ -42,6 +42,16 @@ export function keyOf(address: Address): string {
   return lastKeyed.key;
 }
 
+export type Lookup = (host: string) => Promise<{ address: string }[]>;
+
+export const systemLookup: Lookup = (host) => lookup(host, { all: true });
+let currentLookup = systemLookup;
+
+/** For the whole process, so only the command may call it. */
+export function setLookup(replacement: Lookup): void {
+  currentLookup = replacement;
+}
+
 /** Every address of a host, in the resolver's order but with the families taking turns (RFC 8305 §4). */
 export async function resolveAll({ host, port }: HostPort): Promise<[Address, ...Address[]]> {
   const hosts = await hostsOf(host);
@@ -79,7 +89,7 @@ async function hostsOf(host: string): Promise<string[]> {
   // RFC 6761 §6.3: these names are loopback, in both families, whatever the hosts file lists.
   if (/(?:^|\.)localhost\.?$/i.test(host)) return [LOOPBACK, '::1'];
   try {
-    return [...new Set((await lookup(host, { all: true })).map(({ address }) => address))];
+    return [...new Set((await currentLookup(host)).map(({ address }) => address))];
   } catch (cause) {
     throw unresolved(host, cause);
   }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, fstatSync, open as openDescriptor, read, type Stats } from 'node:fs';
+import { closeSync, fstatSync, open as openDescriptor, read, type Stats, unlinkSync } from 'node:fs';
 import { type FileHandle, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
@@ -7,6 +7,8 @@ import { recycle } from '../../quic/src/index.js';
 import type { Batch } from './batches.js';
 import { codeOf } from './errors.js';
 import { fastPath } from './fast/index.js';
+import { atExit } from './fast/runtime.js';
+import { replaceContents } from './replace.js';
 
 /** A read may be a trip to another thread, so they are large, once a file has proved to be wanted. */
 const FIRST_CHUNK_BYTES = 256 * 1024;
@@ -141,20 +143,29 @@ export function isPartialName(name: string): boolean {
   return PARTIAL_NAME.test(name);
 }
 
-/** A file that is written under a hidden name, and gets its real one only once it is whole. */
+/** A file that is written under a hidden name, and gets its real one only once it is whole. `process.exit` removes it. */
 export class PartialFile {
   readonly #path: string;
   readonly #file: FileHandle;
+  readonly #cancelRemoval: () => void;
 
-  private constructor(path: string, file: FileHandle) {
+  private constructor(path: string, file: FileHandle, cancelRemoval: () => void) {
     this.#path = path;
     this.#file = file;
+    this.#cancelRemoval = cancelRemoval;
   }
 
-  /** `folder` has to be on the file system of the final name. */
+  /** For `commit` and `seal`, `folder` has to be on the file system of the final name. */
   static async create(folder: string, mode = 0o666): Promise<PartialFile> {
     const path = join(folder, `.sidekick-${randomBytes(8).toString('hex')}.part`);
-    return new PartialFile(path, await open(path, 'wx', mode & 0o777));
+    // The file exists before `open` says so.
+    const cancelRemoval = atExit(() => removeNow(path));
+    try {
+      return new PartialFile(path, await open(path, 'wx+', mode & 0o777), cancelRemoval);
+    } catch (error) {
+      cancelRemoval();
+      throw error;
+    }
   }
 
   write(batch: Batch): Promise<void> {
@@ -165,6 +176,11 @@ export class PartialFile {
     await rename(await this.seal(), path);
   }
 
+  /** As `commit`, but a file that is at `path` keeps its owner, its mode and its other names. */
+  replaceContentsOf(path: string): Promise<void> {
+    return replaceContents(path, this.#path, this.#file);
+  }
+
   /** Puts it on disk, and resolves to its hidden name, for a caller that renames it itself. */
   async seal(): Promise<string> {
     // Otherwise a crash could leave the name on a short file, and a full disk could go unnoticed.
@@ -173,9 +189,17 @@ export class PartialFile {
     return this.#path;
   }
 
-  /** Does nothing once it has its name. */
+  /** Always called last. It leaves a file that has its name. */
   async discard(): Promise<void> {
     await this.#file.close().catch(() => {});
-    await rm(this.#path, { force: true });
+    await rm(this.#path, { force: true }).finally(this.#cancelRemoval);
+  }
+}
+
+function removeNow(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch {
+    // It has its name, or was never made.
   }
 }

@@ -4,10 +4,13 @@ export {
   type HostPort,
   isUnicast,
   keyOf,
+  type Lookup,
   parseDestination,
   parseHostPort,
   resolveAll,
   resolveOne,
+  setLookup,
+  systemLookup,
 } from './address.js';
 export { type Batch, batchesOf, lengthOf } from './batches.js';
 export { Channel, type Chunks } from './channel.js';
@@ -37,6 +40,7 @@ export { contentLengthOf, fromFields, isIdempotent, isSafeMethod, pairsOf, toFie
 export * from './public.js';
 export { Pump } from './pump.js';
 export { flushQlogs, qlogFolder } from './qlog.js';
+export { replaceContents } from './replace.js';
 export { type Credential, hostOptions, identityOf } from './security.js';
 export { chainToPem, selfSignedIdentity } from './self-signed.js';
 export { decodeText } from './text.js';

@@ -4,12 +4,12 @@ import { accessSync, appendFileSync, constants, mkdirSync, writeFileSync } from 
 import { join } from 'node:path';
 import type { QlogSink } from '../../quic/src/index.js';
 import { describe, TransferError } from './errors.js';
+import { atExit } from './fast/runtime.js';
 
 const FLUSH_BYTES = 256 * 1024;
 
 /** Traces with records that are not on disk yet. */
 const unflushed = new Set<() => void>();
-let flushesAtExit = false;
 
 export function flushQlogs(): void {
   for (const flush of unflushed) flush();
@@ -26,8 +26,7 @@ export function qlogFolder(dir: string): (name?: string) => QlogSink {
   } catch (cause) {
     throw new TransferError('ERR_WRITE', `cannot write traces to ${dir}: ${describe(cause)}`, { cause });
   }
-  if (!flushesAtExit) process.once('exit', flushQlogs);
-  flushesAtExit = true;
+  atExit(flushQlogs);
   return (name = uniqueName()) => traceTo(join(dir, `${name.replace(/[^\w.+%-]/g, '_')}.sqlog`));
 }
 

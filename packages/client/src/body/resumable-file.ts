@@ -1,15 +1,16 @@
-import { type FileHandle, lstat, open, rename, rm } from 'node:fs/promises';
-import { resolve } from 'node:path';
-import { type Batch, invalidArgument, lengthOf, writeAll } from '../../../io/src/index.js';
+import { type FileHandle, lstat, open, rm } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { type Batch, invalidArgument, lengthOf, replaceContents, writeAll } from '../../../io/src/index.js';
 import { digestOf, type StateStore } from '../transfer/state.js';
 import type { Version } from '../transfer/version.js';
 import { displayUrl } from '../url.js';
 import type { Holder } from './output.js';
-import { cannotWrite, replacedFile } from './sink.js';
+import { cannotWrite, type ReplacedFile, replacedFile } from './sink.js';
 
 const SUFFIX = '.sidekick-part';
+const MAX_NAME_BYTES = 255;
 
-/** A download's bytes so far, beside the file that they will become. Its record says what they are the start of. */
+/** A download's bytes so far, if possible beside the file that they will become. Its record says what they are the start of. */
 export class ResumableFile implements Holder {
   readonly lasting = true;
   readonly undoable = true;
@@ -18,15 +19,18 @@ export class ResumableFile implements Holder {
   readonly #target: string;
   readonly #mode: number;
   readonly #path: string;
+  readonly #isBeside: boolean;
   readonly #state: StateStore;
   readonly #key: string;
   readonly #source: string;
   #open: { file: FileHandle; ino: number } | undefined;
 
-  private constructor(target: string, mode: number, url: URL, state: StateStore) {
+  private constructor({ target, folder, mode }: ReplacedFile, url: URL, state: StateStore) {
     this.#target = target;
     this.#mode = mode;
-    this.#path = target + SUFFIX;
+    this.#isBeside = folder === dirname(target);
+    const fits = this.#isBeside && Buffer.byteLength(basename(target) + SUFFIX) <= MAX_NAME_BYTES;
+    this.#path = fits ? target + SUFFIX : join(folder, digestOf(resolve(target), `${process.geteuid?.()}`) + SUFFIX);
     this.#state = state;
     this.#key = digestOf('download', resolve(target));
     this.#source = digestOf(displayUrl(url));
@@ -36,7 +40,7 @@ export class ResumableFile implements Holder {
     const replaced = path === '' ? undefined : await replacedFile(path).catch(cannotWrite(path));
     if (!replaced)
       throw invalidArgument(`only a download to a file can be continued, and ${JSON.stringify(path)} is none`);
-    const part = new ResumableFile(replaced.target, (replaced.mode ?? 0o666) & 0o777, url, state);
+    const part = new ResumableFile(replaced, url, state);
     await part.#recall();
     return part;
   }
@@ -50,7 +54,7 @@ export class ResumableFile implements Holder {
     try {
       // A new file, as another run may still be writing to the old one.
       await rm(this.#path, { force: true });
-      const file = await open(this.#path, 'wx', this.#mode | 0o200);
+      const file = await open(this.#path, 'wx+', this.#mode);
       this.#open = { file, ino: (await file.stat()).ino };
     } catch (error) {
       cannotWrite(this.#path)(error);
@@ -65,10 +69,11 @@ export class ResumableFile implements Holder {
 
   async commit(): Promise<void> {
     try {
+      // This may take long, so it comes before the check.
       await this.#file.datasync();
       if (!(await this.#isOurs())) throw new Error(`another process has taken ${this.#path}`);
+      await replaceContents(this.#target, this.#path, this.#file);
       await this.#close();
-      await rename(this.#path, this.#target);
     } catch (error) {
       cannotWrite(this.#target)(error);
     }
@@ -96,6 +101,8 @@ export class ResumableFile implements Holder {
     if (!/^[ -~\x80-\xff]+$/.test(validator) || (size !== undefined && typeof size !== 'number')) return;
     const stats = await lstat(this.#path).catch(() => undefined);
     if (!stats?.isFile() || stats.ino !== ino || stats.size > (size ?? Infinity)) return;
+    // Anyone can make a file in the temporary folder, and an inode's number is used again.
+    if (!this.#isBeside && stats.uid !== (process.geteuid?.() ?? stats.uid)) return;
     this.#open = { file: await open(this.#path, 'r+').catch(cannotWrite(this.#path)), ino: stats.ino };
     this.version = { validator, size, resource };
     // No range is empty, so a part that is whole has its last byte fetched again.

@@ -1,4 +1,5 @@
-import { open, readlink, realpath, stat } from 'node:fs/promises';
+import { access, constants, open, readlink, realpath, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { dirname, resolve as resolvePath } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
@@ -45,18 +46,29 @@ export function cannotWrite(name: string): (cause: unknown) => never {
   };
 }
 
-/** The file that a download to `path` replaces, and its mode. Undefined for a device or a pipe, which is written to. */
-export async function replacedFile(path: string): Promise<{ target: string; mode?: number } | undefined> {
+export interface ReplacedFile {
+  readonly target: string;
+  /** The folder and the mode of the file that holds the download until it is whole. */
+  readonly folder: string;
+  readonly mode: number;
+}
+
+/** The file that a download to `path` replaces. Undefined for a device or a pipe, which is written to. */
+export async function replacedFile(path: string): Promise<ReplacedFile | undefined> {
   const existing = await stat(path).catch((error) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
   if (existing?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder; name a file');
   if (!existing) {
     // A link to a file that is not there yet is written through. `stat` has refused a loop.
     const linked = await readlink(path).catch(() => undefined);
-    return linked === undefined ? { target: path } : replacedFile(resolvePath(await realpath(dirname(path)), linked));
+    if (linked === undefined) return { target: path, folder: dirname(path), mode: 0o666 };
+    return replacedFile(resolvePath(await realpath(dirname(path)), linked));
   }
-  return existing.isFile() && !DESCRIPTOR_PATH.test(path)
-    ? { target: await realpath(path), mode: existing.mode }
-    : undefined;
+  if (!existing.isFile() || DESCRIPTOR_PATH.test(path)) return undefined;
+  const target = await realpath(path);
+  // A rename would replace a file that is write-protected.
+  await access(target, constants.W_OK);
+  const folder = await access(dirname(target), constants.W_OK).then(() => dirname(target), tmpdir);
+  return { target, folder, mode: 0o600 };
 }
 
 async function fileSink(path: string): Promise<Sink> {
@@ -65,12 +77,12 @@ async function fileSink(path: string): Promise<Sink> {
     const file = await open(path, 'a');
     return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
   }
-  const { target, mode } = replaced;
-  const partial = await PartialFile.create(dirname(target), mode);
+  const { target, folder, mode } = replaced;
+  const partial = await PartialFile.create(folder, mode);
   return {
     undoable: true,
     write: (batch) => partial.write(batch),
-    commit: () => partial.commit(target),
+    commit: () => partial.replaceContentsOf(target),
     discard: () => partial.discard(),
   };
 }

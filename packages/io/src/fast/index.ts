@@ -13,6 +13,8 @@ export interface FastPath {
   readonly crypto: CryptoProvider | undefined;
   readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
   readonly cachedRead: ((path: string) => Promise<CachedRead>) | undefined;
+  /** Ends the process without waiting for its threads. */
+  readonly exit: ((code: number) => void) | undefined;
   /** One line that says what runs, and why. */
   readonly description: string;
 }
@@ -43,6 +45,7 @@ function choose(): FastPath {
   return {
     crypto,
     cachedRead,
+    exit: ffi && ((code) => ffi.bind('void _exit(int)')(code)),
     openSocket: calls && ((bind, options) => openFastSocket(calls, bind, options)),
     description: `${calls || crypto ? 'fast' : 'portable'} path: ${parts}${why}`,
   };
