@@ -55,6 +55,8 @@ function abandon(error: unknown): never {
 }
 
 process.on('uncaughtException', abandon);
+// A terminal that has closed is no reason to stop, and there is nowhere to say so.
+process.stderr.on('error', () => {});
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   // A reader that has had enough, as `head` does, needs no telling.
   if (error.code === 'EPIPE') process.exit(EXIT.unwritable);

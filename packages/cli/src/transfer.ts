@@ -1,7 +1,7 @@
 /** What `upload` and `download` share: their flags, and the client and options that those describe. */
 import { type Command, Option } from 'commander';
 import { Client, type CurlProxyFlags, curlProxyRule, type DownloadOptions } from '../../client/src/index.js';
-import { fastPath, TransferError } from '../../io/src/index.js';
+import { fastPath, setLookup, TransferError } from '../../io/src/index.js';
 import type { QuicVersion } from '../../quic/src/index.js';
 import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion } from './arguments.js';
@@ -12,12 +12,14 @@ import { addHeader, type HeaderFlags, headersOf } from './headers.js';
 import type { ProgressDisplay } from './progress.js';
 import { integerFrom, parseByteRate, parseSeconds } from './quantities.js';
 import { formatHead, type OutputFlags } from './response.js';
-import { interruption } from './signals.js';
+import { canAbandonThreads, interruption } from './signals.js';
 
 /** The longest delay that Node's timers take. */
 const MAX_TIME_MS = 2 ** 31 - 1;
 /** How long the process has to end by itself, and so to finish its traces, once all is done. */
 const LINGER_MS = 500;
+/** How long a transfer has to wind up once it is aborted. One that waits for a blocked thread never does. */
+const ABORT_GRACE_MS = 1000;
 
 export interface TransferFlags extends CertificateFlags, HeaderFlags, CurlProxyFlags, OutputFlags {
   cc: string;
@@ -86,10 +88,12 @@ export async function withClient(
   display: ProgressDisplay,
   work: (client: Client, options: DownloadOptions) => Promise<void>,
 ): Promise<void> {
-  const { via, quicVersion, http3Only, qlog, maxTime } = flags;
+  const { via, quicVersion, http3Only, qlog } = flags;
   if (via !== undefined && flags.proxy) throw new CliError('give --via or --proxy, not both');
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
   const chosen = await loadController(flags.cc);
+  if (flags.maxTime && !canAbandonThreads()) setLookup((await import('./child-lookup.js')).childLookup);
+  const signal = stopSignal(flags.maxTime, display);
   const mode = chosen.sidekick ? flags.sidekick : 'off';
   const sidekick = flags.ackReduction && mode === 'auto' ? { ackReduction: true } : mode;
   const client = new Client({
@@ -98,11 +102,10 @@ export async function withClient(
     ...{ sidekick, via, quicVersion, http3Only, qlog },
     proxyRule: curlProxyRule(flags),
   });
-  const controller = new AbortController();
   const options: DownloadOptions = {
     method: flags.request,
     headers: headersOf(flags),
-    signal: controller.signal,
+    signal,
     followRedirects: flags.location,
     maxBytesPerSecond: flags.limitRate,
     retry: flags.retry,
@@ -116,25 +119,37 @@ export async function withClient(
       else if (!flags.silent) process.stderr.write(`sidekick: ${printable(message)}\n`);
     },
   };
-  let signalExitCode: number | undefined;
-  void interruption().then((exitCode) => {
-    signalExitCode = exitCode;
-    controller.abort();
-  });
-  if (maxTime) {
-    const timeout = new TransferError('ERR_TIMEOUT', `timed out after ${maxTime / 1000} s; allow more with --max-time`);
-    setTimeout(() => controller.abort(timeout), Math.min(maxTime, MAX_TIME_MS)).unref();
-  }
   try {
     await work(client, options).finally(display.close);
   } catch (error) {
-    reportFailure(signalExitCode ? new CliError('interrupted', signalExitCode) : withAdvice(error));
+    reportFailure(signal.reason instanceof CliError ? signal.reason : withAdvice(error));
   }
-  const { aborted } = controller.signal;
+  const { aborted } = signal;
   await client.close();
-  // A write to a reader that has stalled would otherwise outlast the abort.
-  if (aborted) process.exit();
+  // A write to a reader that has stalled would otherwise outlast the abort. In this turn, the last call on a file
+  // would still count as a blocked thread.
+  if (aborted) return void setImmediate(() => process.exit());
   // A name look-up that is no longer needed, or a controller's timer, must not keep the user waiting.
-  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+  const unflushed = [process.stdout, process.stderr].filter((stream) => stream.writableLength > 0);
+  await Promise.all(unflushed.map((stream) => new Promise((done) => stream.write('', done))));
   setTimeout(() => process.exit(), LINGER_MS).unref();
+}
+
+/** Aborts at `--max-time` or a signal, and then sees to it that the process ends. */
+function stopSignal(maxTime: number | undefined, display: ProgressDisplay): AbortSignal {
+  const controller = new AbortController();
+  const stop = (reason: Error): void => {
+    controller.abort(reason);
+    setTimeout(() => {
+      display.close();
+      if (!process.exitCode) reportFailure(reason);
+      process.exit();
+    }, ABORT_GRACE_MS);
+  };
+  void interruption().then((exitCode) => stop(new CliError('interrupted', exitCode)));
+  if (maxTime) {
+    const timeout = new TransferError('ERR_TIMEOUT', `timed out after ${maxTime / 1000} s; allow more with --max-time`);
+    setTimeout(stop, Math.min(maxTime, MAX_TIME_MS), timeout).unref();
+  }
+  return controller.signal;
 }
