@@ -10,7 +10,7 @@ import { cannotWrite, type ReplacedFile, replacedFile } from './sink.js';
 const SUFFIX = '.sidekick-part';
 const MAX_NAME_BYTES = 255;
 
-/** A download's bytes so far, if possible beside the file that they will become. Its record says what they are the start of. */
+/** A download's bytes so far, in a file that outlasts the process. Its record says what they are the start of. */
 export class ResumableFile implements Holder {
   readonly lasting = true;
   readonly undoable = true;
