@@ -17,6 +17,8 @@ export interface CertificateFlags extends IdentityFlags {
   insecure?: boolean;
   cacert?: string;
   capath?: string;
+  proxyInsecure?: boolean;
+  proxyCacert?: string;
 }
 
 /** Debian and Alpine; Fedora; openSUSE; macOS and the BSDs. */
@@ -34,6 +36,8 @@ export function addCertificateOptions(command: Command): Command {
     .option('--cacert <FILE>', "trust these certificates, not the system's and Node's")
     .option('--capath <DIR>', 'trust the certificates in a folder that `openssl rehash` has prepared')
     .option('-k, --insecure', "do not check the server's certificate")
+    .option('--proxy-cacert <FILE>', 'trust these certificates for an https:// proxy')
+    .option('--proxy-insecure', "do not check that proxy's certificate, which -k still does")
     .option('-E, --cert <FILE[:PASSWORD]>', 'present this client certificate: PEM, DER, .p7b, .p12 or .pfx')
     .option('--key <FILE>', 'its private key, unless that is in the same file')
     .option('--pass <PASSWORD>', 'opens an encrypted key, or a .p12 or .pfx file')
@@ -47,6 +51,8 @@ export async function certificatesOf(flags: CertificateFlags): Promise<ClientOpt
   return {
     insecure: flags.insecure,
     ca: await readOptionFile('--cacert', flags.cacert),
+    proxyInsecure: flags.proxyInsecure,
+    proxyCa: await readOptionFile('--proxy-cacert', flags.proxyCacert),
     trustPlaces: placesOf(flags),
     ...(await identityFilesOf(flags)),
   };
@@ -102,6 +108,10 @@ function checkFileType(type: string): string {
 export function withAdvice(error: unknown): unknown {
   if (!(error instanceof TransferError && error.code === 'ERR_CERTIFICATE')) return error;
   const untrusted = error.cause instanceof Error && 'reason' in error.cause && error.cause.reason === 'untrusted';
-  const advice = untrusted ? 'trust it with --cacert FILE, or skip the check with -k' : 'to go on regardless, use -k';
+  const ofProxy = error.message.startsWith('refused the certificate of the proxy ');
+  const [trust, skip] = ofProxy ? ['--proxy-cacert', '--proxy-insecure'] : ['--cacert', '-k'];
+  const advice = untrusted
+    ? `trust it with ${trust} FILE, or skip the check with ${skip}`
+    : `to go on regardless, use ${skip}`;
   return new CliError(`${error.message}; ${advice}`, EXIT.certificate);
 }

@@ -35,6 +35,7 @@ export interface TransferFlags extends CertificateFlags, HeaderFlags, CurlProxyF
   limitRate?: number;
   compressed?: boolean;
   maxTime?: number;
+  stallTimeout?: number;
   silent?: boolean;
   verbose?: boolean;
   qlog?: string;
@@ -51,6 +52,11 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('--retry-delay <SECONDS>', 'wait this long each time, not 1 s, 2 s, 4 s and so on', parseSeconds)
     .option('--limit-rate <RATE>', 'such as 200K or 3M (bytes a second, as in curl), or 10mbit', parseByteRate)
     .option('-m, --max-time <SECONDS>', 'give up after this long; also 500ms, 2min', parseSeconds)
+    .option(
+      '--stall-timeout <SECONDS>',
+      'give up on a request when no byte moves for this long; 0 is never',
+      parseSeconds,
+    )
     .option('--compressed', 'ask for a compressed response, and decompress it')
     .optionsGroup('Output:')
     .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
@@ -100,6 +106,7 @@ export async function withClient(
     cc: chosen.factory,
     ...(await certificatesOf(flags)),
     ...{ sidekick, via, quicVersion, http3Only, qlog },
+    stallTimeoutMs: flags.stallTimeout,
     proxyRule: curlProxyRule(flags),
   });
   const options: DownloadOptions = {
