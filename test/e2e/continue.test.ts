@@ -1,46 +1,19 @@
 /** `download --continue`, `--retry` and `-L`. */
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
 import { afterAll, describe, expect, it } from 'vitest';
 import type { Reply } from '../../packages/server/src/types.js';
 import { startCaddy } from '../support/caddy.js';
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, sidekick, startSidekick } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js';
-import { listen, serveFolder } from '../support/http3.js';
+import { serveFolder } from '../support/http3.js';
 import { closedPort } from '../support/ports.js';
-import { until } from '../support/program.js';
+import { cut, part, scripted } from '../support/scripted.js';
 
 afterAll(cleanUp);
 
 const RETRY = ['-k', '--retry', '2', '--retry-delay', '0'];
-
-/** A server that gives these replies in turn, and the last one from then on. */
-async function scripted(...replies: Reply[]) {
-  const seen: Record<string, unknown>[] = [];
-  const { url } = await listen(async ({ method, path, headers, body }) => {
-    const count = seen.push({ method, path, ...headers, body: await text(body), at: performance.now() });
-    return replies[Math.min(count, replies.length) - 1] ?? { status: 500 };
-  });
-  return { url, seen };
-}
-
-/** The first half of `0123456789`, and a reset once `received` says that it has arrived. */
-function cut(headers: object, received: () => unknown): Reply {
-  async function* body(): AsyncGenerator<Uint8Array> {
-    yield Buffer.from('01234');
-    await until('the first half', received);
-    throw new Error('no more');
-  }
-  return { status: 200, headers: { 'content-length': 10, ...headers }, body };
-}
-
-const part = (range: string, body: string, headers: object): Reply => ({
-  status: 206,
-  headers: { 'content-range': `bytes ${range}`, ...headers },
-  body,
-});
 
 describe('--continue', () => {
   async function killAndContinue(url: string, file: { name: string; size: number; sha256: string }): Promise<void> {
@@ -177,7 +150,8 @@ describe('--retry', () => {
     [3, 502, 'a PUT', [file]],
     [1, 404, 'a PUT', [file]],
     [1, 502, 'a POST', [file, '-X', 'POST']],
-    [3, 503, 'a form', ['-F', `f=@${file}`]],
+    [1, 503, 'a form', ['-F', `f=@${file}`]],
+    [3, 429, 'a form', ['-F', `f=@${file}`]],
     [3, 503, 'a short standard input', ['-']],
   ])('makes %i attempts when %i answers %s', async (attempts, status, _, args) => {
     const { url, seen } = await scripted({ status });
@@ -228,7 +202,7 @@ describe('-L', () => {
       0,
       ['/file', `Basic ${btoa('me:secret')}`, 'hello'],
       ['/next', `Basic ${btoa('me:secret')}`, 'hello'],
-      ["/a/./b?c='", undefined, 'hello'],
+      ["/a/b?c='", undefined, 'hello'],
     ]);
   });
 

@@ -32,6 +32,10 @@ export function headersOf({ header = [], user }: HeaderFlags): [string, string][
   return [...fields, ['authorization', `Basic ${Buffer.from(user).toString('base64')}`]];
 }
 
+export function unwantedHeaders({ header = [] }: HeaderFlags): string[] {
+  return header.flatMap(([name, , unwanted]) => (unwanted ? name.toLowerCase() : []));
+}
+
 /** The value that `-H` gave to a header, which is named in lower case. */
 export function headerValue(headers: Header[] | undefined, wanted: string): string | undefined {
   return headers?.findLast(([name]) => name.toLowerCase() === wanted)?.[1];

@@ -61,8 +61,16 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   abandon(new CliError(`cannot write to standard output: ${error.message}`, EXIT.unwritable));
 });
 
-run(process.argv.slice(2)).catch((error) => {
-  // Commander has printed its own.
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
-  else reportFailure(error);
-});
+/** With nothing left to wait for, Node would exit with 0 though the work had not settled. */
+function onStalled(): void {
+  abandon(new CliError('stopped with its work unfinished, as it had nothing left to wait for', EXIT.failed));
+}
+
+process.once('beforeExit', onStalled);
+run(process.argv.slice(2))
+  .catch((error) => {
+    // Commander has printed its own.
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
+    else reportFailure(error);
+  })
+  .finally(() => process.off('beforeExit', onStalled));

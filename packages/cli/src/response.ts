@@ -4,8 +4,6 @@ import { toFields } from '../../io/src/index.js';
 import { CliError, EXIT, printable, reportFailure } from './failure.js';
 import { formatSize } from './quantities.js';
 
-/** A 303 answers an upload that was taken; after any other redirect, nothing was stored or fetched. */
-const SEE_OTHER = 303;
 const VERSIONS = { h3: 'HTTP/3', h2: 'HTTP/2', 'http/1.1': 'HTTP/1.1' };
 
 export interface OutputFlags {
@@ -49,7 +47,7 @@ export function shownOf(result: TransferResult, { fail, include }: OutputFlags):
 }
 
 export function jsonLine(result: TransferResult, file: string | undefined): string {
-  const { headers, body, bodyTruncated, ok, file: _, ...measurements } = result;
+  const { headers, body, bodyTruncated, ok, outcome, file: _, ...measurements } = result;
   return `${JSON.stringify({ file, ...measurements })}\n`;
 }
 
@@ -76,22 +74,38 @@ function limitOf({ limitedBy, serverWindow, protocol }: TransferResult, directio
   }
 }
 
-/** Reports a status that means that the transfer did not happen. */
-export function checkStatus(
-  { status, url, headers }: TransferResult,
-  direction: 'upload' | 'download',
-  flags: { location?: boolean },
-  subject = '',
-): void {
-  if (status < 300) return;
-  // The query may hold a signature.
-  const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd() + subject;
-  if (status >= 400) {
-    const advice = status === 401 ? '; send credentials with -u or -H "Authorization: ..."' : '';
-    reportFailure(new CliError(answered + advice, EXIT.httpStatus));
-  } else if (headers.location && !(direction === 'upload' && status === SEE_OTHER)) {
-    const advice = flags.location ? 'this redirect cannot be followed, so try' : 'follow it with -L, or try';
-    reportFailure(new CliError(`${answered}; ${advice} ${headers.location}`, EXIT.redirect));
+/** Gives an outcome its line and exit code. `what` names the body, and `subject` follows the status. */
+export function reportOutcome(result: TransferResult, flags: { location?: boolean }, what: string, subject = ''): void {
+  const { outcome, status, url, headers } = result;
+  const fail = (rest: string, exitCode: number): void => {
+    // The query may hold a signature.
+    const answered = `${url.split('?', 1)[0]} answered ${status} ${reasonPhrase(status)}`.trimEnd();
+    reportFailure(new CliError(answered + rest, exitCode));
+  };
+  switch (outcome) {
+    case 'success':
+    case 'not-modified':
+    case 'see-other':
+      break;
+    case 'error-status':
+      fail(subject + (status === 401 ? '; send credentials with -u or -H "Authorization: ..."' : ''), EXIT.httpStatus);
+      break;
+    case 'redirected': {
+      const advice = flags.location ? 'this redirect cannot be followed, so try' : 'follow it with -L, or try';
+      fail(
+        `${subject}; ${headers.location ? `${advice} ${headers.location}` : 'it names no other URL'}`,
+        EXIT.redirect,
+      );
+      break;
+    }
+    case 'incomplete':
+      fail(` without taking all of ${what}; check what it stored`, EXIT.partial);
+      break;
+    case 'wrong-content':
+      fail(`, but not with the bytes of ${what} that were asked for; they were not saved`, EXIT.partial);
+      break;
+    default:
+      outcome satisfies never;
   }
 }
 

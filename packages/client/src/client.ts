@@ -3,9 +3,9 @@ import { bodyOf } from './body/source.js';
 import { clientClosed } from './failures.js';
 import { CLIENT_OPTIONS, checkTransfer, DOWNLOAD_OPTIONS, only, REQUEST_OPTIONS, UPLOAD_OPTIONS } from './options.js';
 import { Settings } from './settings.js';
-import { Cargo } from './transfer/cargo.js';
-import { Courier } from './transfer/courier.js';
-import { fetchInto } from './transfer/download.js';
+import { runDownload } from './transfer/download.js';
+import { UploadSource } from './transfer/source.js';
+import { Transfer } from './transfer/transfer.js';
 import { Upload } from './transfer/upload.js';
 import { Call, callerError } from './transport/call.js';
 import { Pool } from './transport/pool.js';
@@ -40,18 +40,18 @@ export class Client {
   /** Sends `source` with PUT, or a form with POST. A URL that ends in `/` gets each file's name. */
   upload(source: Source, url: string | URL, options?: UploadOptions): Promise<TransferResult>;
   /** @internal */
-  upload(source: Source | Cargo, url: string | URL, options?: UploadOptions): Promise<TransferResult>;
-  upload(source: Source | Cargo, url: string | URL, options: UploadOptions = {}): Promise<TransferResult> {
+  upload(source: Source | UploadSource, url: string | URL, options?: UploadOptions): Promise<TransferResult>;
+  upload(source: Source | UploadSource, url: string | URL, options: UploadOptions = {}): Promise<TransferResult> {
     warnOfUnknown('client.upload', options, UPLOAD_OPTIONS);
-    return this.#transfer(url, options, async (courier) =>
-      new Upload(courier, options).run(await Cargo.of(source, courier)),
+    return this.#transfer(url, options, async (transfer) =>
+      new Upload(transfer, options).run(await UploadSource.of(source, transfer)),
     );
   }
 
   /** Fetches `url` with GET. `destination` gets only a 2xx response, and a file appears only once it is whole. */
   download(url: string | URL, destination: Destination, options: DownloadOptions = {}): Promise<TransferResult> {
     warnOfUnknown('client.download', options, DOWNLOAD_OPTIONS);
-    return this.#transfer(url, options, (courier) => fetchInto(courier, destination, options));
+    return this.#transfer(url, options, (transfer) => runDownload(transfer, destination, options));
   }
 
   /** Any request; by default GET, or POST if there is a body. It resolves as soon as the response's head has come. */
@@ -88,16 +88,16 @@ export class Client {
   async #transfer(
     url: string | URL,
     options: UploadOptions,
-    run: (courier: Courier) => Promise<TransferResult>,
+    run: (transfer: Transfer) => Promise<TransferResult>,
   ): Promise<TransferResult> {
     checkTransfer(options);
-    const courier = new Courier(this.#pool, this.#closing.signal, parseUrl(url), options);
+    const transfer = new Transfer(this.#pool, this.#closing.signal, parseUrl(url), options);
     try {
-      return await run(courier);
+      return await run(transfer);
     } catch (error) {
       throw callerError(error);
     } finally {
-      courier.release();
+      transfer.release();
     }
   }
 }

@@ -7,7 +7,7 @@ export { Fallback } from './policy/fallback.js';
 export { Race, type Runner } from './policy/race.js';
 export * from './public.js';
 export { Settings } from './settings.js';
-export { Cargo } from './transfer/cargo.js';
+export { UploadSource } from './transfer/source.js';
 export { type CurlProxyFlags, curlProxyRule } from './transport/http-proxy.js';
 export { ClientSockets } from './transport/http3/sockets.js';
 export { tcpFailure } from './transport/tcp/failures.js';

@@ -19,7 +19,7 @@ export const REQUEST_OPTIONS: OptionNames<RequestOptions> = {
 export const DOWNLOAD_OPTIONS: OptionNames<DownloadOptions> = {
   ...SHARED,
   ...{ retry: true, retryDelayMs: true, followRedirects: true, resume: true, maxBytesPerSecond: true },
-  ...{ decompress: true, onNotice: true, formatHead: true, wholeOnly: true },
+  ...{ decompress: true, onNotice: true, formatHead: true, omitHeaders: true },
 };
 
 export const UPLOAD_OPTIONS: OptionNames<UploadOptions> = {

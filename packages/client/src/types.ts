@@ -2,6 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { IncomingHeaders, OutgoingHeaders } from '../../io/src/index.js';
 import type { ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
 import type { ControllerFactory, ControllerName } from '../../recovery/src/index.js';
+import type { Outcome } from './policy/outcome.js';
 import type { CertificateOptions } from './transport/certificates.js';
 import type { ProxyRule } from './transport/http-proxy.js';
 
@@ -74,8 +75,8 @@ export interface DownloadOptions extends TransferOptions {
   onNotice?: ((notice: { readonly message: string; readonly warning: boolean }) => void) | undefined;
   /** @internal What it makes of each redirect's head, and of the response's own, goes before the body. */
   formatHead?: ((head: Pick<StreamedResponse, 'protocol' | 'status' | 'headers'>) => string) | undefined;
-  /** @internal Refuses a 206 response unless a Range header asked for it. `resume` does so too. */
-  wholeOnly?: boolean | undefined;
+  /** @internal Headers, named in lower case, that are not to be sent by default. */
+  omitHeaders?: readonly string[] | undefined;
 }
 
 export interface UploadOptions extends DownloadOptions {
@@ -165,8 +166,10 @@ export interface TransferResult extends TransferSummary {
   readonly offset: number;
   readonly url: string;
   readonly status: number;
-  /** Whether the status is 2xx, and the server took the whole upload. */
+  /** Whether the status is 2xx, and the server took the whole upload or sent just what was asked for. */
   readonly ok: boolean;
+  /** @internal */
+  readonly outcome: Outcome;
   readonly headers: IncomingHeaders;
   /** Up to 1 MiB of the response's body. It is empty if the body went to a destination. */
   readonly body: Buffer;

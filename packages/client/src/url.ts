@@ -8,6 +8,8 @@ const COMMON_METHOD = /^(?:DELETE|GET|HEAD|OPTIONS|PATCH|POST|PUT)$/i;
 /** Code written for HTTP/1.1 sets these, but the connection is ours to manage (RFC 9114 §4.2). */
 const CONNECTION_SPECIFIC = /^(?:connection|keep-alive|proxy-connection|transfer-encoding|upgrade|te)$/i;
 const URL_PARTS = /^[a-z][a-z\d+.-]*:\/\/[^/\\?#]+(\/[^?#]*)?(\?[^#]*)?(?:#.*)?$/i;
+/** RFC 3986 Appendix B, with each part's delimiter. */
+const REFERENCE_PARTS = /^([a-z][a-z\d+.-]*:)?(\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/i;
 
 /** A URL that remembers how it was written. Parsing drops dot segments and escapes more, which breaks a signature. */
 class WrittenUrl extends URL {
@@ -53,15 +55,39 @@ export function locationOf(base: URL, location: string): URL {
   const text = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
   let url: URL;
   try {
-    if (/^\/(?![/\\])/.test(text)) url = parseUrl(base.origin + text);
     // A server behind a proxy that ends TLS often takes itself for http.
-    else if (text.startsWith(`http://${base.host}/`)) url = parseUrl(text.replace('http', 'https'));
-    else url = parseUrl(URL_PARTS.test(text) ? text : new URL(text, base.href));
+    url = parseUrl(
+      resolveReference(base, text.startsWith(`http://${base.host}/`) ? text.replace('http', 'https') : text),
+    );
   } catch (cause) {
     const problem = `${base.origin} points to ${JSON.stringify(text.split('?', 1)[0])}, which is not an https URL`;
     throw new TransferError('ERR_ABORTED', problem, { cause });
   }
   return Object.assign(url, { username: '', password: '' });
+}
+
+/** RFC 3986 §5.2.2. Unlike `new URL`, it leaves escapes as they are, since a signature may cover them. */
+function resolveReference(base: URL, reference: string): string {
+  const [, scheme, authority, path = '', query] = REFERENCE_PARTS.exec(reference.trim()) ?? [];
+  // As browsers do, it takes a scheme that is the base's own for none.
+  if (scheme && scheme.toLowerCase() !== base.protocol) return reference;
+  if (authority) return base.protocol + authority + removeDotSegments(path) + (query ?? '');
+  const [, , , basePath = '/', baseQuery = ''] = REFERENCE_PARTS.exec(displayUrl(base)) ?? [];
+  if (path === '') return base.origin + basePath + (query ?? baseQuery);
+  const merged = path.startsWith('/') ? path : basePath.slice(0, basePath.lastIndexOf('/') + 1) + path;
+  return base.origin + removeDotSegments(merged) + (query ?? '');
+}
+
+/** RFC 3986 §5.2.4, for a path that is empty or starts with a slash. An escaped dot is a dot (§2.3). */
+function removeDotSegments(path: string): string {
+  const kept: string[] = [];
+  let dots = '';
+  for (const segment of path.split('/').slice(1)) {
+    dots = /^\.\.?$/.exec(segment.replace(/%2e/gi, '.'))?.[0] ?? '';
+    if (dots === '..') kept.pop();
+    else if (!dots) kept.push(segment);
+  }
+  return `/${(dots ? [...kept, ''] : kept).join('/')}`;
 }
 
 function targetOf(url: URL): string {

@@ -2,8 +2,9 @@ import { Writable } from 'node:stream';
 import type { Command } from 'commander';
 import { parseUrl } from '../../../client/src/index.js';
 import { CliError } from '../failure.js';
+import { unwantedHeaders } from '../headers.js';
 import { progressDisplay } from '../progress.js';
-import { checkStatus, explain, jsonLine, outputFile, shownOf } from '../response.js';
+import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
 import { addTransferOptions, type TransferFlags, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
@@ -43,12 +44,13 @@ async function run(text: string, given: Flags): Promise<void> {
   await withClient(flags, display, async (client, options) => {
     const destination =
       file ?? (toStdout ? process.stdout : new Writable({ write: (_chunk, _encoding, done) => done() }));
-    const result = await client.download(url, destination, { ...options, resume: flags.continue, wholeOnly: true });
+    const omitHeaders = unwantedHeaders(flags);
+    const result = await client.download(url, destination, { ...options, resume: flags.continue, omitHeaders });
     display.close();
     if (flags.json) process.stdout.write(jsonLine(result, file));
     // An error page must not pass for the rest of a file.
     else if (toStdout && result.offset === 0) process.stdout.write(shownOf(result, flags));
     if (flags.verbose) explain(result, file ?? 'the response', 'download');
-    checkStatus(result, 'download', flags);
+    reportOutcome(result, flags, 'the file');
   });
 }

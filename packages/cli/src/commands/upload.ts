@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { Cargo, parseUrl, type TransferResult } from '../../../client/src/index.js';
-import { CliError, EXIT, reportFailure, warn } from '../failure.js';
+import { parseUrl, type TransferResult, UploadSource } from '../../../client/src/index.js';
+import { CliError, warn } from '../failure.js';
 import { type FormField, parseFormField, parseFormString, partsOf } from '../form-fields.js';
-import { headerValue } from '../headers.js';
+import { headerValue, unwantedHeaders } from '../headers.js';
 import { optimizeSparingly } from '../optimizer.js';
 import { progressDisplay } from '../progress.js';
 import { integerFrom } from '../quantities.js';
-import { checkStatus, explain, jsonLine, outputFile, shownOf } from '../response.js';
-import { cargoOf, STDIN } from '../sources.js';
+import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
+import { STDIN, sourceOf } from '../sources.js';
 import { addTransferOptions, type TransferFlags, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
@@ -66,9 +66,9 @@ async function run(args: string[], fields: FormField[], flags: Flags): Promise<v
   }
   const text = args.at(-1) ?? '';
   const url = parseUrl(text);
-  const cargo = fields.length > 0 ? Cargo.ofForm(await partsOf(fields)) : await cargoOf(paths);
+  const source = fields.length > 0 ? UploadSource.ofForm(await partsOf(fields)) : await sourceOf(paths);
   // Several responses would mix on a stream, and one would mix with the progress on a terminal.
-  const streamed = !cargo.many && !flags.resume && !flags.json && !process.stdout.isTTY;
+  const streamed = !source.many && !flags.resume && !flags.json && !process.stdout.isTTY;
   const output = outputFile(flags, text) ?? (streamed ? process.stdout : undefined);
   const display = await progressDisplay(!flags.silent);
   const onFile = (result: TransferResult): void => {
@@ -76,26 +76,23 @@ async function run(args: string[], fields: FormField[], flags: Flags): Promise<v
     report(result, flags);
   };
   await withClient(flags, display, async (client, options) => {
-    optimizeSparingly(cargo.parcels.length);
+    optimizeSparingly(source.items.length);
     const { resume, parallelMax } = flags;
     // As in curl, `-H "Content-Type:"` sends none.
     const guessType = headerValue(flags.header, 'content-type') === undefined;
-    const result = await client.upload(cargo, url, { ...options, resume, parallelMax, guessType, output, onFile });
+    const own = { resume, parallelMax, guessType, output, onFile, omitHeaders: unwantedHeaders(flags) };
+    const result = await client.upload(source, url, { ...options, ...own });
     if (result.file === undefined) onFile(result);
   });
 }
 
 function report(result: TransferResult, flags: Flags): void {
-  const { file, status } = result;
+  const { file } = result;
   const shown = flags.json ? jsonLine(result, file) : shownOf(result, flags);
   if (shown.length > 0) process.stdout.write(shown);
   const what = file === STDIN ? 'standard input' : (file ?? 'the form');
   if (flags.verbose) explain(result, what, 'upload');
   // The URL of a tus upload does not say which file it is for.
-  checkStatus(result, 'upload', flags, flags.resume ? ` for ${file}` : '');
-  if (status < 300 && !result.ok) {
-    const problem = `the server answered ${status} without taking all of ${what}; check what it stored`;
-    reportFailure(new CliError(problem, EXIT.partial));
-  }
+  reportOutcome(result, flags, what, flags.resume ? ` for ${file}` : '');
   if (result.bodyTruncated && !flags.json) warn(`only the first MiB of the response to ${what} is shown`);
 }

@@ -1,16 +1,16 @@
 import { type FileHandle, lstat, open, rename, rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type Batch, invalidArgument, lengthOf, writeAll } from '../../../io/src/index.js';
-import { digestOf, type StateStore } from '../transfer/state.js';
-import type { Version } from '../transfer/version.js';
+import { digestOf, unsignedUrl, type Version } from '../policy/version.js';
+import type { StateStore } from '../transfer/state.js';
 import { displayUrl } from '../url.js';
-import type { Holder } from './output.js';
+import type { Output } from './output.js';
 import { cannotWrite, replacedFile } from './sink.js';
 
 const SUFFIX = '.sidekick-part';
 
 /** A download's bytes so far, beside the file that they will become. Its record says what they are the start of. */
-export class ResumableFile implements Holder {
+export class ResumableFile implements Output {
   readonly lasting = true;
   readonly undoable = true;
   size = 0;
@@ -29,7 +29,7 @@ export class ResumableFile implements Holder {
     this.#path = target + SUFFIX;
     this.#state = state;
     this.#key = digestOf('download', resolve(target));
-    this.#source = digestOf(displayUrl(url));
+    this.#source = digestOf(unsignedUrl(url));
   }
 
   static async open(path: string, url: URL, state: StateStore): Promise<ResumableFile> {
@@ -37,7 +37,7 @@ export class ResumableFile implements Holder {
     if (!replaced)
       throw invalidArgument(`only a download to a file can be continued, and ${JSON.stringify(path)} is none`);
     const part = new ResumableFile(replaced.target, (replaced.mode ?? 0o666) & 0o777, url, state);
-    await part.#recall();
+    await part.#recall(url);
     return part;
   }
 
@@ -90,14 +90,16 @@ export class ResumableFile implements Holder {
     return this.#open.file;
   }
 
-  async #recall(): Promise<void> {
-    const { validator, size, resource, source, ino } = (await this.#state.load(this.#key)) ?? {};
-    if (source !== this.#source || typeof validator !== 'string' || typeof resource !== 'string') return;
+  async #recall(url: URL): Promise<void> {
+    const { validator, size, resource, etag, encoding, source, ino } = (await this.#state.load(this.#key)) ?? {};
+    // An older record has the URL with its signature.
+    if (source !== this.#source && source !== digestOf(displayUrl(url))) return;
+    if (typeof validator !== 'string' || typeof resource !== 'string') return;
     if (!/^[ -~\x80-\xff]+$/.test(validator) || (size !== undefined && typeof size !== 'number')) return;
     const stats = await lstat(this.#path).catch(() => undefined);
     if (!stats?.isFile() || stats.ino !== ino || stats.size > (size ?? Infinity)) return;
     this.#open = { file: await open(this.#path, 'r+').catch(cannotWrite(this.#path)), ino: stats.ino };
-    this.version = { validator, size, resource };
+    this.version = { validator, size, resource, etag: etag?.toString(), encoding: encoding?.toString() };
     // No range is empty, so a part that is whole has its last byte fetched again.
     this.size = Math.max(0, Math.min(stats.size, (size ?? Infinity) - 1));
   }

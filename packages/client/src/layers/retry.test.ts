@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
-import { TransferError } from '../../../io/src/errors.js';
-import type { TransferResult } from '../types.js';
-import { backoffMs, retryAfterMs, withRetries } from './retry.js';
+import { systemClock, TransferError, type TransferErrorCode } from '../../../io/src/index.js';
+import { backoffMs, retry, retryAfterMs } from './retry.js';
+import type { Request } from './send.js';
 
 it('doubles its delay from a second to a minute', () => {
   expect([1, 2, 3, 6, 7, 5000].map(backoffMs)).toEqual([1000, 2000, 4000, 32_000, 60_000, 60_000]);
@@ -17,15 +17,26 @@ it("reads Retry-After as seconds, or as a date by the server's clock", () => {
   expect(retryAfterMs({ 'retry-after': 'soon' }, now)).toBe(0);
 });
 
-it('counts only the failures since a transfer last got further', async () => {
+/** Fails each attempt with its number, and gets further in each of the first `advances`. */
+function failing(code: TransferErrorCode, method: string, advances = 0): Promise<unknown> {
   let attempts = 0;
-  const attempt = (): Promise<TransferResult> => Promise.reject(new TransferError('ERR_INTERRUPTED', `${++attempts}`));
-  const task = { attempt, position: () => Math.min(attempts, 5) };
-  await expect(withRetries(task, { retry: { retries: 2, delayMs: 0 } })).rejects.toThrow('7');
+  const { signal } = new AbortController();
+  const url = new URL('https://example.com/');
+  const request: Request = { url, method, headers: [], signal, history: {}, receive: async () => undefined };
+  return retry({ clock: systemClock, retries: 2, delayMs: 0, notify() {} })(({ history }) => {
+    history.position = Math.min(++attempts, advances);
+    return Promise.reject(new TransferError(code, `${attempts}`));
+  })(request);
+}
+
+it('counts only the failures since a transfer last got further', async () => {
+  await expect(failing('ERR_INTERRUPTED', 'GET', 5)).rejects.toThrow('7');
 });
 
-it('never tries again after a refused certificate', async () => {
-  let attempts = 0;
-  const attempt = (): Promise<TransferResult> => Promise.reject(new TransferError('ERR_CERTIFICATE', `${++attempts}`));
-  await expect(withRetries({ attempt }, { retry: { retries: 2, delayMs: 0 } })).rejects.toThrow('1');
+it.each<[number, TransferErrorCode, string]>([
+  [1, 'ERR_CERTIFICATE', 'GET'],
+  [1, 'ERR_INTERRUPTED', 'POST'],
+  [3, 'ERR_NO_CONNECTION', 'POST'],
+])('makes %i attempts when %s ends a %s', async (attempts, code, method) => {
+  await expect(failing(code, method)).rejects.toThrow(`${attempts}`);
 });

@@ -11,7 +11,7 @@ import { type FileBody, fileBody, unreadable } from '../body/source.js';
 const BATCH = 32;
 
 /** One body to upload. */
-export interface Parcel {
+export interface UploadItem {
   /** For messages. */
   readonly label: string;
   /** Its path, if it has one. */
@@ -27,38 +27,37 @@ export interface Parcel {
 /** Whoever waits for the files. */
 export interface Scan {
   warn(text: string): void;
-  /** Ends the scan, by throwing, once it is no longer wanted. */
-  throwIfHalted?(): void;
+  readonly signal?: AbortSignal;
 }
 
 /** Paths are bytes, as a name that is not UTF-8 does not survive being a string. */
-export async function filesAt(path: Buffer, scan: Scan): Promise<{ parcels: Parcel[]; folder: boolean }> {
-  scan.throwIfHalted?.();
+export async function filesAt(path: Buffer, scan: Scan): Promise<{ items: UploadItem[]; folder: boolean }> {
+  scan.signal?.throwIfAborted();
   const name = basename(textOf(path));
   const stats = await stat(path).catch(cannotRead(path));
-  if (!stats.isDirectory()) return { parcels: [await parcelOf(path, name, stats, scan)], folder: false };
-  const parcels: Parcel[] = [];
+  if (!stats.isDirectory()) return { items: [await itemOf(path, name, stats, scan)], folder: false };
+  const items: UploadItem[] = [];
   // As with `cp -r`, a path that ends in a dot stands for what is in the folder.
-  await addFolder(path, /^\.{0,2}$/.test(name) ? '' : `${name}/`, parcels, scan);
-  if (parcels.length === 0) throw new TransferError('ERR_READ', `there is no file in ${textOf(path)}`);
-  return { parcels, folder: true };
+  await addFolder(path, /^\.{0,2}$/.test(name) ? '' : `${name}/`, items, scan);
+  if (items.length === 0) throw new TransferError('ERR_READ', `there is no file in ${textOf(path)}`);
+  return { items, folder: true };
 }
 
-async function addFolder(folder: Buffer, prefix: string, parcels: Parcel[], scan: Scan): Promise<void> {
-  scan.throwIfHalted?.();
+async function addFolder(folder: Buffer, prefix: string, items: UploadItem[], scan: Scan): Promise<void> {
+  scan.signal?.throwIfAborted();
   // As Latin-1, each byte is one character, so that a path can be joined and turned back.
   const entries = (await readdir(folder, 'latin1').catch(cannotRead(folder))).sort();
   const look = async (entry: string) => {
     const path = Buffer.from(join(folder.toString('latin1'), entry), 'latin1');
     const name = prefix + textOf(Buffer.from(entry, 'latin1'));
-    const stats = await lstat(path).catch(cannotRead(path));
-    return { path, name, stats, parcel: stats.isFile() ? await parcelOf(path, name, stats, scan) : undefined };
+    return { path, name, stats: await lstat(path).catch(cannotRead(path)) };
   };
   for (let start = 0; start < entries.length; start += BATCH) {
-    scan.throwIfHalted?.();
-    for (const { path, name, stats, parcel } of await Promise.all(entries.slice(start, start + BATCH).map(look))) {
-      if (parcel) parcels.push(parcel);
-      else if (stats.isDirectory()) await addFolder(path, `${name}/`, parcels, scan);
+    scan.signal?.throwIfAborted();
+    for (const { path, name, stats } of await Promise.all(entries.slice(start, start + BATCH).map(look))) {
+      // One at a time, as checking a file may take a descriptor.
+      if (stats.isFile()) items.push(await itemOf(path, name, stats, scan));
+      else if (stats.isDirectory()) await addFolder(path, `${name}/`, items, scan);
       // A link could lead to a file that was never meant to leave, and a pipe could hold up the rest for ever.
       else
         scan.warn(
@@ -68,7 +67,7 @@ async function addFolder(folder: Buffer, prefix: string, parcels: Parcel[], scan
   }
 }
 
-async function parcelOf(path: Buffer, name: string, stats: Stats, scan: Scan): Promise<Parcel> {
+async function itemOf(path: Buffer, name: string, stats: Stats, scan: Scan): Promise<UploadItem> {
   const file = textOf(path);
   const sent = path.toString('latin1').split('/').slice(-name.split('/').length).join('/');
   // Servers commonly refuse a URL that is not UTF-8.

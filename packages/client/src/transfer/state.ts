@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
@@ -7,10 +6,6 @@ import { describe, isPartialName, readVersioned, writeAtomically } from '../../.
 const FORMAT_VERSION = 1;
 const LIFETIME_MS = 30 * 86_400_000;
 const RECORD_NAME = /^[\da-f]{64}\.json$/;
-
-export function digestOf(...parts: readonly (string | number)[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex');
-}
 
 /**
  * What one run leaves for the next: a small file for each unfinished transfer, so that runs side by side never

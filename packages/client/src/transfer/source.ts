@@ -5,53 +5,55 @@ import { type FormPart, formBody, isFormData, partsOf } from '../body/form.js';
 import { pathOf } from '../body/paths.js';
 import { blobBody, bodyOf, isBlob } from '../body/source.js';
 import type { Source } from '../types.js';
-import { filesAt, type Parcel, type Scan } from './files.js';
+import { filesAt, type Scan, type UploadItem } from './files.js';
 
 /** A source that has been checked. The command makes its own, as a `Source` cannot say all that its arguments can. */
-export class Cargo {
-  readonly parcels: readonly Parcel[];
+export class UploadSource {
+  readonly items: readonly UploadItem[];
   /** Whether it is a folder or several files, however few that comes to. */
   readonly many: boolean;
 
-  constructor(parcels: readonly Parcel[], many = false) {
-    this.parcels = parcels;
+  constructor(items: readonly UploadItem[], many = false) {
+    this.items = items;
     this.many = many;
   }
 
   /** Every file is checked here, so one that cannot be read is found before any is sent. */
-  static async ofPaths(paths: readonly Buffer[], scan: Scan): Promise<Cargo> {
-    const found: Parcel[][] = [];
+  static async ofPaths(paths: readonly Buffer[], scan: Scan): Promise<UploadSource> {
+    const found: UploadItem[][] = [];
     let many = paths.length > 1;
     for (const path of paths) {
-      const { parcels, folder } = await filesAt(path, scan);
-      found.push(parcels);
+      const { items, folder } = await filesAt(path, scan);
+      found.push(items);
       many ||= folder;
     }
-    return new Cargo(found.flat(), many);
+    return new UploadSource(found.flat(), many);
   }
 
-  static ofForm(parts: readonly FormPart[]): Cargo {
-    return new Cargo([{ label: 'a form', name: '', ...formBody(parts) }]);
+  static ofForm(parts: readonly FormPart[]): UploadSource {
+    return new UploadSource([{ label: 'a form', name: '', ...formBody(parts) }]);
   }
 
-  static async of(source: Source | Cargo, scan: Scan): Promise<Cargo> {
-    if (source instanceof Cargo) return source;
-    if (isPath(source)) return Cargo.ofPaths([Buffer.from(pathOf(source))], scan);
+  static async of(source: Source | UploadSource, scan: Scan): Promise<UploadSource> {
+    if (source instanceof UploadSource) return source;
+    if (isPath(source)) return UploadSource.ofPaths([Buffer.from(pathOf(source))], scan);
     if (isList(source)) {
       if (source.length === 0 || !source.every(isPath)) throw invalidArgument('a list to upload has to hold paths');
-      return Cargo.ofPaths(
+      return UploadSource.ofPaths(
         source.map((path) => Buffer.from(pathOf(path))),
         scan,
       );
     }
-    if (isFormData(source)) return Cargo.ofForm(partsOf(source));
+    if (isFormData(source)) return UploadSource.ofForm(partsOf(source));
     if (isBlob(source)) {
-      return new Cargo([{ label: 'a Blob', name: nameOf(source), type: source.type, body: blobBody(source) }]);
+      return new UploadSource([{ label: 'a Blob', name: nameOf(source), type: source.type, body: blobBody(source) }]);
     }
     if (!(source instanceof Uint8Array) && typeof source?.[Symbol.asyncIterator] !== 'function') {
       throw invalidArgument('what is sent has to be a path, a list of paths, bytes, a Blob, FormData or a stream');
     }
-    return new Cargo([{ label: source instanceof Uint8Array ? 'bytes' : 'a stream', name: '', body: bodyOf(source) }]);
+    return new UploadSource([
+      { label: source instanceof Uint8Array ? 'bytes' : 'a stream', name: '', body: bodyOf(source) },
+    ]);
   }
 }
 

@@ -1,0 +1,81 @@
+/** Whether two responses are parts of one file (RFC 9110 §15.3.7.3). */
+import { createHash } from 'node:crypto';
+import { contentLengthOf } from '../../../io/src/index.js';
+import { displayUrl } from '../url.js';
+import type { Exchange } from './outcome.js';
+import { contentRangeOf } from './range.js';
+
+/** What changes when a signed URL is renewed: at S3 and its like, Google, CloudFront, Azure and nginx. */
+const SIGNATURE =
+  /^(?:x-(?:amz|goog|oss)-.*|(?:aws|oss)accesskeyid|googleaccessid|key-pair-id|policy|signature|sig|hmac|expires?|exp|s[eprstv]|spr|sk(?:oid|tid|[estv]))=/i;
+/** These are renewed too, but may also be all that names the file. So only an entity tag can vouch for them. */
+const TOKEN = /^(?:.*token_*|jwt|auth(?:orization)?|verify|md5)=/i;
+
+type Head = Exchange['head'];
+
+/** One version of a remote file, told apart from every other. */
+export interface Version {
+  /** For `If-Range`: a strong entity tag, or a date. */
+  readonly validator: string;
+  readonly size: number | undefined;
+  /** A digest of its URL after redirects, as a validator speaks only for its own resource. */
+  readonly resource: string;
+  /** As it came, even if it is no use in `If-Range`. */
+  readonly etag?: string | undefined;
+  readonly encoding?: string | undefined;
+}
+
+export function digestOf(...parts: readonly (string | number)[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex');
+}
+
+/** `url` without what a renewal may change. */
+export function unsignedUrl(url: URL): string {
+  const query = queryOf(url, true);
+  return displayUrl(url).replace(/\?.*/s, () => query && `?${query}`);
+}
+
+/** Undefined if a later response could not be shown to be of the same version (RFC 9110 §13.1.5). */
+export function versionOf({ url, headers }: Head, asked: URL): Version | undefined {
+  const { date, 'last-modified': modified } = headers;
+  const etag = headers.etag?.toString();
+  // RFC 9110 §8.8.2.2: in the second that a file was changed in, it could change again.
+  const settled = Date.parse(String(date)) - Date.parse(String(modified)) >= 1000;
+  // A weak tag rules the date out too. One with no quotes, as Azure sends, is not an entity tag at all.
+  const validator = etag?.startsWith('"') ? etag : settled && !etag?.startsWith('W/') && modified;
+  if (typeof validator !== 'string') return undefined;
+  const encoding = headers['content-encoding']?.toString();
+  return { validator, size: contentLengthOf(headers), resource: resourceOf(url, asked, validator), etag, encoding };
+}
+
+/** Whether a response goes on with `version` at `offset`. Some servers take no notice of `If-Range`. */
+export function continues({ url, status, headers }: Head, asked: URL, version: Version, offset: number): boolean {
+  const { validator, size, resource, etag, encoding } = version;
+  const range = contentRangeOf(headers);
+  if (status !== 206 || range?.first !== offset || !range.size || range.size !== (size ?? range.size)) return false;
+  // RFC 9110 §15.3.7: a 206 has to repeat the tag, and should leave the date out.
+  const stated = validator.startsWith('"') ? headers.etag : (headers['last-modified'] ?? validator);
+  if (stated !== validator || (etag && headers.etag && headers.etag !== etag)) return false;
+  // An older record has only the path, which is enough where no redirect chose the query.
+  const sameResource =
+    resource === resourceOf(url, asked, validator) || (url.href === asked.href && resource === digestOf(url.pathname));
+  return sameResource && headers['content-encoding']?.toString() === encoding;
+}
+
+/** Whether a 200 to a request for the rest could be just that rest, from a server that does not say so. */
+export function couldBeRest({ headers }: Head, { size }: Version, offset: number): boolean {
+  const length = contentLengthOf(headers);
+  return length === undefined || size === undefined || length === size - offset;
+}
+
+function resourceOf(url: URL, asked: URL, validator: string): string {
+  const tagged = validator.startsWith('"');
+  // Mirrors share their tags. A date says too little to join what two hosts sent.
+  const mirror = tagged || url.origin === asked.origin ? '' : url.origin;
+  return digestOf(...[url.pathname, queryOf(url, tagged), mirror].filter(Boolean));
+}
+
+function queryOf({ search }: URL, dropTokens: boolean): string {
+  const pairs = search.slice(1).split('&');
+  return pairs.filter((pair) => !SIGNATURE.test(pair) && !(dropTokens && TOKEN.test(pair))).join('&');
+}
