@@ -118,6 +118,7 @@ it.each<[string, Record<string, string>, Reply, string]>([
   ['the whole, for a range', { range: 'bytes=2-3' }, OTHER, 'old'],
   ['the whole, for a range that covers it', { range: 'bytes=0-99' }, OTHER, 'abcdefghij'],
   ['the whole, for If-Range', { range: 'bytes=2-3', 'if-range': '"0"' }, OTHER, 'abcdefghij'],
+  ['no content, for a range', { range: 'bytes=0-' }, { status: 204 }, 'old'],
   ['another range', { range: 'bytes=2-3' }, part('0-1/10', '01', {}), 'old'],
   ['less of a range', { range: 'bytes=2-' }, part('2-3/10', '23', {}), 'old'],
   ['the last bytes', { range: 'bytes=-2' }, part('8-9/10', '89', {}), '89'],

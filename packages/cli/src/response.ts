@@ -91,7 +91,9 @@ export function reportOutcome(result: TransferResult, flags: { location?: boolea
       fail(subject + (status === 401 ? '; send credentials with -u or -H "Authorization: ..."' : ''), EXIT.httpStatus);
       break;
     case 'redirected': {
-      const advice = flags.location ? 'this redirect cannot be followed, so try' : 'follow it with -L, or try';
+      // -L is no help to a file that was answered by 303.
+      const unfollowable = flags.location || (status === 303 && result.file !== undefined);
+      const advice = unfollowable ? 'this redirect cannot be followed, so try' : 'follow it with -L, or try';
       fail(
         `${subject}; ${headers.location ? `${advice} ${headers.location}` : 'it names no other URL'}`,
         EXIT.redirect,

@@ -3,7 +3,7 @@ import type { Output } from '../body/output.js';
 import { type Intent, outcomeOf } from '../policy/outcome.js';
 import { contentRangeOf } from '../policy/range.js';
 import { resendObstacle } from '../policy/resend.js';
-import { continues, couldBeRest, type Version, versionOf } from '../policy/version.js';
+import { continues, couldBePart, type Version, versionOf } from '../policy/version.js';
 import {
   type Layer,
   type Request,
@@ -38,7 +38,7 @@ export function resume(output: Output, intent: Intent, notify: (text: string) =>
       async receive(head, body) {
         if (head.status >= 300) return request.receive(head, body);
         expected = owed(head);
-        if (version && expected === 'whole' && couldBeRest(head, version, offset)) return undefined;
+        if (version && expected === 'whole' && couldBePart(head, version, offset)) return undefined;
         if (outcomeOf(intent, { head, expected }) !== 'success') return undefined;
         if (expected !== 'rest') await restart(request, head);
         taken = true;
@@ -64,7 +64,7 @@ export function resume(output: Output, intent: Intent, notify: (text: string) =>
   function checkRestartable(request: Request): void {
     if (output.size === 0) return;
     request.history.delivered = !output.undoable;
-    if (resendObstacle(resendable({ ...request, method: 'GET' }), 'unknown')) {
+    if (resendObstacle(resendable(request), 'unknown')) {
       throw new TransferError('ERR_INTERRUPTED', `the download was cut short, and ${CANNOT_CONTINUE}`);
     }
   }

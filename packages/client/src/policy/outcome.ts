@@ -54,19 +54,19 @@ export function outcomeOf(intent: Intent, exchange: Exchange): Outcome {
 
 function hasWantedContent({ headers: fields }: Intent, { head, summary, expected }: Exchange): boolean {
   const { url, method, status, headers } = head;
+  const range = fields.find(([name]) => name === 'range')?.[1];
+  // 202, 204 and their like are answers, but not a file that is known to have content, or a range of one.
+  if ((expected || (range && method === 'GET')) && ![200, 203, 206].includes(status)) return false;
   if (method === 'HEAD' || (method !== 'GET' && status !== 206)) return true;
-  // 202, 204 and their like are answers, but not a file that is known to have content.
-  if (expected && ![200, 203, 206].includes(status)) return false;
   const sent = contentRangeOf(headers);
   const length = summary?.bytes ?? contentLengthOf(headers);
   if (sent && length !== undefined && length !== sent.last - sent.first + 1) return false;
   // Some servers send a part with 200. Others count things other than bytes in Content-Range.
   const partial = status === 206 || /^bytes[ =]\d/i.test(String(headers['content-range']));
-  const range = fields.find(([name]) => name === 'range')?.[1];
   if (partial && range !== undefined) return satisfies(sent, range);
   if (partial) {
     // S3 takes the request for a part in the query.
-    if (url.searchParams.has('partNumber') && !expected) return true;
+    if (url.searchParams.has('partNumber') && expected !== 'rest') return true;
     const reachesEnd = sent?.size !== undefined && sent.last === sent.size - 1;
     return expected === 'rest' ? reachesEnd || !summary : reachesEnd && sent.first === 0;
   }

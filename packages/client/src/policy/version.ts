@@ -62,10 +62,10 @@ export function continues({ url, status, headers }: Head, asked: URL, version: V
   return sameResource && headers['content-encoding']?.toString() === encoding;
 }
 
-/** Whether a 200 to a request for the rest could be just that rest, from a server that does not say so. */
-export function couldBeRest({ headers }: Head, { size }: Version, offset: number): boolean {
+/** Whether an answer to a request for the rest could be less than the whole. Some servers send the rest with 200. */
+export function couldBePart({ status, headers }: Head, { size }: Version, offset: number): boolean {
   const length = contentLengthOf(headers);
-  return length === undefined || size === undefined || length === size - offset;
+  return status !== 200 || length === undefined || size === undefined || length === size - offset;
 }
 
 function resourceOf(url: URL, asked: URL, validator: string): string {
