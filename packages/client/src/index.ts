@@ -7,7 +7,7 @@ export type { DialAction } from './policy/facts.js';
 export { Step } from './policy/step.js';
 export * from './public.js';
 export { Settings } from './settings.js';
-export { Cargo } from './transfer/cargo.js';
+export { UploadSource } from './transfer/source.js';
 export type { ConnectionPlan, Dialable } from './transport/connection.js';
 export { type CurlProxyFlags, curlProxyRule } from './transport/http-proxy.js';
 export { QuicClient } from './transport/http3/quic.js';
