@@ -27,6 +27,11 @@ it.each([
   expect(check('quic', code)).toEqual([expect.stringMatching(message)]);
 });
 
+it("holds the client's policy to the rules of a core", () => {
+  const inClient = (folder) => violations(['client'], `packages/client/src/${folder}/a.ts`, 'setTimeout(done);');
+  expect([inClient('policy'), inClient('transport')]).toEqual([[expect.stringMatching(/is handed time/)], []]);
+});
+
 it('lets the library gather public exports, and nothing else', () => {
   expect(check('library', "export * from '../../io/src/public.js';")).toEqual([]);
   expect(check('library', "export * from '../../io/src/index.js';")).toEqual([expect.stringMatching(/public.ts/)]);

@@ -83,6 +83,15 @@ describe('a second connection', () => {
     expect(await get(client, url)).toMatchObject({ bytes: 5, resumed: true, earlyData: wants.earlyData });
   });
 
+  it('sends a request again after the handshake, if its 0-RTT is answered 425', async () => {
+    const statuses = [200, 425, 200];
+    const { url } = await listen(() => ({ status: statuses.shift() ?? 500 }), { earlyData: true });
+    const client = openClient({ earlyData: true });
+    await get(client, url);
+    skipIdleTime();
+    expect(await get(client, url)).toMatchObject({ status: 200, resumed: true, earlyData: false });
+  });
+
   it('keeps an upload out of 0-RTT', async () => {
     const { url } = await listen(says(''), { earlyData: true });
     const client = openClient({ earlyData: true });

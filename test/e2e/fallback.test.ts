@@ -248,6 +248,16 @@ describe('Alt-Svc', () => {
     await expect(client.request(url)).rejects.toMatchObject({ code: 'ERR_CERTIFICATE' });
   });
 
+  it('sends even a POST to the origin again, if the alternative answers 421', async () => {
+    const alternative = await listen(() => ({ status: 421 }));
+    const { url } = await listenTcp('h2', certificate, (_, response) =>
+      response.writeHead(200, { 'alt-svc': `h3=":${alternative.port}"` }).end(),
+    );
+    const client = trusting();
+    await client.request(url);
+    expect(await client.request(url, { body: 'a' })).toMatchObject({ status: 200, protocol: 'h2' });
+  });
+
   it('costs no request when the alternative is dead', async () => {
     const { next } = await advertising(`h3=":${await freePort()}"`);
     expect([await next(), await next(), await next()]).toEqual(['h2', 'h2', 'h2']);

@@ -24,16 +24,20 @@ const UNSET = Object.fromEntries(
 /** It joins every CONNECT to loopback, whatever name that gives. */
 async function startHttpProxy({ status = 200, certificate = undefined as TestCertificate | undefined } = {}) {
   const seen: unknown[] = [];
-  const server = certificate ? createSecureServer(certificate) : createServer();
+  const shown: unknown[] = [];
+  const server = certificate
+    ? createSecureServer({ ...certificate, requestCert: true, rejectUnauthorized: false })
+    : createServer();
   server.on('connect', ({ url = '', headers }, socket) => {
     seen.push([url, headers['proxy-authorization']]);
+    shown.push(socket.getPeerX509Certificate?.());
     onCleanUp(() => socket.destroy());
     socket.write(`HTTP/1.1 ${status} So\r\n\r\n`);
     pipeline(socket, connect(Number(url.split(':').at(-1)), LOOPBACK), socket, () => {});
   });
   await once(server.listen(0, LOOPBACK), 'listening');
   onCleanUp(() => server.close());
-  return { seen, address: `${LOOPBACK}:${(server.address() as AddressInfo).port}` };
+  return { seen, shown, address: `${LOOPBACK}:${(server.address() as AddressInfo).port}` };
 }
 
 describe.concurrent('an HTTP proxy', () => {
@@ -94,6 +98,23 @@ describe.concurrent('an HTTP proxy', () => {
     expect(JSON.parse(String((await upload(certificate.cert, caddy.certificate.cert)).body))).toEqual({ size, sha256 });
     await expect(upload(caddy.certificate.cert)).rejects.toMatchObject({ code: 'ERR_CERTIFICATE' });
     await expect(upload(certificate.cert)).rejects.toMatchObject({ code: 'ERR_CERTIFICATE' });
+  });
+
+  it('is checked though -k is given, and gets no password until it passes', async () => {
+    const certificate = makeCertificate();
+    const { address, seen } = await startHttpProxy({ certificate });
+    const through = (...flags: string[]) => download(['-x', `https://me:secret@${address}`, ...flags]);
+    const { code, stderr } = await through();
+    expect([code, stderr, seen]).toEqual([60, expect.stringContaining('--proxy-insecure'), []]);
+    const passed = await Promise.all([through('--proxy-insecure'), through('--proxy-cacert', certificate.certFile)]);
+    expect([passed.map((outcome) => outcome.code), seen.length]).toEqual([[0, 0], 2]);
+  });
+
+  it('is not shown the client certificate', async () => {
+    const { address, shown } = await startHttpProxy({ certificate: makeCertificate() });
+    const { cert, key } = makeCertificate();
+    const options = { cert, key, insecure: true, proxyInsecure: true, proxy: `https://${address}`, http3Only: false };
+    expect([(await openClient(options).request(caddy.url)).status, shown]).toEqual([200, [undefined]]);
   });
 
   it.each<[string, string[], Record<string, string>, string, number]>([

@@ -57,7 +57,6 @@ export class ModelNetwork implements Network {
   readonly clock = new VirtualClock();
   readonly connections: ModelConnection[] = [];
   readonly world: World;
-  lookups = 0;
 
   constructor(world: World) {
     this.world = world;
