@@ -21,7 +21,7 @@ describe.concurrent('-H @FILE', () => {
     const { url } = await listen(({ headers }) => ({ status: 200, body: JSON.stringify(headers) }));
     return jsonOf(await sidekick(['download', url, '-k', '-H', argument], { input }));
   };
-  const wanted = { authorization: 'Bearer x', 'x-empty': '', 'user-agent': 'sidekick-quic' };
+  const wanted = { accept: '*/*', authorization: 'Bearer x', 'x-empty': '', 'user-agent': 'sidekick-quic' };
 
   it.each([
     ['plain text', Buffer.from(text)],
