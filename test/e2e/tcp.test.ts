@@ -76,7 +76,7 @@ it('reads a refusal, though its server resets the connection under the upload', 
     require('node:tls').createServer(${JSON.stringify({ cert: certificate.cert, key: certificate.key })}, (socket) => {
       socket.on('error', () => {});
       socket.once('data', () => socket.pause().write('HTTP/1.1 413 No\\r\\ncontent-length: 0\\r\\n\\r\\n', () => socket.destroy()));
-    }).listen(${await freePort()}, '${LOOPBACK}', function () { console.log(String(this.address().port)); });`;
+    }).listen(${await freePort()}, '${LOOPBACK}', function () { console.error(String(this.address().port)); });`;
   const [, port] = await new Program(process.execPath, [tempFile('refuse.cjs', script)]).printed(/(\d+)\n/);
   const [sender, data, statuses] = [client(), Buffer.alloc(20 * MIB), new Set()];
   for (let i = 0; i < 20; i++) statuses.add((await sender.upload(data, `https://${LOOPBACK}:${port}/a`)).status);

@@ -131,6 +131,7 @@ async function run(seed: number): Promise<void> {
     tcp: dice.pick(['h2', 'http/1.1']),
     server: dice.pick(['ours', 'quic-go', 'nginx']),
     streams: dice.pick([1, 2, 100]),
+    lateAcks: dice.chance(0.2),
     rttMs: dice.pick([2, 40, 300]),
     mishap(step, connection) {
       if (step === 'handshake' && connection?.quic && udp) return udp;

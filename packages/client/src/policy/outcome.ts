@@ -70,8 +70,6 @@ function hasWantedContent({ headers: fields }: Intent, { head, summary, expected
     const reachesEnd = sent?.size !== undefined && sent.last === sent.size - 1;
     return expected === 'rest' ? reachesEnd || !summary : reachesEnd && sent.first === 0;
   }
-  // RFC 9110 §13.1.5: If-Range asks for the whole of a file that has changed.
-  if (range === undefined || fields.some(([name]) => name === 'if-range')) return true;
-  const size = length ?? Infinity;
-  return !range.includes(',') && satisfies({ first: 0, last: size - 1, size }, range);
+  // RFC 9110 §14.2: a server may ignore Range, and its 200 says that it has.
+  return true;
 }

@@ -37,6 +37,8 @@ export interface World {
   server: 'ours' | 'quic-go' | 'nginx';
   streams: number;
   rttMs: number;
+  /** As when the packet that first held one is lost. */
+  lateAcks?: boolean;
   mishap<Step extends keyof typeof MISHAPS>(
     step: Step,
     connection?: ModelConnection,
@@ -192,7 +194,7 @@ export class ModelConnection implements Connection {
     const ordinal = this.total++;
     const early = world.early?.(call.head);
     const exchange = new ModelExchange(() => early || this.#send(() => this.#serve(exchange, call, ordinal)));
-    if (early) this.#send(() => this.#respond(exchange, call, early));
+    if (early) this.#send(() => this.#respond(exchange, early));
     this.#calls.set(exchange, call);
     const carrier = {
       ...{ dialedAt: 0, early: false, clock, timeouts: timeoutsOf(this.#plan.settings, this.protocol) },
@@ -223,15 +225,18 @@ export class ModelConnection implements Connection {
     } else if (!mishap || this.#suffer(mishap, exchange)) {
       const sized = call.head.headers.some(([name]) => name === 'content-length');
       const body = Buffer.concat(this.quic && world.server === 'quic-go' && !sized ? [] : exchange.written);
-      this.#receive(() => {
+      const acknowledge = () => {
         exchange.bodyBytesAcked = Buffer.concat(exchange.written).length;
         this.#tell(exchange, { type: 'finished' });
-      });
-      this.#respond(exchange, call, world.answer(call.head, body));
+      };
+      exchange.taken = true;
+      if (this.quic && world.lateAcks) this.#after(3 * world.rttMs, () => this.#receive(acknowledge));
+      else this.#receive(acknowledge);
+      this.#respond(exchange, world.answer(call.head, body));
     }
   }
 
-  #respond(exchange: ModelExchange, call: Call, { status, headers = {}, body = Buffer.alloc(0) }: Reply): void {
+  #respond(exchange: ModelExchange, { status, headers = {}, body = Buffer.alloc(0) }: Reply): void {
     const fields: Field[] = Object.entries(headers).map(([name, value]) => [name, String(value)]);
     const sendFrom = (at: number): void => {
       if (exchange.cancelled) return;
@@ -240,7 +245,7 @@ export class ModelConnection implements Connection {
       if (mishap === 'slow' || (mishap && !this.#suffer(mishap, exchange))) return;
       this.#receive(() => {
         if (at === 0) this.#tell(exchange, { type: 'response', status, headers: fields });
-        if (at === 0 && exchange.bodyBytesAcked === 0 && call.sending) this.#tell(exchange, { type: 'send-stopped' });
+        if (at === 0 && !exchange.taken) this.#tell(exchange, { type: 'send-stopped' });
         if (at < body.length) exchange.arrived.push(Buffer.from(body.subarray(at, at + PART_BYTES)));
         exchange.ended = at + PART_BYTES >= body.length;
         this.#tell(exchange, { type: 'readable' });
@@ -330,6 +335,7 @@ class ModelExchange implements Exchange {
   readonly arrived: Uint8Array[] = [];
   readonly end: () => void;
   bodyBytesAcked = 0;
+  taken = false;
   heard = false;
   ended = false;
   cancelled = false;

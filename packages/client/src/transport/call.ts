@@ -15,6 +15,7 @@ import {
 import type { Body } from '../body/source.js';
 import { aborted } from '../failures.js';
 import type { RequestFacts } from '../policy/facts.js';
+import { pointsToResult } from '../policy/redirect.js';
 import { type Cause, Resends } from '../policy/resend.js';
 import type { RequestOptions, StreamedResponse, TransferSummary } from '../types.js';
 import { type Carrier, Meter } from './meter.js';
@@ -25,6 +26,7 @@ import { StallTimer, type Timeouts } from './stall-timer.js';
 const DISCARDED = new TransferError('ERR_ABORTED', 'the response was discarded');
 
 export const PROGRESS_INTERVAL_MS = 100;
+const ACK_WAIT_MS = 2000;
 /** RFC 9110 §8.6: these say that they have no content, and some servers insist on it. */
 const EXPECTS_CONTENT = /^(?:POST|PUT|PATCH)$/;
 
@@ -313,10 +315,16 @@ export class Call implements RequestFacts {
 
   #advance(): void {
     if (!this.#attempt || !this.#answer || this.#done) return;
-    const { channel, meter } = this.#attempt;
+    const { channel, meter, carrier } = this.#attempt;
     if (this.#body && !channel.sending) meter.stop();
+    if (channel.receiving) return;
+    const { status, protocol } = this.#answer;
+    if (!channel.sending || !this.#body) this.#succeed();
+    // A redirect to a result may have overtaken the ACK which shows that the whole body was taken.
+    else if (pointsToResult(status, this.method) && protocol === 'h3')
+      carrier.clock.after(ACK_WAIT_MS, () => this.#succeed()).hold(false);
     // A server that has said no has no use for the rest of the body, though it may not have stopped it.
-    if (!channel.receiving && (!channel.sending || !this.#body || this.#answer.status >= 300)) this.#succeed();
+    else if (status >= 300) this.#succeed();
   }
 
   #succeed(): void {
