@@ -1,7 +1,7 @@
 /** What `upload` and `download` share: their flags, and the client and options that those describe. */
 import { type Command, Option } from 'commander';
 import { Client, type CurlProxyFlags, curlProxyRule, type DownloadOptions } from '../../client/src/index.js';
-import { fastPath, setLookup, TransferError } from '../../io/src/index.js';
+import { fastPath, TransferError } from '../../io/src/index.js';
 import type { QuicVersion } from '../../quic/src/index.js';
 import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion } from './arguments.js';
@@ -98,14 +98,14 @@ export async function withClient(
   if (via !== undefined && flags.proxy) throw new CliError('give --via or --proxy, not both');
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
   const chosen = await loadController(flags.cc);
-  if (flags.maxTime && !canAbandonThreads()) setLookup((await import('./child-lookup.js')).childLookup);
+  const lookup = flags.maxTime && !canAbandonThreads() ? (await import('./child-lookup.js')).childLookup : undefined;
   const signal = stopSignal(flags.maxTime, display);
   const mode = chosen.sidekick ? flags.sidekick : 'off';
   const sidekick = flags.ackReduction && mode === 'auto' ? { ackReduction: true } : mode;
   const client = new Client({
     cc: chosen.factory,
     ...(await certificatesOf(flags)),
-    ...{ sidekick, via, quicVersion, http3Only, qlog },
+    ...{ sidekick, via, quicVersion, http3Only, qlog, lookup },
     stallTimeoutMs: flags.stallTimeout,
     proxyRule: curlProxyRule(flags),
   });

@@ -6,7 +6,8 @@ import type { ClientOptions, DownloadOptions, RequestOptions, TransferOptions, U
 export const CLIENT_OPTIONS: OptionNames<ClientOptions> = {
   ...{ cc: true, sidekick: true, via: true, http3Only: true, quicVersion: true, earlyData: true, qlog: true },
   ...{ ca: true, insecure: true, cert: true, key: true, passphrase: true, trustPlaces: true },
-  ...{ proxy: true, proxyRule: true, proxyInsecure: true, proxyCa: true, stallTimeoutMs: true },
+  ...{ proxy: true, proxyRule: true, proxyInsecure: true, proxyCa: true },
+  ...{ stallTimeoutMs: true, connectTimeoutMs: true, lookup: true },
 };
 
 const SHARED: OptionNames<TransferOptions> = { method: true, headers: true, signal: true, onProgress: true };

@@ -4,6 +4,7 @@ import {
   type HostPort,
   hostOptions,
   invalidArgument,
+  type Lookup,
   parseDestination,
   qlogFolder,
 } from '../../io/src/index.js';
@@ -25,6 +26,8 @@ export class Settings {
   readonly via: HostPort | undefined;
   readonly http3Only: boolean;
   readonly stallTimeoutMs: number | undefined;
+  readonly connectTimeoutMs: number | undefined;
+  readonly lookup: Lookup | undefined;
   readonly controllerName: string;
   readonly customController: boolean;
   readonly #common: Omit<ConnectOptions, 'serverName' | 'remote' | 'verifyCertificate'>;
@@ -41,10 +44,9 @@ export class Settings {
     this.via = via === undefined ? undefined : parseDestination(via);
     // A relay carries only UDP, and going round it is not what was asked for.
     this.http3Only = options.http3Only === true || via !== undefined;
-    this.stallTimeoutMs = options.stallTimeoutMs;
-    if (this.stallTimeoutMs !== undefined && !(typeof this.stallTimeoutMs === 'number' && this.stallTimeoutMs >= 0)) {
-      throw invalidArgument(`stallTimeoutMs is milliseconds, or 0 for none, not ${this.stallTimeoutMs}`);
-    }
+    this.stallTimeoutMs = millisecondsOf('stallTimeoutMs', options.stallTimeoutMs);
+    this.connectTimeoutMs = millisecondsOf('connectTimeout', options.connectTimeoutMs) || undefined;
+    this.lookup = options.lookup;
     const controller = controllerOf(cc);
     const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
     this.controllerName = builtIn ?? (controller.name || 'custom');
@@ -58,6 +60,7 @@ export class Settings {
       identity: this.#certificates.identity,
       earlyData: options.earlyData === true,
       qlog: options.qlog === undefined ? undefined : qlogFolder(options.qlog),
+      handshakeTimeoutMs: this.connectTimeoutMs && 2 * this.connectTimeoutMs,
       stayOnPath: via !== undefined,
     };
   }
@@ -89,6 +92,11 @@ export class Settings {
   preloadVerifier(): void {
     this.#certificates.preload();
   }
+}
+
+export function millisecondsOf<Given extends number | undefined>(name: string, ms: Given): Given {
+  if (ms === undefined || (typeof ms === 'number' && ms >= 0)) return ms;
+  throw invalidArgument(`${name} is milliseconds, or 0 for none, not ${ms}`);
 }
 
 function controllerOf(cc: string | ControllerFactory): ControllerFactory {

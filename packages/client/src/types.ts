@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import type { IncomingHeaders, OutgoingHeaders } from '../../io/src/index.js';
+import type { IncomingHeaders, Lookup, OutgoingHeaders } from '../../io/src/index.js';
 import type { ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
 import type { ControllerFactory, ControllerName } from '../../recovery/src/index.js';
 import type { Outcome } from './policy/outcome.js';
@@ -51,6 +51,10 @@ export interface ClientOptions extends CertificateOptions {
    * it cannot tell a dead server from a slow one: 30 s within a body of a stated length, and otherwise 300 s.
    */
   stallTimeoutMs?: number | undefined;
+  /** @internal For the name's look-up and the handshakes together, in place of the limit that each has. */
+  connectTimeoutMs?: number | undefined;
+  /** @internal In place of the system's resolver. */
+  lookup?: Lookup | undefined;
   /** 1 keeps to version 1. 2 starts in version 2 and falls back. By default the server may upgrade from 1. */
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */

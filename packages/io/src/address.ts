@@ -42,19 +42,22 @@ export function keyOf(address: Address): string {
   return lastKeyed.key;
 }
 
-export type Lookup = (host: string) => Promise<{ address: string }[]>;
+/** The addresses of a name, as text. */
+export type Lookup = (host: HostPort) => Promise<readonly string[]>;
 
-export const systemLookup: Lookup = (host) => lookup(host, { all: true });
-let currentLookup = systemLookup;
+export const systemLookup: Lookup = async ({ host }) => {
+  // RFC 6761 §6.3: these names are loopback, in both families, whatever the hosts file lists.
+  if (isLocalhost(host)) return [LOOPBACK, '::1'];
+  return (await lookup(host, { all: true })).map(({ address }) => address);
+};
 
-/** For the whole process, so only the command may call it. */
-export function setLookup(replacement: Lookup): void {
-  currentLookup = replacement;
+export function isLocalhost(host: string): boolean {
+  return /(?:^|\.)localhost\.?$/i.test(host);
 }
 
 /** Every address of a host, in the resolver's order but with the families taking turns (RFC 8305 §4). */
-export async function resolveAll({ host, port }: HostPort): Promise<[Address, ...Address[]]> {
-  const hosts = await hostsOf(host);
+export async function resolveAll({ host, port }: HostPort, lookUp = systemLookup): Promise<[Address, ...Address[]]> {
+  const hosts = await hostsOf({ host, port }, lookUp);
   const leading = hosts.filter((other) => isIPv6(other) === isIPv6(hosts[0] ?? ''));
   const trailing = hosts.filter((other) => !leading.includes(other));
   const [first, ...rest] = hosts
@@ -83,13 +86,11 @@ export function isUnicast(host: string): boolean {
   return host !== '::' && !/^ff[\da-f]{2}:/i.test(host);
 }
 
-async function hostsOf(host: string): Promise<string[]> {
+async function hostsOf({ host, port }: HostPort, lookUp: Lookup): Promise<string[]> {
   if (isIPv4(host) || isIPv6(host))
     return [new SocketAddress({ address: host, family: isIPv6(host) ? 'ipv6' : 'ipv4' }).address + zoneOf(host)];
-  // RFC 6761 §6.3: these names are loopback, in both families, whatever the hosts file lists.
-  if (/(?:^|\.)localhost\.?$/i.test(host)) return [LOOPBACK, '::1'];
   try {
-    return [...new Set((await currentLookup(host)).map(({ address }) => address))];
+    return [...new Set(await lookUp({ host, port }))];
   } catch (cause) {
     throw unresolved(host, cause);
   }

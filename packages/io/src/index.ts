@@ -2,6 +2,7 @@ export { type OptionNames, warnOfUnknown } from '../../sidekick/src/index.js';
 export {
   formatAddress,
   type HostPort,
+  isLocalhost,
   isUnicast,
   keyOf,
   type Lookup,
@@ -9,7 +10,6 @@ export {
   parseHostPort,
   resolveAll,
   resolveOne,
-  setLookup,
   systemLookup,
 } from './address.js';
 export { type Batch, batchesOf, lengthOf } from './batches.js';

@@ -5,7 +5,7 @@ import type { Dispatcher } from 'undici';
 import { invalidArgument, type OptionNames, warnOfUnknown } from '../../../io/src/index.js';
 import { clientClosed } from '../failures.js';
 import { CLIENT_OPTIONS } from '../options.js';
-import { Settings } from '../settings.js';
+import { millisecondsOf, Settings } from '../settings.js';
 import { Pool } from '../transport/pool.js';
 import type { Timeouts } from '../transport/stall-timer.js';
 import { Delivery } from './delivery.js';
@@ -114,12 +114,7 @@ class Requests {
 }
 
 function timeoutsOf(given: { [Name in keyof Timeouts]?: number | null | undefined }, defaults: Timeouts): Timeouts {
-  const checked = (name: keyof Timeouts): number => {
-    const ms = given[name] ?? defaults[name];
-    if (typeof ms !== 'number' || !(ms >= 0))
-      throw invalidArgument(`${name} is milliseconds, or 0 for none, not ${ms}`);
-    return ms;
-  };
+  const checked = (name: keyof Timeouts): number => millisecondsOf(name, given[name] ?? defaults[name]);
   return { headersTimeout: checked('headersTimeout'), bodyTimeout: checked('bodyTimeout') };
 }
 

@@ -1,4 +1,4 @@
-import { formatAddress, type HostPort, type TransferError } from '../../../io/src/index.js';
+import { formatAddress, type HostPort, TransferError } from '../../../io/src/index.js';
 import type { Address } from '../../../quic/src/index.js';
 import { mayFallBack } from '../failures.js';
 import type { Attempt, Lookup, Target } from './facts.js';
@@ -22,6 +22,8 @@ export interface DialPlan<Connection> {
   /** The round trip of a TCP connection that is open already, so that no other is needed. */
   readonly tcpRttMs?: number | undefined;
   readonly favourite?: Address | undefined;
+  /** For all of it, the name's look-up included. Without this, each part has a limit of its own. */
+  readonly timeoutMs?: number | undefined;
   /** Makes a connection that has yet to be opened. */
   create(target: Target): Connection;
 }
@@ -41,7 +43,8 @@ export type DialOutcome<Connection> =
 export class Dial<Connection extends Attempt> {
   readonly #plan: DialPlan<Connection>;
   readonly #lookups = new Map<string, Lookup>();
-  readonly #headStart = new Timeout(HEAD_START_MS);
+  readonly #headStart: Timeout;
+  readonly #limit: Timeout | undefined;
   readonly #handshake = new Timeout(HEARD_MS);
   #quic: Race<Connection> | undefined;
   #tcp: Race<Connection> | undefined;
@@ -50,7 +53,10 @@ export class Dial<Connection extends Attempt> {
   #tries = 0;
 
   constructor(plan: DialPlan<Connection>) {
+    const { timeoutMs = Infinity } = plan;
     this.#plan = plan;
+    this.#headStart = new Timeout(Math.min(HEAD_START_MS, timeoutMs / 4));
+    this.#limit = timeoutMs < Infinity ? new Timeout(timeoutMs) : undefined;
   }
 
   /** The oldest QUIC attempt, which alone may have a session ticket, and so take requests as 0-RTT data. */
@@ -65,7 +71,7 @@ export class Dial<Connection extends Attempt> {
 
   /** With an outcome it is over, and has closed every other connection. */
   update(step: DialStep<Connection>): DialOutcome<Connection> | undefined {
-    const outcome = this.#decide(step);
+    const outcome = this.#decide(step) ?? (this.#limit?.expired(step) ? this.#settleForNow(step) : undefined);
     if (outcome) this.cancel(step, outcome.type === 'failed' ? undefined : outcome.connection);
     return outcome;
   }
@@ -95,6 +101,14 @@ export class Dial<Connection extends Attempt> {
     // If TCP finds no server either, the network may be down, and QUIC has all of its own time.
     if (!tcp || (tcp.type === 'failed' && tcp.error.code === 'ERR_NO_CONNECTION')) return undefined;
     return this.#triedEnough(quic, step) ? tcp : undefined;
+  }
+
+  #settleForNow(step: DialStep<Connection>): DialOutcome<Connection> {
+    const { quic, tcp, timeoutMs = 0 } = this.#plan;
+    const outcome = tcp && this.#byTcp(step);
+    if (outcome?.type === 'tcp') return outcome;
+    const problem = `cannot connect to ${(tcp ?? quic)?.host} within ${timeoutMs / 1000} s`;
+    return { type: 'failed', error: new TransferError('ERR_TIMEOUT', problem) };
   }
 
   #byTcp(step: DialStep<Connection>): DialOutcome<Connection> | undefined {

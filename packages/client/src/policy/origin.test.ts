@@ -184,3 +184,12 @@ it.each(['h3', 'h2'])('gives a request another %s connection, when those ahead o
   const { result, seconds } = await ask();
   expect([result, seconds < 1]).toEqual([protocol, true]);
 });
+
+it.each([
+  ['h2', ['dropped', 'dropped'], 'ERR_TIMEOUT', 20_000],
+  ['h3', Array(20).fill('dropped'), 'ERR_TIMEOUT', 1000],
+  ['h3', ['dropped', undefined, ...Array(9).fill('dropped')], 'h2', 200],
+])('over %s, handshakes %j give %s at a connectTimeoutMs of %d', async (protocol, handshake, expected, ms) => {
+  const { result, seconds } = await setUp(protocol, { handshake }, {}, { connectTimeoutMs: ms }).ask();
+  expect([result, Math.round((seconds * 1000) / ms)]).toEqual([expected, 1]);
+});

@@ -20,6 +20,7 @@ export interface OriginPlan<Connection> {
   /** Where each transport goes, if it may be used: to the server, a relay or an HTTP proxy. */
   readonly quic: HostPort | undefined;
   readonly tcp: HostPort | undefined;
+  readonly connectTimeoutMs: number | undefined;
   /** Makes a connection that has yet to be opened. */
   create(target: Target, use: { readonly alternative?: HostPort | undefined; readonly http1Only?: true }): Connection;
 }
@@ -79,11 +80,14 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
   #endedUnused = 0;
 
   constructor(plan: OriginPlan<Connection>) {
-    const tcp = plan.tcp ?? plan.server;
+    const tcp = { tcp: plan.tcp ?? plan.server, timeoutMs: plan.connectTimeoutMs };
     this.#plan = plan;
     this.#routes = new Routes(plan.server);
-    this.#tcp = new TcpPool(tcp, (target) => plan.create(target, {}));
-    this.#http1 = { pool: new TcpPool(tcp, (target) => plan.create(target, { http1Only: true })), queue: new Queue() };
+    this.#tcp = new TcpPool({ ...tcp, create: (target) => plan.create(target, {}) });
+    this.#http1 = {
+      pool: new TcpPool({ ...tcp, create: (target) => plan.create(target, { http1Only: true }) }),
+      queue: new Queue(),
+    };
   }
 
   /** Whether any request waits for a connection. */
@@ -196,6 +200,7 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     const dial = new Dial({
       quic: alternative ?? quic,
       tcp,
+      timeoutMs: this.#plan.connectTimeoutMs,
       tcpRttMs: this.#tcp.rttMs,
       favourite: this.#lastAddress,
       create: (target) => create(target, { alternative }),

@@ -23,6 +23,8 @@ export interface RacePlan<Connection> {
   readonly lookup: Lookup;
   /** It goes first, if the host still has it. */
   readonly favourite?: Address | undefined;
+  /** The user's limit, which the dial keeps, in place of the usual one for TCP. */
+  readonly timeoutMs?: number | undefined;
   /** Makes a connection that has yet to be opened. */
   create(target: Target): Connection;
 }
@@ -104,7 +106,7 @@ export class Race<Connection extends Attempt> {
   /** The first address to accept is the only one that is asked for TLS, or for a tunnel. */
   #limitTcp(step: DialStep<Connection>, untried: Address[]): void {
     const accepted = [...this.attempts].find((attempt) => attempt.heard);
-    const late = this.#tcpTimeout.expired(step);
+    const late = this.#plan.timeoutMs === undefined && this.#tcpTimeout.expired(step);
     if (accepted) this.end(step, accepted);
     if (accepted || late) untried.length = 0;
     for (const connection of late ? this.attempts : []) {

@@ -1,6 +1,6 @@
 import { type HostPort, TransferError } from '../../../io/src/index.js';
-import { Dial } from './dial.js';
-import { type Action, type ConnectionFacts, type RequestFacts, someRequest, type Target } from './facts.js';
+import { Dial, type DialPlan } from './dial.js';
+import { type Action, type ConnectionFacts, type RequestFacts, someRequest } from './facts.js';
 import { PooledConnection } from './pooled.js';
 import type { Queue } from './queue.js';
 import type { Step } from './step.js';
@@ -15,17 +15,15 @@ export const MAX_UNUSED = 2;
 /** An origin's TCP connections: one for HTTP/2, or several for HTTP/1.1. */
 export class TcpPool<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> {
   readonly connections = new Set<PooledConnection<Connection, Request>>();
-  readonly #host: HostPort;
-  readonly #create: (target: Target) => Connection;
+  readonly #plan: DialPlan<Connection> & { readonly tcp: HostPort };
   readonly #dials = new Set<Dial<Connection>>();
   /** Lowered while the server, or the system, allows no more. */
   #limit = Infinity;
   #width = 1;
   #endedUnused = 0;
 
-  constructor(host: HostPort, create: (target: Target) => Connection) {
-    this.#host = host;
-    this.#create = create;
+  constructor(plan: DialPlan<Connection> & { readonly tcp: HostPort }) {
+    this.#plan = plan;
   }
 
   get unused(): boolean {
@@ -38,7 +36,7 @@ export class TcpPool<Connection extends ConnectionFacts<Request>, Request extend
   }
 
   adopt(connection: Connection, now: number): void {
-    this.connections.add(new PooledConnection(connection, this.#host, now));
+    this.connections.add(new PooledConnection(connection, this.#plan.tcp, now));
   }
 
   /** Closes the connections that are idle or dead. */
@@ -64,7 +62,7 @@ export class TcpPool<Connection extends ConnectionFacts<Request>, Request extend
       return undefined;
     }
     if (open.length === 0) [this.#limit, this.#width] = [Infinity, 1];
-    const refusal = this.#endedUnused >= MAX_UNUSED ? takesNoRequests(this.#host) : undefined;
+    const refusal = this.#endedUnused >= MAX_UNUSED ? takesNoRequests(this.#plan.tcp) : undefined;
     if (refusal || (error && open.length === 0 && this.#dials.size === 0)) {
       this.#endedUnused = 0;
       return refusal ?? error;
@@ -105,7 +103,7 @@ export class TcpPool<Connection extends ConnectionFacts<Request>, Request extend
       ({ connection }) => connection.busy && !someRequest(connection, ({ done }) => !done),
     );
     while (this.#dials.size < Math.min(waiting - nearlyFree.length, room)) {
-      const dial = new Dial({ tcp: this.#host, create: this.#create });
+      const dial = new Dial(this.#plan);
       this.#dials.add(dial);
       dial.update(step);
     }

@@ -1,5 +1,5 @@
 /** The one interface behind which HTTP/3, HTTP/2, HTTP/1.1 and tunnels stand. */
-import type { Clock, HostPort, TransferError } from '../../../io/src/index.js';
+import type { Clock, HostPort, Lookup, TransferError } from '../../../io/src/index.js';
 import type { Address, Session } from '../../../quic/src/index.js';
 import type { Attempt, ConnectionFacts, Target } from '../policy/facts.js';
 import { defaultStallMs } from '../policy/liveness.js';
@@ -54,7 +54,7 @@ export interface ConnectionPlan {
 export interface Network {
   readonly clock: Clock;
   /** It rejects with a `TransferError`. */
-  resolve(host: HostPort): Promise<readonly Address[]>;
+  resolve(host: HostPort, lookup?: Lookup): Promise<readonly Address[]>;
   connection(plan: ConnectionPlan, listener: ConnectionListener): Connection;
 }
 

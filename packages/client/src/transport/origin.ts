@@ -38,10 +38,11 @@ export class Origin {
       server,
       quic,
       tcp: settings.http3Only ? undefined : (proxy ?? server),
+      connectTimeoutMs: settings.connectTimeoutMs,
       create: (target, use) => this.#create({ ...common, ...use, target }),
     });
     const resolve = (host: HostPort): ReturnType<Network['resolve']> =>
-      network.resolve(host).catch((cause) => {
+      network.resolve(host, settings.lookup).catch((cause) => {
         if (!proxy) throw cause;
         throw new TransferError('ERR_PROXY_NOT_RESOLVED', `cannot resolve ${nameOf(proxy)}; check its name`, { cause });
       });
