@@ -1,4 +1,4 @@
-/** The options of `upload` and `download` that say whom to trust, and who we are. */
+/** The options that say whom to trust, and who we are. */
 import { existsSync, readdirSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';

@@ -1,12 +1,9 @@
 /** What `upload` and `download` share: their flags, and the client and options that those describe. */
 import { type Command, Option } from 'commander';
-import { Client, type CurlProxyFlags, curlProxyRule, type DownloadOptions } from '../../client/src/index.js';
+import { Client, type DownloadOptions } from '../../client/src/index.js';
 import { fastPath, setLookup, TransferError } from '../../io/src/index.js';
-import type { QuicVersion } from '../../quic/src/index.js';
-import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
-import { parseQuicVersion } from './arguments.js';
-import { addCertificateOptions, type CertificateFlags, certificatesOf, withAdvice } from './certificates.js';
-import { loadController } from './controller.js';
+import { withAdvice } from './certificates.js';
+import { addClientOptions, type ClientFlags, clientOptionsOf } from './client-flags.js';
 import { CliError, printable, reportFailure, warn } from './failure.js';
 import { addHeader, type HeaderFlags, headersOf } from './headers.js';
 import type { ProgressDisplay } from './progress.js';
@@ -21,13 +18,7 @@ const LINGER_MS = 500;
 /** How long a transfer has to wind up once it is aborted. One that waits for a blocked thread never does. */
 const ABORT_GRACE_MS = 1000;
 
-export interface TransferFlags extends CertificateFlags, HeaderFlags, CurlProxyFlags, OutputFlags {
-  cc: string;
-  sidekick: 'auto' | 'off';
-  ackReduction?: boolean;
-  via?: string;
-  quicVersion?: QuicVersion;
-  http3Only?: boolean;
+export interface TransferFlags extends ClientFlags, HeaderFlags, OutputFlags {
   request?: string;
   location?: boolean;
   retry?: number;
@@ -35,10 +26,8 @@ export interface TransferFlags extends CertificateFlags, HeaderFlags, CurlProxyF
   limitRate?: number;
   compressed?: boolean;
   maxTime?: number;
-  stallTimeout?: number;
   silent?: boolean;
   verbose?: boolean;
-  qlog?: string;
 }
 
 export function addTransferOptions(command: Command, method: string): Command {
@@ -52,11 +41,6 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('--retry-delay <SECONDS>', 'wait this long each time, not 1 s, 2 s, 4 s and so on', parseSeconds)
     .option('--limit-rate <RATE>', 'such as 200K or 3M (bytes a second, as in curl), or 10mbit', parseByteRate)
     .option('-m, --max-time <SECONDS>', 'give up after this long; also 500ms, 2min', parseSeconds)
-    .option(
-      '--stall-timeout <SECONDS>',
-      'give up on a request when no byte moves for this long; 0 is never',
-      parseSeconds,
-    )
     .option('--compressed', 'ask for a compressed response, and decompress it')
     .optionsGroup('Output:')
     .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
@@ -67,25 +51,8 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('--json', 'print one line of measurements a file, in place of the response')
     .option('-s, --silent', 'show no progress, and no notes on retries')
     .option('-S, --show-error', 'as in curl; errors are shown in any case')
-    .option('-v, --verbose', 'say which path and protocol ran, and what limited the speed')
-    .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
-    .optionsGroup('Transport:')
-    .option(
-      '--cc <NAME|FILE>',
-      `congestion controller: ${CONTROLLER_NAMES}, or './your-own.js?gain=2'`,
-      DEFAULT_CONTROLLER,
-    )
-    .addOption(
-      new Option('--sidekick <MODE>', 'look for a sidekick proxy on the path').choices(['auto', 'off']).default('auto'),
-    )
-    .option('--ack-reduction', 'with a sidekick that lies past the bottleneck, run on its quACKs and ask for few ACKs')
-    .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
-    .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
-    .option('--http3-only', 'fail where HTTP/3 cannot be had, instead of falling back to TCP')
-    .option('-x, --proxy <URL>', 'go through this HTTP proxy, by TCP, in place of HTTPS_PROXY; "" is none')
-    .option('-U, --proxy-user <NAME:PASSWORD>', 'send Basic credentials to that proxy')
-    .option('--noproxy <HOSTS>', 'go directly to these, in place of NO_PROXY; * is all');
-  return addCertificateOptions(command);
+    .option('-v, --verbose', 'say which path and protocol ran, and what limited the speed');
+  return addClientOptions(command);
 }
 
 /** Runs `work` with the client and the options that `flags` describe, and ends it at `--max-time` or Ctrl-C. */
@@ -94,21 +61,10 @@ export async function withClient(
   display: ProgressDisplay,
   work: (client: Client, options: DownloadOptions) => Promise<void>,
 ): Promise<void> {
-  const { via, quicVersion, http3Only, qlog } = flags;
-  if (via !== undefined && flags.proxy) throw new CliError('give --via or --proxy, not both');
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
-  const chosen = await loadController(flags.cc);
   if (flags.maxTime && !canAbandonThreads()) setLookup((await import('./child-lookup.js')).childLookup);
   const signal = stopSignal(flags.maxTime, display);
-  const mode = chosen.sidekick ? flags.sidekick : 'off';
-  const sidekick = flags.ackReduction && mode === 'auto' ? { ackReduction: true } : mode;
-  const client = new Client({
-    cc: chosen.factory,
-    ...(await certificatesOf(flags)),
-    ...{ sidekick, via, quicVersion, http3Only, qlog },
-    stallTimeoutMs: flags.stallTimeout,
-    proxyRule: curlProxyRule(flags),
-  });
+  const client = new Client(await clientOptionsOf(flags));
   const options: DownloadOptions = {
     method: flags.request,
     headers: headersOf(flags),

@@ -1,0 +1,63 @@
+/** The flags that say how connections are made, and the client's options that they describe. */
+import { type Command, Option } from 'commander';
+import { type ClientOptions, type CurlProxyFlags, curlProxyRule } from '../../client/src/index.js';
+import type { QuicVersion } from '../../quic/src/index.js';
+import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
+import { parseQuicVersion } from './arguments.js';
+import { addCertificateOptions, type CertificateFlags, certificatesOf } from './certificates.js';
+import { loadController } from './controller.js';
+import { CliError } from './failure.js';
+import { parseSeconds } from './quantities.js';
+
+export interface ClientFlags extends CertificateFlags, CurlProxyFlags {
+  cc: string;
+  sidekick: 'auto' | 'off';
+  ackReduction?: boolean;
+  via?: string;
+  quicVersion?: QuicVersion;
+  http3Only?: boolean;
+  stallTimeout?: number;
+  qlog?: string;
+}
+
+export function addClientOptions(command: Command): Command {
+  command
+    .optionsGroup('Transport:')
+    .option(
+      '--cc <NAME|FILE>',
+      `congestion controller: ${CONTROLLER_NAMES}, or './your-own.js?gain=2'`,
+      DEFAULT_CONTROLLER,
+    )
+    .addOption(
+      new Option('--sidekick <MODE>', 'look for a sidekick proxy on the path').choices(['auto', 'off']).default('auto'),
+    )
+    .option('--ack-reduction', 'with a sidekick that lies past the bottleneck, run on its quACKs and ask for few ACKs')
+    .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
+    .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
+    .option('--http3-only', 'fail where HTTP/3 cannot be had, instead of falling back to TCP')
+    .option(
+      '--stall-timeout <SECONDS>',
+      'give up on a request when no byte moves for this long; 0 is never',
+      parseSeconds,
+    )
+    .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
+    .option('-x, --proxy <URL>', 'go through this HTTP proxy, by TCP, in place of HTTPS_PROXY; "" is none')
+    .option('-U, --proxy-user <NAME:PASSWORD>', 'send Basic credentials to that proxy')
+    .option('--noproxy <HOSTS>', 'go directly to these, in place of NO_PROXY; * is all');
+  return addCertificateOptions(command);
+}
+
+export async function clientOptionsOf(flags: ClientFlags): Promise<ClientOptions> {
+  const { via, quicVersion, http3Only, qlog } = flags;
+  if (via !== undefined && flags.proxy) throw new CliError('give --via or --proxy, not both');
+  const chosen = await loadController(flags.cc);
+  const mode = chosen.sidekick ? flags.sidekick : 'off';
+  const sidekick = flags.ackReduction && mode === 'auto' ? { ackReduction: true } : mode;
+  return {
+    cc: chosen.factory,
+    ...(await certificatesOf(flags)),
+    ...{ sidekick, via, quicVersion, http3Only, qlog },
+    stallTimeoutMs: flags.stallTimeout,
+    proxyRule: curlProxyRule(flags),
+  };
+}
