@@ -2,6 +2,7 @@ export type { FormPart } from './body/form.js';
 export { mediaTypeOf } from './body/media-type.js';
 export { textOf } from './body/paths.js';
 export { bodyOf, type FileBody, fileBody } from './body/source.js';
+export { CLIENT_OPTIONS, only } from './options.js';
 export { Dial } from './policy/dial.js';
 export type { DialAction } from './policy/facts.js';
 export { Step } from './policy/step.js';

@@ -13,7 +13,7 @@ const SHARED: OptionNames<TransferOptions> = { method: true, headers: true, sign
 
 export const REQUEST_OPTIONS: OptionNames<RequestOptions> = {
   ...SHARED,
-  ...{ body: true, trailers: true, onInformational: true },
+  ...{ body: true, trailers: true, onInformational: true, omitUserAgent: true },
 };
 
 export const DOWNLOAD_OPTIONS: OptionNames<DownloadOptions> = {

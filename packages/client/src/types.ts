@@ -105,6 +105,8 @@ export interface RequestOptions extends TransferOptions {
   trailers?: OutgoingHeaders | (() => OutgoingHeaders) | undefined;
   /** Called for each 1xx response. */
   onInformational?: ((response: { status: number; headers: IncomingHeaders }) => void) | undefined;
+  /** @internal Sends no User-Agent, for a request that is forwarded and came with none. */
+  omitUserAgent?: boolean | undefined;
 }
 
 export interface Progress {

@@ -78,7 +78,7 @@ export class Call implements RequestFacts {
 
   constructor(head: RequestHead, body: Body | undefined, options: CallOptions) {
     this.idempotent = options.idempotent ?? isIdempotent(head.method);
-    this.#head = head;
+    this.#head = options.omitUserAgent ? without(head, 'user-agent') : head;
     this.#body = body;
     const declared = head.headers.find(([name]) => name === 'content-length');
     if (declared) this.#length = Number(declared[1]);
@@ -264,9 +264,7 @@ export class Call implements RequestFacts {
   rewind(error: TransferError, cause: Cause): void {
     if (this.#done) return;
     this.#stallTimer?.cancel();
-    if (cause === 'expectation-failed') {
-      this.#head = { ...this.#head, headers: this.#head.headers.filter(([name]) => name !== 'expect') };
-    }
+    if (cause === 'expectation-failed') this.#head = without(this.#head, 'expect');
     if (this.#answer) {
       this.#restartable?.detach(error);
       return;
@@ -368,6 +366,10 @@ export class Call implements RequestFacts {
       this.fail(callerError(error));
     }
   }
+}
+
+function without(head: RequestHead, header: string): RequestHead {
+  return { ...head, headers: head.headers.filter(([name]) => name !== header) };
 }
 
 export function callerError(cause: unknown): TransferError {
