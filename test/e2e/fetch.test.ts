@@ -252,7 +252,6 @@ describe("undici's own interface", () => {
     [{ origin: 'ftp://127.0.0.1' }, /not an origin/],
     [{ body: 5 as never }, /has to be a string/],
     [{ bodyTimeout: -1 }, /milliseconds/],
-    [{ upgrade: 'websocket' }, /no tunnels/],
   ])('refuses %j', async (fault, words) => {
     const sent = open().dispatcher.request({ origin: await serving(echo), path: '/', method: 'PUT', ...fault });
     await expect(sent).rejects.toMatchObject({ code: 'ERR_INVALID_ARGUMENT', message: expect.stringMatching(words) });

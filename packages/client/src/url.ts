@@ -1,6 +1,13 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { type Field, prepareRequest, type RequestHead, validateHeaders } from '../../http3/src/index.js';
-import { describe, invalidArgument, type OutgoingHeaders, TransferError, toFields } from '../../io/src/index.js';
+import {
+  describe,
+  type HostPort,
+  invalidArgument,
+  type OutgoingHeaders,
+  TransferError,
+  toFields,
+} from '../../io/src/index.js';
 
 export const USER_AGENT = 'sidekick-quic';
 /** As `fetch` does, these are taken in any case. */
@@ -148,6 +155,10 @@ function checked<T>(check: () => T): T {
   } catch (cause) {
     throw invalidArgument(describe(cause), cause);
   }
+}
+
+export function serverOf({ hostname, port, protocol }: URL): HostPort {
+  return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port || (protocol === 'https:' ? 443 : 80)) };
 }
 
 /** Without a password, so that it can be shown and logged. */

@@ -44,6 +44,7 @@ export { replaceContents } from './replace.js';
 export { type Credential, hostOptions, identityOf } from './security.js';
 export { chainToPem, selfSignedIdentity } from './self-signed.js';
 export { decodeText } from './text.js';
+export * from './timers.js';
 export { Gatherer } from './udp/gatherer.js';
 export { listenUdp, openUdpSocket, type UdpOptions, type UdpSocket } from './udp.js';
 export { workerScript } from './worker-script.js';

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { type ConnectionPlan, Dial, type DialAction, Runner, Step, TcpClient } from '../../client/src/index.js';
+import { abortable, type ConnectionPlan, dialOnce, TcpClient } from '../../client/src/index.js';
 import { loadWebTransport } from '../../http3/src/index.js';
-import { Deferred, resolveAll, systemClock, TransferError } from '../../io/src/index.js';
+import { Deferred, resolveAll, TransferError } from '../../io/src/index.js';
 import type { Carrier } from './carrier.js';
 import { Http3Connection } from './http3-connection.js';
 import { makePlan, type Plan, unsupported } from './plan.js';
@@ -11,55 +11,30 @@ import type { WebTransportOptions } from './types.js';
 /** From the first packet to the server's answer. */
 const OPENING_TIMEOUT_MS = 30_000;
 
-type Connection = Http3Connection | Http2Connection;
-
 /** Opens a session. It chooses an address and a version of HTTP by the same rules as a request does. */
 export async function connect(url: URL, options: WebTransportOptions, cancel: AbortSignal): Promise<Carrier> {
   const plan = await makePlan(url, options);
   const { WebTransportClient } = await loadWebTransport();
   cancel.throwIfAborted();
   const { server, settings } = plan;
-  const outcome = new Deferred<Carrier>();
-  let winner: Connection | undefined;
-  let state: 'dialing' | 'abandoned' | 'decided' = 'dialing';
-
-  const dial = new Dial<Connection>({
-    quic: settings.via ?? server,
-    tcp: settings.http3Only ? undefined : server,
-    create(target) {
-      const where = { target, server, serverName: server.host, secure: true, settings };
-      return target.transport === 'quic'
-        ? new Http3Connection(where, runner.run, plan, WebTransportClient)
-        : new Http2Connection(where, runner.run, plan);
-    },
-  });
-  const poll = (now: number): Step<DialAction<Connection>> => {
-    const step = new Step<DialAction<Connection>>(now);
-    if (state === 'abandoned') dial.cancel(step, winner);
-    const found = state === 'dialing' ? dial.update(step) : undefined;
-    if (!found) return step;
-    state = 'decided';
-    if (found.type === 'failed') outcome.reject(found.error);
-    else winner = found.connection;
-    winner?.openSession().then(outcome.resolve, outcome.reject);
-    return step;
-  };
-  const runner: Runner<DialAction<Connection>> = new Runner(
-    { clock: systemClock, resolve: resolveAll },
-    { poll, perform: (action) => runner.dial(action), holds: () => true },
-  );
-
+  const stop = new AbortController();
   const late = `${plan.peer} did not answer within ${OPENING_TIMEOUT_MS / 1000} s`;
-  const timer = setTimeout(() => outcome.reject(new TransferError('ERR_TIMEOUT', late)), OPENING_TIMEOUT_MS);
-  cancel.addEventListener('abort', () => outcome.reject(cancel.reason));
-  runner.run();
+  const timer = setTimeout(() => stop.abort(new TransferError('ERR_TIMEOUT', late)), OPENING_TIMEOUT_MS);
+  cancel.addEventListener('abort', () => stop.abort(cancel.reason));
+  const create = (target: ConnectionPlan['target'], onChange: () => void): Http3Connection | Http2Connection => {
+    const where = { target, server, serverName: server.host, secure: true, settings };
+    return target.transport === 'quic'
+      ? new Http3Connection(where, onChange, plan, WebTransportClient)
+      : new Http2Connection(where, onChange, plan);
+  };
+  let winner: ReturnType<typeof create> | undefined;
   try {
-    return await outcome.promise;
+    const tcp = settings.http3Only ? undefined : server;
+    winner = await dialOnce({ quic: settings.via ?? server, tcp, resolve: resolveAll, create }, stop.signal);
+    return await abortable(winner.openSession(), stop.signal);
   } catch (error) {
-    state = 'abandoned';
-    runner.run();
     winner?.close(new TransferError('ERR_ABORTED', 'the session was not opened'));
-    throw error;
+    throw stop.signal.aborted ? stop.signal.reason : error;
   } finally {
     clearTimeout(timer);
   }

@@ -4,6 +4,7 @@ import { TransferError } from '../../../io/src/index.js';
 import { Call } from '../transport/call.js';
 import type { Timeouts } from '../transport/stall-timer.js';
 import type { Progress, StreamedResponse } from '../types.js';
+import { type Trace, traced } from './diagnostics.js';
 import { adapt, type Controller, type Handler } from './handler.js';
 import type { Outgoing } from './request.js';
 import { SentReport } from './sent-report.js';
@@ -16,7 +17,7 @@ export class Delivery implements Controller {
   aborted = false;
   paused = false;
   reason: Error | null = null;
-  readonly #handler: Handler;
+  #handler: Handler;
   #call: Call | undefined;
   #body: Readable | undefined;
   #over = false;
@@ -25,6 +26,10 @@ export class Delivery implements Controller {
   constructor(handler: Dispatcher.DispatchHandler) {
     this.#handler = adapt(handler, this);
   }
+
+  readonly trace = (request: Trace): void => {
+    this.#handler = traced(this.#handler, request);
+  };
 
   /** Makes the call and gives it to `submit`. It resolves once both bodies are done with, however that ends. */
   async run(
@@ -44,7 +49,10 @@ export class Delivery implements Controller {
     const call: Call = new Call(head, body && sent.watching(body), {
       idempotent,
       timeouts,
-      onSending: () => call.hasBody || sent.end(),
+      onSending: () => {
+        this.#handler.sending?.(head, {});
+        if (!call.hasBody) sent.end();
+      },
       paused: () => this.paused,
       onInformational: ({ status, headers }) => this.#tell(() => this.#handler.head(status, headers)),
       onProgress: observers.some(({ onProgress }) => onProgress) ? report : undefined,

@@ -1,16 +1,18 @@
 import { EventEmitter } from 'node:events';
-import { createRequire } from 'node:module';
+import type { LookupFunction } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { invalidArgument, type OptionNames, warnOfUnknown } from '../../../io/src/index.js';
+import { invalidArgument, type Lookup, type OptionNames, warnOfUnknown } from '../../../io/src/index.js';
 import { clientClosed } from '../failures.js';
 import { CLIENT_OPTIONS } from '../options.js';
 import { millisecondsOf, Settings } from '../settings.js';
 import { Pool } from '../transport/pool.js';
 import type { Timeouts } from '../transport/stall-timer.js';
 import { Delivery } from './delivery.js';
+import { socketsAreMocked } from './mocks.js';
 import { outgoingOf } from './request.js';
 import type { DispatcherOptions, DispatchOptions, Http3Dispatcher } from './types.js';
+import { dispatchOnce, loadUndici, upgrade } from './undici.js';
 
 /** undici's. */
 const DEFAULT_TIMEOUT_MS = 300_000;
@@ -19,7 +21,14 @@ const BORROWED_METHODS = ['request', 'stream', 'pipeline', 'compose', 'connect',
 
 const OPTIONS: OptionNames<DispatcherOptions> = {
   ...CLIENT_OPTIONS,
-  ...{ onProgress: true, onComplete: true, headersTimeout: true, bodyTimeout: true },
+  ...{
+    onProgress: true,
+    onComplete: true,
+    headersTimeout: true,
+    bodyTimeout: true,
+    connectTimeout: true,
+    connect: true,
+  },
 };
 
 type Callback = (error: null, data: null) => void;
@@ -48,9 +57,7 @@ export function createDispatcher(options: DispatcherOptions = {}): Http3Dispatch
   for (const name of BORROWED_METHODS) {
     Object.assign(dispatcher, {
       [name](this: unknown, ...args: unknown[]): unknown {
-        // `fetch` needs none of these, and so never pays for loading undici.
-        const undici: typeof import('undici') = createRequire(import.meta.url)('undici');
-        return Reflect.apply(undici.Dispatcher.prototype[name], this, args);
+        return Reflect.apply(loadUndici().Dispatcher.prototype[name], this, args);
       },
     });
   }
@@ -63,27 +70,38 @@ class Requests {
   readonly #options: DispatcherOptions;
   readonly #timeouts: Timeouts;
   readonly #pool: Pool;
-  readonly #http3Only: boolean;
   readonly #open = new Map<Delivery, Promise<void>>();
+  readonly #destroyed = new AbortController();
   #closed = false;
 
   constructor(options: DispatcherOptions) {
-    const settings = new Settings(options);
+    const { connect = {}, connectTimeout } = options;
+    if (typeof connect !== 'object') throw invalidArgument('connect takes { lookup, timeout }, and no function');
+    warnOfUnknown('createDispatcher, connect', connect, { lookup: true, timeout: true });
+    const lookup = connect.lookup && lookupBy(connect.lookup);
+    const settings = new Settings({ ...options, lookup, connectTimeoutMs: connect.timeout ?? connectTimeout });
     this.#options = { ...options };
     const ms = settings.stallTimeoutMs ?? DEFAULT_TIMEOUT_MS;
     this.#timeouts = timeoutsOf(options, { headersTimeout: ms, bodyTimeout: ms });
     this.#pool = new Pool(settings);
-    this.#http3Only = settings.http3Only;
   }
 
   dispatch(request: DispatchOptions, handler: Dispatcher.DispatchHandler): void {
     const delivery = new Delivery(handler);
     try {
       if (this.#closed) throw clientClosed();
+      if (socketsAreMocked()) {
+        dispatchOnce(new (loadUndici().Agent)(), request, handler);
+        return;
+      }
+      if (request.upgrade || request.method === 'CONNECT') {
+        upgrade(request, handler, this.#pool.settings, this.#destroyed.signal);
+        return;
+      }
       const timeouts = timeoutsOf(request, this.#timeouts);
-      const outgoing = outgoingOf(request);
+      const outgoing = outgoingOf(request, delivery.trace);
       const { origin } = outgoing;
-      if (this.#http3Only && origin.protocol !== 'https:') {
+      if (this.#pool.settings.http3Only && origin.protocol !== 'https:') {
         throw invalidArgument(`${origin.origin} cannot be reached by HTTP/3, which http3Only and via insist on`);
       }
       const done = delivery.run(outgoing, timeouts, [this.#options, request], (call) =>
@@ -108,9 +126,21 @@ class Requests {
 
   destroy(error?: Error | null): Promise<void> {
     this.#closed = true;
+    this.#destroyed.abort(clientClosed());
     for (const delivery of this.#open.keys()) delivery.abort(error ?? clientClosed());
     return this.close();
   }
+}
+
+/** A function like `dns.lookup`. Some give one address, though all are asked for. */
+function lookupBy(lookup: LookupFunction): Lookup {
+  return ({ host }) =>
+    new Promise((resolve, reject) => {
+      lookup(host, { all: true }, (error, found) => {
+        if (error) reject(error);
+        else resolve(typeof found === 'string' ? [found] : found.map(({ address }) => address));
+      });
+    });
 }
 
 function timeoutsOf(given: { [Name in keyof Timeouts]?: number | null | undefined }, defaults: Timeouts): Timeouts {

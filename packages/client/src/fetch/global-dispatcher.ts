@@ -4,7 +4,7 @@ import { nodeUsesEnvironment } from '../transport/http-proxy.js';
 import { fetchWithDispatcher } from './runtime-fetch.js';
 
 /** Where every copy of undici keeps it. Under the first, undici 8 has a wrapper that serves older handlers too. */
-const KEYS = [Symbol.for('undici.globalDispatcher.1'), Symbol.for('undici.globalDispatcher.2')];
+const KEYS = [Symbol.for('undici.globalDispatcher.1'), Symbol.for('undici.globalDispatcher.2')] as const;
 
 /** Node's own `fetch` has chosen its dispatcher by the time that it returns. A wrapper round it may not have. */
 export const canStandIn = String(fetchWithDispatcher).includes('internal/deps/undici');
@@ -20,21 +20,23 @@ export function standingIn(dispatcher: Pick<Dispatcher, 'dispatch'>, call: () =>
   }
 }
 
-/** A proxy that the program gave to Node's `fetch` with `setGlobalDispatcher`, which ours must not go round. */
-export function globalProxy(): Dispatcher | undefined {
+/** The one that Node makes for `--use-env-proxy`, before any program runs. We follow the same variables by ourselves. */
+const fromEnvironment: unknown = nodeUsesEnvironment() ? Reflect.get(globalThis, KEYS[0]) : undefined;
+
+/** What the program has given to `setGlobalDispatcher`, such as a mock or a proxy, which our `fetch` must not go round. */
+export function programsDispatcher(): Dispatcher | undefined {
   const globals = KEYS.flatMap((key): Dispatcher | [] => Reflect.get(globalThis, key) ?? []);
-  return globals.some(holdsProxy) ? globals[0] : undefined;
+  return globals.every(isStock) ? undefined : globals[0];
 }
 
-function holdsProxy(global: Dispatcher): boolean {
-  // Node's own, from the environment, is one that we follow by ourselves.
-  if (global.constructor?.name === 'EnvHttpProxyAgent' && nodeUsesEnvironment()) return false;
-  // An EnvHttpProxyAgent holds a ProxyAgent only if it has a proxy to use.
-  return [global, ...Object.getOwnPropertySymbols(global).map((key) => Reflect.get(global, key))].some(mayBeProxy);
-}
-
-/** By the names of its classes, as there are many copies of undici. A RetryAgent does not show what it wraps. */
-function mayBeProxy(agent: unknown): boolean {
-  const parent = typeof agent === 'object' && agent !== null ? Object.getPrototypeOf(agent) : null;
-  return parent !== null && (/^(?:Socks5Proxy|Proxy|Retry)Agent$/.test(parent.constructor?.name) || mayBeProxy(parent));
+/** By names, as there are many copies of undici. */
+function isStock(global: Dispatcher): boolean {
+  const name = global.constructor?.name;
+  if (name === 'Dispatcher1Wrapper' || (global === fromEnvironment && name === 'EnvHttpProxyAgent')) return true;
+  // `compose` gives a proxy of the agent, with another `dispatch`.
+  if (name !== 'Agent' || global.dispatch !== Object.getPrototypeOf(global).dispatch) return false;
+  const field = (wanted: string) =>
+    Reflect.get(global, Object.getOwnPropertySymbols(global).find((key) => key.description === wanted) ?? wanted);
+  const isSet = (value: unknown): boolean => value !== undefined && value !== Infinity;
+  return field('factory')?.name === 'defaultFactory' && !Object.values(field('options') ?? {}).some(isSet);
 }

@@ -1,5 +1,6 @@
 /** undici's two handler interfaces as one. The `fetch` of Node 20 knows only the older. */
 import type { Dispatcher } from 'undici';
+import type { RequestHead } from '../../../http3/src/index.js';
 import { type IncomingHeaders, toFields } from '../../../io/src/index.js';
 
 export interface Controller extends Dispatcher.DispatchController {
@@ -7,8 +8,17 @@ export interface Controller extends Dispatcher.DispatchController {
   rawTrailers: Buffer[] | null;
 }
 
+/** As a socket describes it. */
+interface Peer {
+  readonly remoteAddress?: string;
+  readonly remotePort?: number;
+  readonly alpnProtocol?: string;
+}
+
 export interface Handler {
   start(): void;
+  /** The request has left our queue. */
+  sending?(head: RequestHead, socket: Peer): void;
   /** A part of the request's body, or its end. */
   sent(chunk: Uint8Array | undefined): void;
   head(status: number, headers: IncomingHeaders): void;
@@ -69,11 +79,11 @@ function legacy(handler: Dispatcher.DispatchHandler, controller: Controller): Om
 }
 
 /** Names and values in turn, with a name repeated for each of its values, as `set-cookie` needs. */
-function raw(headers: IncomingHeaders): Buffer[] {
+export function raw(headers: IncomingHeaders): Buffer[] {
   return toFields(headers).flatMap((field) => field.map((text) => Buffer.from(text, 'latin1')));
 }
 
 /** HTTP/3 carries none, but error messages are commonly made from it. */
-function reasonPhrase(status: number): string {
+export function reasonPhrase(status: number): string {
   return process.getBuiltinModule('node:http').STATUS_CODES[status] ?? '';
 }

@@ -1,10 +1,11 @@
 /** From undici's description of a request to ours. */
 import { stringify } from 'node:querystring';
 import type { Field, RequestHead } from '../../../http3/src/index.js';
-import { invalidArgument, type OutgoingHeaders, toFields } from '../../../io/src/index.js';
+import { invalidArgument, type OutgoingHeaders, pairsOf, toFields } from '../../../io/src/index.js';
 import { formBody, isFormData, partsOf } from '../body/form.js';
 import { type Body, blobBody, bodyOf, isBlob } from '../body/source.js';
 import { requestHead } from '../url.js';
+import { type Trace, traceOf } from './diagnostics.js';
 import type { DispatchOptions } from './types.js';
 
 export interface Outgoing {
@@ -16,27 +17,27 @@ export interface Outgoing {
 }
 
 /** @throws TransferError */
-export function outgoingOf(options: DispatchOptions): Outgoing {
-  if (options.upgrade || options.method === 'CONNECT') {
-    throw invalidArgument('this dispatcher makes no tunnels: use another for CONNECT and WebSocket');
-  }
+export function outgoingOf(options: DispatchOptions, onTrace: (trace: Trace) => void): Outgoing {
   const origin = originOf(options.origin);
   const { body, type } = contentOf(options.body);
   // Headers are often copied from another request. As in undici, its length does not outlive its body.
   const fields = fieldsOf(options.headers).filter(([name]) => body || !/^content-length$/i.test(name));
   if (type && !fields.some(([name]) => /^content-type$/i.test(name))) fields.push(['content-type', type]);
-  const head = requestHead(origin, options.method, fields, body?.length);
+  const path = pathOf(options);
+  const trace = traceOf(options, origin, path, fields);
+  if (trace) onTrace(trace);
+  const head = requestHead(origin, options.method, trace ? pairsOf(trace.headers) : fields, body?.length);
   return {
     origin,
     // The path goes as it was given: a URL would normalise it, and so break a signature.
-    head: { ...head, scheme: origin.protocol.slice(0, -1), path: pathOf(options) },
+    head: { ...head, scheme: origin.protocol.slice(0, -1), path },
     body,
     serverName: options.servername || undefined,
     idempotent: options.idempotent,
   };
 }
 
-function originOf(origin: string | URL | undefined): URL {
+export function originOf(origin: string | URL | undefined): URL {
   const url = URL.canParse(String(origin)) ? new URL(String(origin)) : undefined;
   if ((url?.protocol !== 'https:' && url?.protocol !== 'http:') || url.port === '0') {
     throw invalidArgument(`${JSON.stringify(origin)} is not an origin: write https://HOST[:PORT]`);

@@ -1,6 +1,6 @@
 /** A `fetch` that takes a dispatcher. Node's does. Bun's and Deno's ignore it, so there undici's stands in. */
-import { createRequire } from 'node:module';
 import type * as Undici from 'undici';
+import { loadUndici } from './undici.js';
 
 /** Taken now, so that a program may put ours in its place. */
 const runtimeFetch = globalThis.fetch;
@@ -17,7 +17,7 @@ async function fetchWithUndici(input: string | URL | Request, init: RequestInit 
   const request = input instanceof Request ? input : undefined;
   const url = request?.url ?? String(input);
   if (!/^\s*https?:/i.test(url)) return runtimeFetch(input, init);
-  const undici: typeof Undici = createRequire(import.meta.url)('undici');
+  const undici = loadUndici();
   // A Request hides its body's length, which many servers need, so that body is read whole.
   const body = init.body ?? (request?.body ? await request.arrayBuffer() : undefined);
   const response = await undici.fetch(url, {

@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'node:events';
+import type { LookupFunction } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { ClientOptions, Progress, TransferSummary } from '../types.js';
@@ -21,6 +22,10 @@ export interface DispatcherOptions extends ClientOptions, RequestObservers {
   headersTimeout?: number | undefined;
   /** Likewise between the chunks of its body, while that is being read. */
   bodyTimeout?: number | undefined;
+  /** The milliseconds for resolving a name and connecting, by any protocol. */
+  connectTimeout?: number | undefined;
+  /** As in undici: a function like `dns.lookup`, and another name for `connectTimeout`. */
+  connect?: { lookup?: LookupFunction | undefined; timeout?: number | undefined } | undefined;
 }
 
 /** `@types/node` describes the undici inside Node, which is not the one installed. The DOM's types describe none. */

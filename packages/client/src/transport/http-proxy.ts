@@ -26,17 +26,17 @@ export type ProxyRule = (server: HostPort, secure: boolean) => HttpProxy | undef
 type Named = { readonly source: string; readonly text: string };
 
 /** What the `proxy` option says. Left out, it is what Node's own `fetch` would do in this process. */
-export function nodeProxyRule(option: string | URL | boolean = nodeUsesEnvironment()): ProxyRule {
+export function nodeProxyRule(option?: string | URL | boolean): ProxyRule {
   if (option === false) return () => undefined;
-  if (option !== true) {
+  if (option !== true && option !== undefined) {
     const proxy = parseProxy({ source: 'the proxy option', text: String(option) }, 80);
     return () => proxy;
   }
-  const plain = variable('http_proxy', 'HTTP_PROXY');
-  const forTls = variable('https_proxy', 'HTTPS_PROXY') ?? plain;
-  const exceptions = listOf(variable('no_proxy', 'NO_PROXY')?.text);
   return ({ host, port }, secure) => {
-    const named = secure ? forTls : plain;
+    const env = option ? process.env : nodeProxyEnvironment();
+    const plain = variable(env, 'http_proxy', 'HTTP_PROXY');
+    const named = (secure && variable(env, 'https_proxy', 'HTTPS_PROXY')) || plain;
+    const exceptions = listOf(variable(env, 'no_proxy', 'NO_PROXY')?.text);
     const excepted = exceptions.some((entry) => {
       const [, name = entry, digits] = /^(\[.*\]|[^:]*):(\d+)$/.exec(entry) ?? [];
       const domain = name.replace(/^\*(?=\.)|[[\]]/g, '');
@@ -59,9 +59,9 @@ export interface CurlProxyFlags {
 export function curlProxyRule({ proxy, noproxy, proxyUser }: CurlProxyFlags): ProxyRule {
   const named =
     proxy === undefined
-      ? variable('https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY')
+      ? variable(process.env, 'https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY')
       : { source: '--proxy', text: proxy };
-  const exceptions = listOf(noproxy ?? variable('no_proxy', 'NO_PROXY')?.text);
+  const exceptions = listOf(noproxy ?? variable(process.env, 'no_proxy', 'NO_PROXY')?.text);
   return ({ host }) => {
     const excepted =
       exceptions.join() === '*' || exceptions.some((entry) => covers(entry, host) || inRange(entry, host));
@@ -82,9 +82,19 @@ export function nodeUsesEnvironment(): boolean {
   return flag ? !flag.startsWith('--no') : process.env.NODE_USE_ENV_PROXY === '1';
 }
 
+/** The variables that Node's own clients follow now. `http.setGlobalProxyFromEnv` shows only in the global agents. */
+function nodeProxyEnvironment(): NodeJS.ProcessEnv {
+  const loaded: readonly string[] = Reflect.get(process, 'moduleLoadList') ?? [];
+  // They are slow to load, and nobody can have changed one that is not loaded.
+  const given = (['https', 'http'] as const)
+    .filter((name) => loaded.includes(`NativeModule ${name}`))
+    .map((name) => Reflect.get(process.getBuiltinModule(name).globalAgent, 'options')?.proxyEnv);
+  return given.find(Boolean) ?? (nodeUsesEnvironment() ? process.env : {});
+}
+
 /** The first of these that is set, and not empty. */
-function variable(...names: string[]): Named | undefined {
-  return names.map((source) => ({ source, text: process.env[source] ?? '' })).find(({ text }) => text !== '');
+function variable(env: NodeJS.ProcessEnv, ...names: string[]): Named | undefined {
+  return names.map((source) => ({ source, text: env[source] ?? '' })).find(({ text }) => text !== '');
 }
 
 function listOf(text = ''): string[] {
