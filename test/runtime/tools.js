@@ -13,16 +13,16 @@ async function ask(method = 'DELETE', path = 'thing', send = fetch) {
   try {
     const onProgress = (progress) => (protocol = progress.protocol);
     const response = await send(url + path, { method, body: method === 'POST' ? 'note' : undefined, onProgress });
-    return [(await response.text()).split(' ')[0], protocol];
+    return [response.status === 501 ? 'failed' : (await response.text()).split(' ')[0], protocol];
   } catch {
     return ['failed', protocol];
   }
 }
 
-async function mockAgent(library) {
+async function mockAgent(library, body) {
   const agent = new library.MockAgent();
   agent.disableNetConnect();
-  agent.get(new URL(url).origin).intercept({ path: '/thing', method: 'POST', body: 'note' }).reply(200, 'mock');
+  agent.get(new URL(url).origin).intercept({ path: '/thing', method: 'POST', body }).reply(200, 'mock');
   const before = library.getGlobalDispatcher();
   const first = await ask('GET');
   library.setGlobalDispatcher(agent);
@@ -45,7 +45,7 @@ async function msw() {
 }
 
 const CASES = {
-  MockAgent: async () => mockAgent(await undici()),
+  MockAgent: async () => mockAgent(await undici(), 'note'),
   'MockAgent of undici 8': async () => mockAgent((await import('undici8')).default),
   async "the program's own dispatcher"() {
     const controllers = [];

@@ -1,3 +1,5 @@
+import { clearTimeout, performance, setImmediate, setTimeout } from './timers.js';
+
 /** A longer timer would fire at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

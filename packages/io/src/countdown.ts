@@ -1,3 +1,5 @@
+import { clearInterval, setInterval } from './timers.js';
+
 /** A pause of the process uses up at most one of these. */
 const STEPS = 8;
 

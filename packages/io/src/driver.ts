@@ -1,5 +1,6 @@
 import type { Connection, ConnectionEvent, Transmit } from '../../quic/src/index.js';
 import { Pump } from './pump.js';
+import { performance } from './timers.js';
 import { RUN_BYTES } from './udp/socket.js';
 
 /** Every connection writes here in turn. */

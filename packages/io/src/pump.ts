@@ -1,3 +1,5 @@
+import { clearImmediate, clearTimeout, performance, setImmediate, setTimeout } from './timers.js';
+
 /** The longest delay that Node's timers take. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 

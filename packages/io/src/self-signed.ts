@@ -2,13 +2,14 @@ import { randomBytes, X509Certificate } from 'node:crypto';
 import { hostname, networkInterfaces } from 'node:os';
 import { createSelfSignedIdentity, type Identity } from '../../tls/src/index.js';
 import { isUnicast } from './address.js';
+import { wallClock } from './timers.js';
 
 const DAY_MS = 86_400_000;
 const LOOPBACK_HOSTS = ['localhost', '127.0.0.1', '::1'];
 
 /** A new key, which is never written down, and a certificate for loopback and `hosts`. */
 export function selfSignedIdentity(hosts: readonly string[] = []): Identity {
-  const now = Date.now();
+  const now = wallClock();
   return createSelfSignedIdentity({
     hosts: [...new Set([...LOOPBACK_HOSTS, ...hosts.flatMap(namesFor)])],
     keyType: 'ecdsa',

@@ -1,6 +1,14 @@
 import { Http3ErrorCode, Http3Server, type ServerEvent, type ServerExchange } from '../../http3/src/index.js';
-import type { UdpSocket } from '../../io/src/index.js';
-import { Driver, describe, isSafeMethod, TransferError } from '../../io/src/index.js';
+import {
+  clearTimeout,
+  Driver,
+  describe,
+  isSafeMethod,
+  performance,
+  setTimeout,
+  TransferError,
+  type UdpSocket,
+} from '../../io/src/index.js';
 import type { Address, Connection, ConnectionEvent, StreamEvent } from '../../quic/src/index.js';
 import { clientOf, type Holder } from './holder.js';
 import type { MemoryPool } from './memory-pool.js';

@@ -1,4 +1,13 @@
-import { Deferred, hostOptions, listenUdp, type UdpOptions, type UdpSocket } from '../../io/src/index.js';
+import {
+  clearTimeout,
+  Deferred,
+  hostOptions,
+  listenUdp,
+  performance,
+  setTimeout,
+  type UdpOptions,
+  type UdpSocket,
+} from '../../io/src/index.js';
 import { type Address, type Arrival, type Connection, Endpoint, type EndpointOptions } from '../../quic/src/index.js';
 import type { Admissions } from './admissions.js';
 import { type ConnectionOwner, ServerConnection } from './connection.js';

@@ -1,3 +1,4 @@
+import { performance } from '../../io/src/index.js';
 import { MAX_READING_MS, SLOWEST_READER_BYTES_PER_MS } from './limits.js';
 
 /** Tells, from samples of a request's counters, for how long its client has kept it waiting. */

@@ -1,4 +1,5 @@
 import { Http3ErrorCode, type ServerExchange } from '../../http3/src/index.js';
+import { clearInterval, performance, setInterval } from '../../io/src/index.js';
 import type { Holder } from './holder.js';
 import { IDLE_MS, MAX_REQUESTS, MAX_SLOW_READS, MAX_WAITING_STREAMS, SHARED_BODY_BYTES, STALL_MS } from './limits.js';
 import { MemoryPool } from './memory-pool.js';

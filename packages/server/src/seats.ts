@@ -4,6 +4,8 @@
  * from a client that holds more, or from a connection of its own client that holds more, or more than a few. One that
  * has few may take a busy seat too, from someone who has many.
  */
+
+import { performance } from '../../io/src/index.js';
 import { type Holder, Holdings } from './holder.js';
 import { IDLE_MS, IDLE_TIMES_FOR_MANY } from './limits.js';
 

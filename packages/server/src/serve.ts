@@ -1,6 +1,7 @@
 import {
   type Credential,
   chainToPem,
+  clearInterval,
   codeOf,
   describe,
   formatAddress,
@@ -11,6 +12,7 @@ import {
   parseHostPort,
   resolveOne,
   selfSignedIdentity,
+  setInterval,
   TransferError,
   warnOfUnknown,
 } from '../../io/src/index.js';

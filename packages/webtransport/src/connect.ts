@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { abortable, type ConnectionPlan, dialOnce, TcpClient } from '../../client/src/index.js';
 import { loadWebTransport } from '../../http3/src/index.js';
-import { Deferred, resolveAll, TransferError } from '../../io/src/index.js';
+import { clearTimeout, Deferred, resolveAll, setTimeout, TransferError } from '../../io/src/index.js';
 import type { Carrier } from './carrier.js';
 import { Http3Connection } from './http3-connection.js';
 import { makePlan, type Plan, unsupported } from './plan.js';

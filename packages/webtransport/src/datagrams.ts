@@ -1,5 +1,5 @@
 import type { ReadableStream as Readable, WritableStream as Writable } from 'node:stream/web';
-import { Deferred } from '../../io/src/index.js';
+import { Deferred, performance } from '../../io/src/index.js';
 import { Queue } from '../../quic/src/index.js';
 import { viewOf } from './bytes.js';
 import type { Carrier } from './carrier.js';

@@ -1,5 +1,6 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import type { CloseInfo, DataStream, SessionEvent, SessionTransport, StreamKind } from '../../http3/src/index.js';
+import { setImmediate, setTimeout } from '../../io/src/index.js';
 import { Queue, readVarint, varintLengthFromPrefix } from '../../quic/src/index.js';
 import type { Library, LibrarySession, LibraryStream, SessionCallbacks } from './http2-library.js';
 import { Http2Stream } from './http2-stream.js';

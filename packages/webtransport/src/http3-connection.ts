@@ -1,6 +1,13 @@
 import { type ConnectionPlan, QuicClient } from '../../client/src/index.js';
 import type { SessionTransport, WebTransportClient } from '../../http3/src/index.js';
-import { Deferred, fromFields, type IncomingHeaders, TransferError } from '../../io/src/index.js';
+import {
+  clearTimeout,
+  Deferred,
+  fromFields,
+  type IncomingHeaders,
+  setTimeout,
+  TransferError,
+} from '../../io/src/index.js';
 import type { Connection, ConnectionEvent, ConnectOptions } from '../../quic/src/index.js';
 import { Carrier } from './carrier.js';
 import { chosenProtocol, interrupted, type Plan, refused, unsupported } from './plan.js';

@@ -3,6 +3,7 @@ import { AsnConvert } from '@peculiar/asn1-schema';
 import { Certificate, Version } from '@peculiar/asn1-x509';
 import type { ClientOptions } from '../../client/src/index.js';
 import { Settings } from '../../client/src/index.js';
+import { wallClock } from '../../io/src/index.js';
 import { CertificateError } from '../../tls/src/index.js';
 import { viewOf } from './bytes.js';
 import type { WebTransportHash } from './types.js';
@@ -45,8 +46,8 @@ export class PinnedSettings extends Settings {
         'to be trusted by its hash it needs a P-256, P-384 or Ed25519 key, on a named curve',
       );
     }
-    if (Date.now() < notBefore) throw new CertificateError('not-yet-valid', 'it is not valid yet');
-    if (Date.now() > notAfter) throw new CertificateError('expired', 'it has expired');
+    if (wallClock() < notBefore) throw new CertificateError('not-yet-valid', 'it is not valid yet');
+    if (wallClock() > notAfter) throw new CertificateError('expired', 'it has expired');
     if (notAfter - notBefore > MAX_VALIDITY_MS) {
       throw new CertificateError('untrusted', 'to be trusted by its hash it may be valid for two weeks at most');
     }

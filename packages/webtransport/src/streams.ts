@@ -5,7 +5,7 @@ import {
   type WritableStreamDefaultController,
 } from 'node:stream/web';
 import type { DataStream } from '../../http3/src/index.js';
-import { Deferred } from '../../io/src/index.js';
+import { Deferred, queueMicrotask } from '../../io/src/index.js';
 import { viewOf } from './bytes.js';
 import { WebTransportError } from './error.js';
 import type { Bytes } from './types.js';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Deferred, describe, TransferError } from '../../../io/src/index.js';
+import { clearTimeout, Deferred, describe, setTimeout, TransferError } from '../../../io/src/index.js';
 
 /** How much of a stream is read ahead to find its length, and how much a server may take before the start is let go. */
 export const REPLAY_BYTES = 2 * 2 ** 20;

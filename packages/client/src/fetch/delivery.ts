@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { TransferError } from '../../../io/src/index.js';
+import { queueMicrotask, TransferError } from '../../../io/src/index.js';
 import { Call } from '../transport/call.js';
 import type { Timeouts } from '../transport/stall-timer.js';
 import type { Progress, StreamedResponse } from '../types.js';
@@ -49,8 +49,12 @@ export class Delivery implements Controller {
     const call: Call = new Call(head, body && sent.watching(body), {
       idempotent,
       timeouts,
-      onSending: () => {
-        this.#handler.sending?.(head, {});
+      onSending: ({ remote, describe }) => {
+        this.#handler.sending?.(head, {
+          remoteAddress: remote.host,
+          remotePort: remote.port,
+          alpnProtocol: describe().protocol,
+        });
         if (!call.hasBody) sent.end();
       },
       paused: () => this.paused,

@@ -10,9 +10,9 @@ export interface Controller extends Dispatcher.DispatchController {
 
 /** As a socket describes it. */
 interface Peer {
-  readonly remoteAddress?: string;
-  readonly remotePort?: number;
-  readonly alpnProtocol?: string;
+  readonly remoteAddress: string;
+  readonly remotePort: number;
+  readonly alpnProtocol: string;
 }
 
 export interface Handler {

@@ -6,12 +6,13 @@ let passingThrough: AsyncLocalStorage<true> | undefined;
 /** Each release of their common library, `@mswjs/interceptors`, leaves one of these marks while it is active. */
 function intercepts(what: 'fetch' | 'socket'): boolean {
   const key = Symbol.for(`${what}-interceptor`);
-  return Reflect.get(globalThis, key) !== undefined || Reflect.get(globalThis, '__MSW_INTERCEPTORS_REGISTRY')?.has(key);
+  const registered = Reflect.get(globalThis, '__MSW_INTERCEPTORS_REGISTRY')?.get(key);
+  return Reflect.get(globalThis, key) !== undefined || registered?.readyState === 'ACTIVE';
 }
 
 /** Whether requests have to go by Node's own sockets and TLS to be seen. */
 export function socketsAreMocked(): boolean {
-  return intercepts('socket') === true;
+  return intercepts('socket');
 }
 
 /** The mock that stands in for the global `fetch`, unless it is the one that has called `ours`. */

@@ -197,7 +197,13 @@ export class ModelConnection implements Connection {
     if (early) this.#send(() => this.#respond(exchange, early));
     this.#calls.set(exchange, call);
     const carrier = {
-      ...{ dialedAt: 0, early: false, clock, timeouts: timeoutsOf(this.#plan.settings, this.protocol) },
+      ...{
+        dialedAt: 0,
+        early: false,
+        remote: this.target.remote,
+        clock,
+        timeouts: timeoutsOf(this.#plan.settings, this.protocol),
+      },
       stats: () => ({ sidekick: { active: false, quacks: 0, nearLosses: 0, repairs: 0 } }),
       describe: () => ({ protocol: this.protocol, quicVersion: null, resumed: false, cc: null }),
     };

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { type Exchange, type Field, Http3UsageError, type RequestHead } from '../../../http3/src/index.js';
 import {
   Channel,
+  clearInterval,
   contentLengthOf,
   Deferred,
   describe,
@@ -9,6 +10,8 @@ import {
   invalidArgument,
   isIdempotent,
   isSafeMethod,
+  performance,
+  setInterval,
   TransferError,
   toFields,
 } from '../../../io/src/index.js';
@@ -43,7 +46,7 @@ export interface CallOptions extends RequestOptions {
   /** In place of the client's `stallTimeoutMs`. */
   readonly timeouts?: Timeouts | undefined;
   /** The request has left our queue. */
-  onSending?(): void;
+  onSending?(carrier: Carrier): void;
   /** Whether the reader of the response has had enough for now. */
   paused?(): boolean;
 }
@@ -206,7 +209,7 @@ export class Call implements RequestFacts {
     });
     const attempt = { ...sending, channel };
     this.#attempt = attempt;
-    this.#options.onSending?.();
+    this.#options.onSending?.(carrier);
     if (this.#done) return;
     const { trailers } = this.#options;
     const trailerFields = (): Field[] => toFields(typeof trailers === 'function' ? trailers() : trailers);

@@ -1,4 +1,4 @@
-import { type Credential, describe, identityOf, invalidArgument } from '../../../io/src/index.js';
+import { type Credential, describe, identityOf, invalidArgument, wallClock } from '../../../io/src/index.js';
 import {
   type Identity,
   preloadCertificateVerifier,
@@ -40,7 +40,7 @@ export class Certificates {
   /** @throws CertificateError */
   verify(chain: Uint8Array[], host: string): void {
     if (this.#insecure ?? insecureByEnvironment()) return;
-    verifyCertificateChain(chain, { trust: this.#trust ?? defaultTrust(this.#places), host, time: Date.now() });
+    verifyCertificateChain(chain, { trust: this.#trust ?? defaultTrust(this.#places), host, time: wallClock() });
   }
 
   /** Slow the first time, so it is done while the first packet is on its way. */

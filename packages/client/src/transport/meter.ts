@@ -1,5 +1,5 @@
-import type { Clock } from '../../../io/src/index.js';
-import type { ConnectionStats, SendLimits } from '../../../quic/src/index.js';
+import { type Clock, performance } from '../../../io/src/index.js';
+import type { Address, ConnectionStats, SendLimits } from '../../../quic/src/index.js';
 import type { Limit, Progress, TransferSummary } from '../types.js';
 import type { Timeouts } from './stall-timer.js';
 
@@ -15,6 +15,7 @@ export interface Carrier {
   readonly dialedAt: number;
   /** Whether the handshake has yet to complete. */
   readonly early: boolean;
+  readonly remote: Address;
   readonly clock: Clock;
   /** `sized` says that a response has begun, and has stated its length. */
   timeouts(sized: boolean): Timeouts;

@@ -1,4 +1,4 @@
-import { type HostPort, TransferError } from '../../../io/src/index.js';
+import { type HostPort, queueMicrotask, TransferError } from '../../../io/src/index.js';
 import { lacksDescriptors } from '../failures.js';
 import type { Action } from '../policy/facts.js';
 import { type OriginEvent, OriginPolicy } from '../policy/origin.js';

@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { type Address, type Arrival, datagramsOf, ECT0, Queue } from '../../../quic/src/index.js';
 import { isUnicast } from '../address.js';
 import { codeOf, systemError } from '../errors.js';
+import { performance } from '../timers.js';
 import {
   MAX_SEND_QUEUE,
   PLAIN_LOSS,

@@ -1,4 +1,6 @@
 /** A timer that is finer than Node's, which tick at 1 ms at best. */
+
+import { setImmediate } from '../timers.js';
 import { type Ffi, Pinned } from './ffi.js';
 import type { Watch } from './watch.js';
 

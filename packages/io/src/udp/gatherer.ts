@@ -1,4 +1,5 @@
 import type { Address } from '../../../quic/src/index.js';
+import { setImmediate } from '../timers.js';
 import { RUN_BYTES, type UdpSocket } from './socket.js';
 
 /**

@@ -6,6 +6,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Address, type Arrival, isLoopback } from '../../../quic/src/index.js';
 import { formatAddress } from '../address.js';
+import { performance } from '../timers.js';
 import { loopbackHostDialled, ownHosts } from './own-hosts.js';
 import { openPortableSocket } from './portable.js';
 import type { SendOptions, UdpOptions, UdpSocket } from './socket.js';

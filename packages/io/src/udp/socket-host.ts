@@ -1,5 +1,6 @@
 /** The entry of the thread that holds a worker's sockets. It must use no promise: hosted.ts says why. */
 import { parentPort, workerData } from 'node:worker_threads';
+import { setImmediate } from '../timers.js';
 import { Backlog, type HostEvent, type HostRequest } from './host-messages.js';
 import { openDgramSocket } from './portable.js';
 import type { PortableOptions, UdpSocket } from './socket.js';

@@ -5,7 +5,7 @@ import {
   Http3ErrorCode,
   type Settings,
 } from '../../../../http3/src/index.js';
-import { codeOf, formatAddress, systemClock, TransferError } from '../../../../io/src/index.js';
+import { codeOf, formatAddress, performance, systemClock, TransferError } from '../../../../io/src/index.js';
 import type {
   ConnectionEvent,
   ConnectOptions,
@@ -157,6 +157,7 @@ export class Http3Connection extends QuicClient implements Connection {
     return {
       dialedAt: shared.dialedAt,
       early: !this.connected,
+      remote: this.target.remote,
       clock: systemClock,
       timeouts: timeoutsOf(settings, 'h3'),
       stats: () => quic.stats(),

@@ -1,5 +1,12 @@
 import { Http3ErrorCode } from '../../../../http3/src/index.js';
-import { Deferred, Driver, formatAddress, type TransferError } from '../../../../io/src/index.js';
+import {
+  Deferred,
+  Driver,
+  formatAddress,
+  performance,
+  setImmediate,
+  type TransferError,
+} from '../../../../io/src/index.js';
 import {
   type Connection,
   type ConnectionEvent,

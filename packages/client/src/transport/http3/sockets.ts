@@ -1,4 +1,12 @@
-import { codeOf, Deferred, openUdpSocket, type UdpSocket } from '../../../../io/src/index.js';
+import {
+  clearInterval,
+  codeOf,
+  Deferred,
+  openUdpSocket,
+  performance,
+  setInterval,
+  type UdpSocket,
+} from '../../../../io/src/index.js';
 import { type Address, type Arrival, type Connection, sameAddress, type Transmit } from '../../../../quic/src/index.js';
 import { mayContact, SidekickSocket } from './sidekick-socket.js';
 

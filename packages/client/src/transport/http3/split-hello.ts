@@ -1,3 +1,4 @@
+import { setTimeout } from '../../../../io/src/index.js';
 import { datagramsOf, parseHeader, type Transmit } from '../../../../quic/src/index.js';
 import { QUIRKS } from '../../policy/quirks.js';
 

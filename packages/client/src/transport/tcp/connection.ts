@@ -119,6 +119,7 @@ export class TcpConnection extends TcpClient implements Connection {
     return {
       dialedAt: -Infinity,
       early: false,
+      remote: this.target.remote,
       clock: systemClock,
       timeouts: timeoutsOf(this.plan.settings, this.protocol),
       stats: () => UNMEASURED,

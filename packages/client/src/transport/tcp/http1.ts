@@ -1,7 +1,7 @@
 import type { Agent, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { validateHeaders } from '../../../../http3/src/index.js';
-import { fromFields, pairsOf } from '../../../../io/src/index.js';
+import { clearTimeout, fromFields, pairsOf, setImmediate, setTimeout } from '../../../../io/src/index.js';
 import type { Call } from '../call.js';
 import type { Framing, TcpExchange, Wire } from './exchange.js';
 

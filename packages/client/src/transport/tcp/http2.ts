@@ -1,7 +1,7 @@
 import type { ClientHttp2Session, IncomingHttpHeaders } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import { type Field, validateHeaders } from '../../../../http3/src/index.js';
-import { contentLengthOf, fromFields, toFields } from '../../../../io/src/index.js';
+import { contentLengthOf, fromFields, queueMicrotask, setImmediate, toFields } from '../../../../io/src/index.js';
 import type { Call } from '../call.js';
 import type { Framing, TcpExchange, Wire } from './exchange.js';
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { Deferred, formatAddress, type TransferError } from '../../../../io/src/index.js';
+import { Deferred, formatAddress, performance, type TransferError } from '../../../../io/src/index.js';
 import type { Target } from '../../policy/facts.js';
 import { noConnection } from '../../policy/unreachable.js';
 import type { ConnectionPlan, Dialable } from '../connection.js';
