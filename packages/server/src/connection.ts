@@ -1,14 +1,5 @@
 import { Http3ErrorCode, Http3Server, type ServerEvent, type ServerExchange } from '../../http3/src/index.js';
-import {
-  clearTimeout,
-  Driver,
-  describe,
-  isSafeMethod,
-  performance,
-  setTimeout,
-  TransferError,
-  type UdpSocket,
-} from '../../io/src/index.js';
+import { clearTimeout, Driver, isSafeMethod, performance, setTimeout, type UdpSocket } from '../../io/src/index.js';
 import type { Address, Connection, ConnectionEvent, StreamEvent } from '../../quic/src/index.js';
 import { clientOf, type Holder } from './holder.js';
 import type { MemoryPool } from './memory-pool.js';
@@ -182,14 +173,14 @@ export class ServerConnection implements ResponderHost, Occupant {
         this.#onRequest(new Responder(event, this.#provenHolder, this), event.method);
         break;
       case 'failed':
-        this.#responders.get(event.exchange)?.channel.fail(interrupted(event.error));
+        this.#responders.get(event.exchange)?.onClosed(event.error);
         break;
       case 'goaway':
       case 'bad-request':
       case 'connection-error':
         break;
       default:
-        this.#responders.get(event.exchange)?.channel.handleEvent(event.type);
+        this.#responders.get(event.exchange)?.onEvent(event.type);
     }
   }
 
@@ -225,10 +216,6 @@ export class ServerConnection implements ResponderHost, Occupant {
   #failAll(cause: unknown): void {
     this.#extension?.onClosed(cause);
     for (const head of this.#heads.values()) this.#owner.requests.forgetHead(head);
-    for (const { channel } of [...this.#responders.values()]) channel.fail(interrupted(cause));
+    for (const responder of [...this.#responders.values()]) responder.onClosed(cause);
   }
-}
-
-function interrupted(cause: unknown): TransferError {
-  return new TransferError('ERR_INTERRUPTED', `the request was cut short: ${describe(cause)}`, { cause });
 }

@@ -11,10 +11,9 @@ import {
 import { type Address, type Arrival, type Connection, Endpoint, type EndpointOptions } from '../../quic/src/index.js';
 import type { Admissions } from './admissions.js';
 import { type ConnectionOwner, ServerConnection } from './connection.js';
+import { CLOSING_MS } from './limits.js';
 import { Requests } from './requests.js';
 import type { Handler } from './types.js';
-
-const DEFAULT_GRACE_MS = 2000;
 
 export interface ListenerOptions extends Omit<EndpointOptions, 'alpn' | 'random'> {
   /** `HOST:PORT`. */
@@ -28,6 +27,7 @@ export interface ListenerOptions extends Omit<EndpointOptions, 'alpn' | 'random'
 /** An HTTP/3 server on one socket. */
 export class Http3Listener {
   readonly address: Address;
+  readonly requests: Requests;
   readonly #socket: UdpSocket;
   readonly #endpoint: Endpoint;
   readonly #owner: ConnectionOwner;
@@ -42,6 +42,7 @@ export class Http3Listener {
   private constructor(socket: UdpSocket, options: Omit<ListenerOptions, 'listen'>) {
     const { handler, extend, admissions, ...transport } = options;
     this.address = socket.address;
+    this.requests = new Requests(handler);
     this.#socket = socket;
     this.#admissions = admissions;
     this.#endpoint = new Endpoint({ ...hostOptions(), ecn: socket.ecn, ...transport });
@@ -49,7 +50,7 @@ export class Http3Listener {
     this.#owner = {
       socket,
       extend,
-      requests: new Requests(handler),
+      requests: this.requests,
       onConnected: (connection) => admissions?.onConnected(connection) ?? true,
       onEnded: (connection) => {
         this.#open.delete(connection);
@@ -76,7 +77,7 @@ export class Http3Listener {
   }
 
   /** Sends GOAWAY, gives open requests `graceMs` to finish, and resolves once every handler has returned. */
-  close(graceMs = DEFAULT_GRACE_MS): Promise<void> {
+  close(graceMs = CLOSING_MS): Promise<void> {
     this.#closed ??= this.#shutDown(graceMs);
     return this.#closed;
   }
@@ -91,7 +92,7 @@ export class Http3Listener {
     clearTimeout(deadline);
     this.#socket.close();
     for (const connection of this.#connections.values()) connection.stop();
-    await this.#owner.requests.close();
+    await this.requests.close();
   }
 
   #onDatagram(datagram: Buffer, arrival: Arrival): void {

@@ -6,13 +6,15 @@ const MIB = 2 ** 20;
 export const MAX_REQUESTS = 1024;
 /** Streams that wait for the rest of their head, or for their 503 to be acknowledged. Further ones are rejected. */
 export const MAX_WAITING_STREAMS = 1024;
-/** Connections to `serve` whose handshake is complete. */
+/** QUIC connections to `serve` whose handshake is complete, and as many TCP ones. */
 export const MAX_CONNECTIONS = 1024;
 /** One client's handshakes, of the 1,024 that an endpoint allows. */
 export const MAX_HANDSHAKES_A_CLIENT = 512;
 /** tus uploads. Finished ones count too, but are forgotten to make room. */
 export const MAX_UPLOADS = 1024;
 
+/** How long open requests have to finish, once the server is closed. */
+export const CLOSING_MS = 2000;
 /** A request ends once it has waited this long for its client, and so does a head that takes this long. */
 export const STALL_MS = 60_000;
 /** One that has waited this long gives way, when there is no room for both, to a newcomer that holds few. */

@@ -1,1 +1,2 @@
-export { type FileServer, type ServeOptions, serve } from './serve.js';
+export type { FetchHandler } from './fetch-handler.js';
+export { type FileServer, type HandlerOptions, type ServeOptions, type Server, serve } from './serve.js';

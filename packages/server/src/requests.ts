@@ -1,7 +1,15 @@
 import { Http3ErrorCode, type ServerExchange } from '../../http3/src/index.js';
-import { clearInterval, performance, setInterval } from '../../io/src/index.js';
+import { clearInterval, clearTimeout, Deferred, performance, setInterval, setTimeout } from '../../io/src/index.js';
 import type { Holder } from './holder.js';
-import { IDLE_MS, MAX_REQUESTS, MAX_SLOW_READS, MAX_WAITING_STREAMS, SHARED_BODY_BYTES, STALL_MS } from './limits.js';
+import {
+  CLOSING_MS,
+  IDLE_MS,
+  MAX_REQUESTS,
+  MAX_SLOW_READS,
+  MAX_WAITING_STREAMS,
+  SHARED_BODY_BYTES,
+  STALL_MS,
+} from './limits.js';
 import { MemoryPool } from './memory-pool.js';
 import type { Responder } from './responder.js';
 import { type Occupant, Seats } from './seats.js';
@@ -62,10 +70,14 @@ export class Requests {
     this.#handled.leave(responder);
   }
 
-  /** Resolves once every handler has returned. */
+  /** Resolves once every handler has returned, or has had time to: a user's may never. */
   async close(): Promise<void> {
     clearInterval(this.#watch);
-    await Promise.all(this.#running);
+    const returned = new Deferred<unknown>();
+    const deadline = setTimeout(returned.resolve, CLOSING_MS);
+    void Promise.all(this.#running).then(returned.resolve);
+    await returned.promise;
+    clearTimeout(deadline);
   }
 
   #expire(): void {

@@ -5,6 +5,7 @@ import {
   Channel,
   type Chunks,
   Deferred,
+  describe,
   fromFields,
   lengthOf,
   TransferError,
@@ -20,7 +21,10 @@ import { Refusal } from './refusal.js';
 import type { Occupant } from './seats.js';
 import type { Handler, IncomingRequest, Reply } from './types.js';
 
-type RequestEvent = Extract<ServerEvent, { type: 'request' }>;
+type RequestEvent = Pick<
+  Extract<ServerEvent, { type: 'request' }>,
+  'exchange' | 'method' | 'authority' | 'path' | 'headers'
+>;
 
 /** Room for a batch that is being written, and for the next. */
 const MAX_BYTES_TAKEN_IN = 2 * 2 ** 20;
@@ -46,6 +50,7 @@ export class Responder implements Occupant {
   /** The handler is at work on a batch of the request, or on a chunk of the response. */
   #busy = false;
   #refused = false;
+  readonly #cutOff = new AbortController();
   #wantsRoom: { bytes: number; room: Deferred<number> } | undefined;
 
   constructor({ exchange, method, authority, path, headers }: RequestEvent, holder: Holder, host: ResponderHost) {
@@ -62,6 +67,7 @@ export class Responder implements Occupant {
       },
       onHalfClosed: () => this.#settle(),
     });
+    const cutOff = this.#cutOff;
     const unmetered = () => {
       this.#readUpTo(Infinity);
       return this.channel.incoming;
@@ -72,6 +78,9 @@ export class Responder implements Occupant {
       path,
       headers: fromFields(headers),
       client: holder.client,
+      get signal() {
+        return cutOff.signal;
+      },
       get body() {
         return unmetered();
       },
@@ -143,6 +152,17 @@ export class Responder implements Occupant {
     this.#abort(code, 'the server has too many requests');
   }
 
+  /** Its stream, or its connection, has ended. */
+  onClosed(cause: unknown): void {
+    if (!this.channel.sending && !this.channel.receiving) return;
+    this.#fail(new TransferError('ERR_INTERRUPTED', `the request was cut short: ${describe(cause)}`, { cause }));
+  }
+
+  onEvent(type: 'readable' | 'writable' | 'finished' | 'send-stopped'): void {
+    if (type === 'send-stopped') this.#cutOff.abort(new TransferError('ERR_INTERRUPTED', 'the client wants no more'));
+    this.channel.handleEvent(type);
+  }
+
   /** ACKs may have come. */
   onTurn(): void {
     if (!this.#wantsRoom) return;
@@ -159,8 +179,13 @@ export class Responder implements Occupant {
 
   #abort(code: number, why: string, cause?: unknown): void {
     this.exchange.cancel(code);
-    this.channel.fail(new TransferError('ERR_INTERRUPTED', why, { cause }));
+    this.#fail(new TransferError('ERR_INTERRUPTED', why, { cause }));
     this.#host.wake();
+  }
+
+  #fail(error: TransferError): void {
+    if (this.channel.sending) this.#cutOff.abort(error);
+    this.channel.fail(error);
   }
 
   #settle(): void {
@@ -225,6 +250,6 @@ export class Responder implements Occupant {
     }
     this.exchange.respond(status, fields);
     this.#host.wake();
-    await this.channel.send(this.#watched(whole ? [content] : content, paced), () => toFields(trailers));
+    await this.channel.send(whole ? [content] : this.#watched(content, paced), () => toFields(trailers));
   }
 }

@@ -17,6 +17,8 @@ export interface IncomingRequest {
   batches(): AsyncIterable<Batch>;
   /** Makes the body fail with `error`, unless it has been read to its end. */
   cutShort(error: Error): void;
+  /** Aborted if the reply can no longer be delivered. */
+  readonly signal: AbortSignal;
   /** Empty until `body` has ended. */
   readonly trailers: IncomingHeaders;
   /** Whom the request is counted against. */

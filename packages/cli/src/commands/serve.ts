@@ -35,6 +35,7 @@ export function define(command: Command): void {
       '1 speaks only version 1; 2 chooses version 2 whenever it is offered',
       parseQuicVersion,
     )
+    .option('--tcp', 'also answer HTTP/2 and HTTP/1.1 on the same port')
     .option('--early-data', 'answer GET and HEAD from 0-RTT data, which can be replayed')
     .option('-s, --silent', 'do not log requests')
     .addHelpText(
@@ -69,7 +70,7 @@ async function run(flags: Flags): Promise<void> {
 
 function greeting(
   { address, url, writable }: FileServer,
-  { dir, token }: Flags,
+  { dir, token, tcp }: Flags,
   certificateFile: string | undefined,
 ): string {
   const trust = certificateFile
@@ -77,7 +78,7 @@ function greeting(
     : '';
   const options = trust + (token === undefined ? '' : ' -H "Authorization: Bearer TOKEN"');
   const lines = [
-    `Serving ${printable(resolve(dir))} at ${url} (listening on UDP ${formatAddress(address)})`,
+    `Serving ${printable(resolve(dir))} at ${url} (listening on UDP ${tcp ? 'and TCP ' : ''}${formatAddress(address)})`,
     certificateFile &&
       `Its certificate is self-signed and lasts for this run; clients need a copy of ${certificateFile}`,
     !writable && 'Uploads are refused, as other machines can reach this address: give --token, or --allow-anonymous',
