@@ -5,7 +5,7 @@ import { isBuiltin } from 'node:module';
 import { join, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const MAY_DO_IO = new Set(['io', 'server', 'proxy', 'client', 'webtransport', 'testbed', 'cli']);
+const MAY_DO_IO = new Set(['io', 'server', 'proxy', 'client', 'gateway', 'webtransport', 'testbed', 'cli']);
 /** The core within `client`. */
 const POLICY = 'packages/client/src/policy/';
 const PURE_BUILTINS = new Set(['node:crypto', 'node:buffer', 'node:module']);

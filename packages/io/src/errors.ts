@@ -43,6 +43,11 @@ export function invalidArgument(message: string, cause?: unknown): TransferError
   return new TransferError('ERR_INVALID_ARGUMENT', message, { cause });
 }
 
+export function cannotListen(address: string, cause: unknown): TransferError {
+  const advice = codeOf(cause) === 'EADDRNOTAVAIL' ? 'choose an address of this machine' : 'choose another port';
+  return new TransferError('ERR_LISTEN', `cannot listen on ${address}: ${describe(cause)}; ${advice}`, { cause });
+}
+
 /** The `code` of a system error, such as `ENOENT`. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;

@@ -18,7 +18,7 @@ export { type Clock, sleep, systemClock, type Timer } from './clock.js';
 export { Countdown } from './countdown.js';
 export { Deferred } from './deferred.js';
 export { Driver } from './driver.js';
-export { codeOf, describe, invalidArgument, systemError } from './errors.js';
+export { cannotListen, codeOf, describe, invalidArgument, systemError } from './errors.js';
 export { type Ffi, type Foreign, loadFfi, Pinned } from './fast/ffi.js';
 export { fastPath } from './fast/index.js';
 export { allowKoffiInThisWorker, atExit } from './fast/runtime.js';

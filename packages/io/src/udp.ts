@@ -1,6 +1,6 @@
 import type { Address } from '../../quic/src/index.js';
 import { formatAddress, isUnspecified, parseHostPort, resolveOne } from './address.js';
-import { codeOf, describe, TransferError } from './errors.js';
+import { cannotListen } from './errors.js';
 import { fastPath } from './fast/index.js';
 import { answerFromDialled } from './udp/dialled.js';
 import type { UdpOptions, UdpSocket } from './udp/socket.js';
@@ -38,9 +38,6 @@ export async function listenUdp(
     if (isUnspecified(bind.host)) return await answerFromDialled(openUdpSocket, { ...options, bind });
     return await openUdpSocket({ ...options, bind });
   } catch (cause) {
-    const advice = codeOf(cause) === 'EADDRNOTAVAIL' ? 'choose an address of this machine' : 'choose another port';
-    throw new TransferError('ERR_LISTEN', `cannot listen on ${formatAddress(bind)}: ${describe(cause)}; ${advice}`, {
-      cause,
-    });
+    throw cannotListen(formatAddress(bind), cause);
   }
 }

@@ -1,4 +1,5 @@
 export * from '../../client/src/public.js';
+export * from '../../gateway/src/public.js';
 export * from '../../io/src/public.js';
 export * from '../../proxy/src/public.js';
 export * from '../../server/src/public.js';

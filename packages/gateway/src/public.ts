@@ -1,0 +1,1 @@
+export { type Gateway, type GatewayOptions, gateway } from './gateway.js';
