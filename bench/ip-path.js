@@ -13,6 +13,7 @@ export const PEERS = {
   pastRelay: { address: '192.0.2.4', links: ['far'] },
   tcpBbr: { address: '192.0.2.5', links: ['near', 'far'], congctl: 'bbr' },
   tcpCubic: { address: '192.0.2.6', links: ['near', 'far'], congctl: 'cubic', spared: true },
+  tcpCubicLossy: { address: '192.0.2.7', links: ['near', 'far'], congctl: 'cubic' },
 };
 /** Servers listen under this port, and clients are given ports above it. That tells a packet's direction. */
 const EPHEMERAL_PORTS = 32_768;

@@ -8,7 +8,18 @@ const vite = await createViteServer({
   configFile: false,
   server: { middlewareMode: true, ws: false, watch: null },
 });
-const support = ['caddy', 'certificates', 'cleanup', 'cli', 'files', 'namespaces', 'nginx', 'ngtcp2', 'program'];
+const support = [
+  'caddy',
+  'certificates',
+  'cleanup',
+  'cli',
+  'files',
+  'namespaces',
+  'nginx',
+  'ngtcp2',
+  'program',
+  'rclone',
+];
 const paths = [
   ...support.map((name) => `/test/support/${name}.ts`),
   '/test/loops/paths.ts',

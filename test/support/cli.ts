@@ -57,3 +57,10 @@ export async function startProxy(
   const [, via = ''] = await program.printed(/Relaying UDP (\S+) to/);
   return { program, via };
 }
+
+/** `sidekick gateway` on a free port. `address` is its `HOST:PORT`. Later arguments override earlier ones. */
+export async function startGateway(args: readonly string[] = []): Promise<{ program: Program; address: string }> {
+  const program = startSidekick(['gateway', '--listen', '0', ...args]);
+  const [, address = ''] = await program.printed(/The gateway at http:\/\/(\S+)\/ /);
+  return { program, address };
+}

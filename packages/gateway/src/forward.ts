@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import type { Client, StreamedResponse } from '../../client/src/index.js';
 import type { Field } from '../../http3/src/index.js';
 import { codeOf, describe, fromFields, pairsOf, toFields } from '../../io/src/index.js';
@@ -90,9 +91,7 @@ async function relay(
   const mayChunk = httpVersion === '1.1' && method !== 'HEAD' && answer.status !== 204 && answer.status !== 304;
   response.writeHead(answer.status, fromFields(responseHeaders(fields, route, mayChunk)));
   response.flushHeaders();
-  for await (const chunk of answer.body) {
-    if (!response.write(chunk)) await once(response, 'drain', { signal });
-  }
+  await pipeline(answer.body, response, { end: false, signal });
   response.addTrailers(
     endToEnd(toFields(answer.trailers), fields).map(([name, value]): [string, string] => [name, value]),
   );

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CLIENT_OPTIONS, Client, type ClientOptions, only, parseUrl } from '../../client/src/index.js';
 import {
   cannotListen,
@@ -67,10 +68,12 @@ export async function gateway(options: GatewayOptions): Promise<Gateway> {
   const address = { host: bind.host, port: (server.address() as AddressInfo).port };
   const url = `http://${formatAddress(isUnicast(address.host) ? address : { ...address, host: 'localhost' })}/`;
   const close = async (): Promise<void> => {
-    const timer = setTimeout(() => server.closeAllConnections(), GRACE_MS);
-    await new Promise((closed) => server.close(closed));
-    clearTimeout(timer);
+    const closed = new Promise((resolve) => server.close(resolve));
+    await Promise.race([closed, sleep(GRACE_MS, undefined, { ref: false })]);
+    // The client goes first, so that each program is told that its request failed.
     await client.close();
+    server.closeAllConnections();
+    await closed;
   };
   return { address, url, close, [Symbol.asyncDispose]: close };
 }
