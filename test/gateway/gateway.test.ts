@@ -74,6 +74,17 @@ const echo: Handler = async ({ body }) => ({ status: 200, body: await text(body)
 /** No answer until the test is over. */
 const never = () => new Promise<Reply>((answer) => onCleanUp(() => answer({ status: 500 })));
 
+const FLOOD_MIB = 64;
+
+/** What `count` gives once it has reached `FLOOD_MIB`, or has stood still for ten of another request's round trips. */
+async function plateau(count: () => number, roundTrip: () => Promise<unknown>): Promise<number> {
+  for (let last = -1; count() !== last && count() < FLOOD_MIB; ) {
+    last = count();
+    for (let i = 0; i < 10; i++) await roundTrip();
+  }
+  return count();
+}
+
 describe('a request', () => {
   it('keeps its path and query byte for byte, and gains no header', async () => {
     const { ask, seen, server } = await withServer();
@@ -151,10 +162,16 @@ describe('a request', () => {
 
   it('is read no faster than the server takes it', async () => {
     const { start, ask } = await withServer(({ method }) => (method === 'PUT' ? never() : { status: 200 }));
-    const { socket } = start('PUT /', [`Content-Length: ${64 * MIB}`]);
-    socket.write(Buffer.alloc(64 * MIB));
-    for (let i = 0; i < 20; i++) await ask('GET /');
-    expect(socket.writableLength).toBeGreaterThan(0);
+    const { socket } = start('PUT /', [`Content-Length: ${2 * FLOOD_MIB * MIB}`]);
+    let taken = 0;
+    const more = () => taken++ < FLOOD_MIB && socket.write(Buffer.alloc(MIB), (error) => error || more());
+    more();
+    expect(
+      await plateau(
+        () => taken,
+        () => ask('GET /'),
+      ),
+    ).toBeLessThan(FLOOD_MIB);
   });
 });
 
@@ -172,12 +189,14 @@ describe('Expect', () => {
   });
 
   it("gets the server's refusal in place of a 100", async () => {
-    const { start, seen } = await withServer(({ inform }) => {
+    const { start, ask, seen } = await withServer(({ inform }) => {
       inform(103);
       return { status: 401 };
     });
+    // The handshake is then no part of the wait for a 100.
+    await ask('GET /');
     expect(statusOf(await start('PUT /', EXPECT).closed)).toBe(401);
-    expect(seen[0]?.headers.expect).toBe('100-continue');
+    expect(seen[1]?.headers.expect).toBe('100-continue');
   });
 
   it("gets the gateway's 100 where the server sends none", async () => {
@@ -251,7 +270,7 @@ describe('a response', () => {
     let made = 0;
     function* endless() {
       try {
-        for (const chunk = Buffer.alloc(MIB); ; made += MIB) yield chunk;
+        for (const chunk = Buffer.alloc(MIB); ; made++) yield chunk;
       } finally {
         stopped.resolve();
       }
@@ -262,12 +281,12 @@ describe('a response', () => {
     }));
     const { socket } = start('GET /endless');
     socket.pause();
-    let last = -1;
-    while (made !== last && made < 64 * MIB) {
-      last = made;
-      for (let i = 0; i < 15; i++) await ask('GET /');
-    }
-    expect(made).toBeLessThan(64 * MIB);
+    expect(
+      await plateau(
+        () => made,
+        () => ask('GET /'),
+      ),
+    ).toBeLessThan(FLOOD_MIB);
     socket.destroy();
     await stopped.promise;
     expect(errors).toEqual([]);
