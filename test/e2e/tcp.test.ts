@@ -1,5 +1,6 @@
 /** Real HTTP/2 and HTTP/1.1 servers that stall, or refuse a body. */
 import { once } from 'node:events';
+import { constants } from 'node:http2';
 import { createServer } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
@@ -41,6 +42,42 @@ describe.concurrent('a server that stops halfway through a body', () => {
       request.stream.session.once('ping', () => response.end('more'));
     });
     expect(await text((await client().request(url)).body)).toBe('halfmore');
+  });
+
+  it('is still asked after its GOAWAY', async () => {
+    const { url } = await listenTcp('h2', certificate, (request, response) => {
+      const { session, id } = request.stream;
+      half(request, response);
+      session.goaway(0, id);
+      for (const question of ['ping', 'remoteSettings']) session.once(question, () => response.end('more'));
+    });
+    expect(await text((await client().request(url)).body)).toBe('halfmore');
+  });
+});
+
+describe.concurrent('a GOAWAY with an error code (RFC 9113 §8.7)', () => {
+  const { NGHTTP2_REFUSED_STREAM, NGHTTP2_ENHANCE_YOUR_CALM } = constants;
+
+  /** The second request of a connection meets it. */
+  async function post(code: number, lastStreamId: number) {
+    let posts = 0;
+    const { url } = await listenTcp('h2', certificate, ({ method, stream }, response) => {
+      if (method === 'POST') posts++;
+      if (stream.id === 1) response.end();
+      else stream.session.goaway(code, lastStreamId);
+    });
+    const sender = client();
+    await text((await sender.request(url)).body);
+    const outcome = await sender.request(url, { method: 'POST' }).catch((error) => error);
+    return [outcome.status ?? outcome.code, posts];
+  }
+
+  it('does not repeat a POST that it covers, even if the code is REFUSED_STREAM', async () => {
+    expect(await post(NGHTTP2_REFUSED_STREAM, 3)).toEqual(['ERR_INTERRUPTED', 1]);
+  });
+
+  it('repeats a POST that it leaves out', async () => {
+    expect(await post(NGHTTP2_ENHANCE_YOUR_CALM, 1)).toEqual([200, 2]);
   });
 });
 

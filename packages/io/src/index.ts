@@ -15,7 +15,6 @@ export {
 export { type Batch, batchesOf, lengthOf } from './batches.js';
 export { Channel, type Chunks } from './channel.js';
 export { type Clock, sleep, systemClock, type Timer } from './clock.js';
-export { Countdown } from './countdown.js';
 export { Deferred } from './deferred.js';
 export { Driver } from './driver.js';
 export { codeOf, describe, invalidArgument, systemError } from './errors.js';

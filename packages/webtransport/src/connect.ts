@@ -35,7 +35,7 @@ export async function connect(url: URL, options: WebTransportOptions, cancel: Ab
   });
   const poll = (now: number): Step<DialAction<Connection>> => {
     const step = new Step<DialAction<Connection>>(now);
-    if (state === 'abandoned') dial.cancel(step, winner);
+    if (state === 'abandoned') dial.cancel(step);
     const found = state === 'dialing' ? dial.update(step) : undefined;
     if (!found) return step;
     state = 'decided';

@@ -51,6 +51,7 @@ export class Dial<Connection extends Attempt> {
   #tcpStartedAt: number | undefined;
   #try: Timeout | undefined;
   #tries = 0;
+  #winner: Connection | undefined;
 
   constructor(plan: DialPlan<Connection>) {
     const { timeoutMs = Infinity } = plan;
@@ -72,13 +73,15 @@ export class Dial<Connection extends Attempt> {
   /** With an outcome it is over, and has closed every other connection. */
   update(step: DialStep<Connection>): DialOutcome<Connection> | undefined {
     const outcome = this.#decide(step) ?? (this.#limit?.expired(step) ? this.#settleForNow(step) : undefined);
-    if (outcome) this.cancel(step, outcome.type === 'failed' ? undefined : outcome.connection);
+    if (outcome?.type !== 'failed') this.#winner = outcome?.connection;
+    if (outcome) this.cancel(step);
     return outcome;
   }
 
-  cancel(step: DialStep<Connection>, kept?: Connection): void {
-    this.#quic?.end(step, kept);
-    this.#tcp?.end(step, kept);
+  /** Closes every connection but that of its outcome. */
+  cancel(step: Pick<DialStep<Connection>, 'actions'>): void {
+    this.#quic?.end(step, this.#winner);
+    this.#tcp?.end(step, this.#winner);
   }
 
   #decide(step: DialStep<Connection>): DialOutcome<Connection> | undefined {

@@ -42,9 +42,9 @@ export interface RequestFacts extends Resendable {
   readonly safeToReplay: boolean;
   /** Whether it has a body, and no content-length. */
   readonly unsized: boolean;
-  /** Whether some of it is on its way to the server. */
+  /** Whether some of it is on its way to the server, and does not wait for its own source. */
   readonly uploading: boolean;
-  /** Whether the program is held up by the server, and not by its own reader. */
+  /** Whether the program is held up by the server. With a response that nobody reads it is free to end, as with Node's. */
   readonly awaitsServer: boolean;
   readonly done: boolean;
 }
@@ -58,7 +58,7 @@ export interface QuicFacts {
   >;
 }
 
-export interface ConnectionFacts<Request extends RequestFacts = RequestFacts> extends Attempt {
+export interface ConnectionFacts extends Attempt {
   /** Known once it has connected. */
   readonly protocol: Protocol;
   /** Whether it takes new requests, now or when there is room. Before it has connected, they go as 0-RTT data. */
@@ -67,7 +67,7 @@ export interface ConnectionFacts<Request extends RequestFacts = RequestFacts> ex
   readonly full: boolean;
   /** Whether any request is on it. */
   readonly busy: boolean;
-  requests(): Iterable<Request>;
+  requests(): Iterable<RequestFacts>;
   /** How many requests it has been given in all. */
   readonly total: number;
   /** It grows whenever the server does something for a request, or answers HTTP/2's PING. */
@@ -85,7 +85,7 @@ export type DialAction<Connection> =
   /** The requests that are on it are interrupted, by `cause` if there is one. */
   | { readonly type: 'close'; readonly connection: Connection; readonly error: TransferError; readonly cause?: Cause };
 
-export type Action<Connection, Request> =
+export type Action<Connection = ConnectionFacts, Request = RequestFacts> =
   | DialAction<Connection>
   | { readonly type: 'ping'; readonly connection: Connection }
   /** If the connection proves to be full, the request goes on waiting. */
@@ -94,7 +94,8 @@ export type Action<Connection, Request> =
   | { readonly type: 'rewind'; readonly request: Request; readonly error: TransferError; readonly cause: Cause }
   /** Read its body for up to `ms`, to learn its length. */
   | { readonly type: 'measure'; readonly request: Request; readonly ms: number }
-  | { readonly type: 'fail'; readonly request: Request; readonly error: TransferError };
+  /** `unconnected` is for one that waited for a connection, and so could safely wait again. */
+  | { readonly type: 'fail' | 'unconnected'; readonly request: Request; readonly error: TransferError };
 
 export function someRequest(connection: ConnectionFacts, test: (request: RequestFacts) => boolean): boolean {
   for (const request of connection.requests()) if (test(request)) return true;

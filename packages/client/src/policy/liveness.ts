@@ -40,7 +40,7 @@ export class Http2Liveness {
   #activity = 0;
   #quietSeconds = 0;
 
-  update(step: Step<unknown>, connection: ConnectionFacts): 'ping' | 'dead' | undefined {
+  update(step: Step, connection: ConnectionFacts): 'ping' | 'dead' | undefined {
     if (!connection.busy) this.#ticker.reset();
     if (!connection.busy || !this.#ticker.ticked(step)) return undefined;
     const quiet = connection.activity === this.#activity && someRequest(connection, (request) => request.awaitsServer);
@@ -87,7 +87,7 @@ export class QuicLiveness {
   }
 
   /** `wanted` says that requests which are not on it yet wait for it. */
-  update(step: Step<unknown>, wanted: boolean): 'ping' | 'dead' | undefined {
+  update(step: Step, wanted: boolean): 'ping' | 'dead' | undefined {
     const connection = this.#connection;
     if (connection.activity !== this.#activity) this.#onActivity(step.now);
     if (this.#quic.unansweredProbes === 0 && !this.stale) this.#onAnswering(step.now);

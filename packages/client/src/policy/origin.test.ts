@@ -1,9 +1,15 @@
 /** What the policy makes of one mishap at a time, on model connections in virtual time. */
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
+import { TransferError } from '../../../io/src/index.js';
 import { Client } from '../client.js';
+import { Settings } from '../settings.js';
 import { ModelNetwork, type World } from '../testing/network.js';
+import { Call } from '../transport/call.js';
+import { Pool } from '../transport/pool.js';
 import type { ClientOptions } from '../types.js';
+import { requestHead } from '../url.js';
 
 const BODY = Buffer.alloc(1200, 'a');
 
@@ -192,4 +198,49 @@ it.each([
 ])('over %s, handshakes %j give %s at a connectTimeoutMs of %d', async (protocol, handshake, expected, ms) => {
   const { result, seconds } = await setUp(protocol, { handshake }, {}, { connectTimeoutMs: ms }).ask();
   expect([result, Math.round((seconds * 1000) / ms)]).toEqual([expected, 1]);
+});
+
+it('does not send a POST again when a lack of descriptors ends its connection', async () => {
+  const { ask, start, wait, finish, script, acted, network } = setUp('h3');
+  await ask();
+  script.response = ['slow'];
+  const post = start('POST', 'b.test');
+  await wait(1000);
+  const cause = Object.assign(new Error('too many open files'), { code: 'EMFILE' });
+  network.connections.at(-1)?.close(new TransferError('ERR_INTERRUPTED', 'it crashed', { cause }));
+  await wait(1000);
+  expect([(await finish(post)).result, acted]).toEqual(['ERR_INTERRUPTED', ['GET', 'POST']]);
+});
+
+it('keeps requests waiting for the HTTP/2 connection that works, when the server turns further ones away', async () => {
+  const script = { response: ['slow'], handshake: [undefined, ...Array(100).fill('goaway')] };
+  const { start, ask, wait, network } = setUp('h2', script, { streams: 1 });
+  void start();
+  await wait(1000);
+  expect([(await ask()).result, network.connections.filter(({ connected }) => connected).length]).toEqual(['h2', 3]);
+});
+
+it('fails only the request whose own code throws as it is started', async () => {
+  const { network, finish } = setUp('h3');
+  const pool = new Pool(new Settings({ insecure: true, proxy: false }), network);
+  const url = new URL('https://a.test/');
+  const outcomes = [() => JSON.parse('{'), undefined].map((onSending) => {
+    const call = new Call(requestHead(url, 'GET', [], undefined), undefined, { onSending });
+    pool.submit(url, call);
+    return call.response.then(
+      ({ status }) => status,
+      ({ code }) => code,
+    );
+  });
+  expect((await finish(Promise.all(outcomes))).result).toEqual(['ERR_ABORTED', 200]);
+});
+
+it('stays alive to report a redirect that came while the body waited for its source', async () => {
+  const early = () => ({ status: 303, headers: { location: '/result' } });
+  const { network, finish } = setUp('h3', {}, { early, stopsEarly: false });
+  const url = new URL('https://a.test/');
+  const body = { length: 9, chunks: () => new Readable({ read() {} }) };
+  const call = new Call(requestHead(url, 'POST', [], body.length), body, {});
+  new Pool(new Settings({ insecure: true, proxy: false }), network).submit(url, call);
+  expect((await finish(call.summary)).result).toMatchObject({ complete: false });
 });

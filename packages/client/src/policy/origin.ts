@@ -2,51 +2,52 @@ import type { HostPort, IncomingHeaders, TransferError } from '../../../io/src/i
 import type { Address } from '../../../quic/src/index.js';
 import { Dial, type DialOutcome } from './dial.js';
 import type { Action, ConnectionFacts, RequestFacts, Target } from './facts.js';
-import { PooledConnection } from './pooled.js';
+import { PooledConnection, UnusedCount } from './pooled.js';
 import { Queue } from './queue.js';
 import { QUIRKS } from './quirks.js';
 import { type Cause, MISDIRECTED_REQUEST } from './resend.js';
 import { Routes } from './routes.js';
 import { Step } from './step.js';
-import { MAX_UNUSED, TcpPool, takesNoRequests } from './tcp-pool.js';
+import { TcpPool } from './tcp-pool.js';
 
 /** While a connection is silent and no other can be made, a new one is tried this long after the last failed. */
 const REDIAL_MS = 1000;
 /** HTTP/3 connections open at once, where requests that do not end have each taken all of a connection's streams. */
 const MAX_CONNECTIONS = 32;
 
-export interface OriginPlan<Connection> {
+export interface OriginPlan {
   readonly server: HostPort;
   /** Where each transport goes, if it may be used: to the server, a relay or an HTTP proxy. */
   readonly quic: HostPort | undefined;
   readonly tcp: HostPort | undefined;
   readonly connectTimeoutMs: number | undefined;
   /** Makes a connection that has yet to be opened. */
-  create(target: Target, use: { readonly alternative?: HostPort | undefined; readonly http1Only?: true }): Connection;
+  create(
+    target: Target,
+    use: { readonly alternative?: HostPort | undefined; readonly http1Only?: true },
+  ): ConnectionFacts;
 }
 
-export type OriginEvent<Connection, Request> =
-  | { readonly type: 'submitted' | 'started' | 'measured' | 'done'; readonly request: Request }
+export type OriginEvent =
+  | { readonly type: 'submitted' | 'started' | 'measured' | 'done'; readonly request: RequestFacts }
   | { readonly type: 'answered'; readonly status: number; readonly headers: IncomingHeaders }
   /** It is no longer on its connection, and has not had all of its response. */
   | {
       readonly type: 'interrupted';
-      readonly connection: Connection;
-      readonly request: Request;
+      readonly connection: ConnectionFacts;
+      readonly request: RequestFacts;
       readonly cause: Cause;
       readonly error: TransferError;
     }
-  /** Descriptors are short. */
-  | { readonly type: 'shed' }
   | { readonly type: 'closed'; readonly error: TransferError };
 
 /** Where the origin's new requests go. */
-type State<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> =
+type State =
   /** Nowhere yet: nothing has needed a connection since the last one ended, or fell silent. */
   | { readonly name: 'idle' }
   /** To whichever of HTTP/3 and TCP the dial finds. */
-  | { readonly name: 'dialing'; readonly dial: Dial<Connection>; readonly endpoint: HostPort }
-  | { readonly name: 'http3'; readonly pooled: PooledConnection<Connection, Request> }
+  | { readonly name: 'dialing'; readonly dial: Dial<ConnectionFacts>; readonly endpoint: HostPort }
+  | { readonly name: 'http3'; readonly pooled: PooledConnection }
   /** `fellBack` until TCP takes a request. */
   | { readonly name: 'tcp'; readonly fellBack: boolean }
   /** The network seems to be down, and a silent connection may outlast that. */
@@ -62,46 +63,44 @@ const BY_TCP = { name: 'tcp', fellBack: false } as const;
  * Give `handle` what has happened to a request. After that, after any change in a connection, and at the last step's
  * deadline, call `poll` and perform the step's actions, until a step has none.
  */
-export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> {
-  readonly #plan: OriginPlan<Connection>;
+export class OriginPolicy {
+  readonly #plan: OriginPlan;
   readonly #routes: Routes;
-  readonly #queue = new Queue<Request>();
-  readonly #http3 = new Set<PooledConnection<Connection, Request>>();
-  readonly #tcp: TcpPool<Connection, Request>;
+  readonly #queue = new Queue();
+  readonly #http3 = new Set<PooledConnection>();
+  readonly #tcp: TcpPool;
   /** For the requests that the server's HTTP/3 gets wrong. Node's `fetch` would have used HTTP/1.1 for them. */
-  readonly #http1: { readonly pool: TcpPool<Connection, Request>; readonly queue: Queue<Request> };
-  readonly #measuring = new Set<Request>();
+  readonly #http1: TcpPool;
+  readonly #http1Queue = new Queue();
+  readonly #measuring = new Set<RequestFacts>();
   /** Decided by `handle`, for the next step. */
-  readonly #pending: Action<Connection, Request>[] = [];
-  #state: State<Connection, Request> = IDLE;
+  readonly #pending: Action[] = [];
+  readonly #endedUnused = new UnusedCount();
+  #state: State = IDLE;
   #lastAddress: Address | undefined;
   /** The most that one HTTP/3 connection is given. */
   #maxRequests = Infinity;
-  #endedUnused = 0;
 
-  constructor(plan: OriginPlan<Connection>) {
+  constructor(plan: OriginPlan) {
     const tcp = { tcp: plan.tcp ?? plan.server, timeoutMs: plan.connectTimeoutMs };
     this.#plan = plan;
     this.#routes = new Routes(plan.server);
     this.#tcp = new TcpPool({ ...tcp, create: (target) => plan.create(target, {}) });
-    this.#http1 = {
-      pool: new TcpPool({ ...tcp, create: (target) => plan.create(target, { http1Only: true }) }),
-      queue: new Queue(),
-    };
+    this.#http1 = new TcpPool({ ...tcp, create: (target) => plan.create(target, { http1Only: true }) });
   }
 
   /** Whether any request waits for a connection. */
   get waiting(): boolean {
-    return this.#queue.size > 0 || this.#http1.queue.size > 0;
+    return this.#queue.size > 0 || this.#http1Queue.size > 0;
   }
 
   /** Whether forgetting it would lose nothing but its routes. */
   get unused(): boolean {
-    const connected = this.#http3.size > 0 || !this.#tcp.unused || !this.#http1.pool.unused;
+    const connected = this.#http3.size > 0 || !this.#tcp.unused || !this.#http1.unused;
     return !this.waiting && !connected && this.#measuring.size === 0;
   }
 
-  handle(event: OriginEvent<Connection, Request>, now: number): void {
+  handle(event: OriginEvent, now: number): void {
     switch (event.type) {
       case 'submitted':
         this.#queue.add(event.request);
@@ -122,42 +121,41 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
       case 'interrupted':
         this.#onInterrupted(event, now);
         break;
-      case 'shed':
-        for (const pooled of this.#all) pooled.retired ||= !pooled.connection.busy;
-        break;
       case 'closed':
-        this.#close(event.error, now);
+        this.#enter({ name: 'closed', error: event.error }, this.#pending);
     }
   }
 
-  poll(now: number): Step<Action<Connection, Request>> {
-    const step = new Step<Action<Connection, Request>>(now);
+  poll(now: number): Step {
+    const step = new Step(now);
     if (this.#pending.length > 0) step.actions.push(...this.#pending.splice(0));
-    else if (this.#state.name === 'closed') this.#failAll(step, this.#state.error);
+    else if (this.#state.name === 'closed') this.#shutDown(step, this.#state.error);
     else this.#decide(step);
     return step;
   }
 
-  #decide(step: Step<Action<Connection, Request>>): void {
+  #decide(step: Step): void {
     this.#watchHttp3(step);
     this.#tcp.watch(step, this.#state.name === 'tcp' && this.#queue.size > 0);
-    this.#http1.pool.watch(step, this.#http1.queue.size > 0);
+    this.#http1.watch(step, this.#http1Queue.size > 0);
     // What these do may hand requests back, which have to be in their places before any other is started.
     if (step.actions.length > 0) return;
-    for (let next = this.#advance(step); next; next = this.#advance(step)) this.#state = next;
+    for (let next = this.#advance(step); next; next = this.#advance(step)) this.#enter(next, step.actions);
     this.#serveHttp1(step);
   }
 
+  #enter(next: State, actions: Action[]): void {
+    if (this.#state.name === 'dialing') this.#state.dial.cancel({ actions });
+    this.#state = next;
+  }
+
   /** Does the work of the present state, and gives the next one if that is over. */
-  #advance(step: Step<Action<Connection, Request>>): State<Connection, Request> | undefined {
+  #advance(step: Step): State | undefined {
     const state = this.#state;
     if (state.name === 'http3') return this.#useHttp3(step, state.pooled);
     // A connection that has only been silent is better than any other.
     const current = this.#current;
-    if (current && !current.silent) {
-      if (state.name === 'dialing') state.dial.cancel(step);
-      return { name: 'http3', pooled: current };
-    }
+    if (current && !current.silent) return { name: 'http3', pooled: current };
     switch (state.name) {
       case 'idle':
         return this.#needed ? this.#connect(step.now) : undefined;
@@ -173,26 +171,21 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
   }
 
   /** The HTTP/3 connection that has not been retired. */
-  get #current(): PooledConnection<Connection, Request> | undefined {
+  get #current(): PooledConnection | undefined {
     for (const pooled of this.#http3) if (!pooled.retired) return pooled;
     return undefined;
   }
 
   /** The HTTP/3 connections whose requests wait to learn whether the server has gone, or only the network. */
-  get #silent(): PooledConnection<Connection, Request>[] {
+  get #silent(): PooledConnection[] {
     return [...this.#http3].filter((pooled) => pooled.silent && pooled.connection.busy);
   }
 
   get #needed(): boolean {
-    for (const pooled of this.#http3) if (pooled.silent && pooled.connection.busy) return true;
-    return this.#queue.size > 0;
+    return this.#queue.size > 0 || this.#silent.length > 0;
   }
 
-  get #all(): PooledConnection<Connection, Request>[] {
-    return [...this.#http3, ...this.#tcp.connections, ...this.#http1.pool.connections];
-  }
-
-  #connect(now: number): State<Connection, Request> {
+  #connect(now: number): State {
     const { quic, tcp, create } = this.#plan;
     const endpoint = quic && this.#routes.choose(now);
     if (!endpoint) return BY_TCP;
@@ -208,34 +201,21 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     return { name: 'dialing', dial, endpoint };
   }
 
-  #dial(
-    step: Step<Action<Connection, Request>>,
-    dial: Dial<Connection>,
-    endpoint: HostPort,
-  ): State<Connection, Request> | undefined {
+  #dial(step: Step, dial: Dial<ConnectionFacts>, endpoint: HostPort): State | undefined {
     const early = dial.earliest;
-    if (!this.#needed && !early?.busy) {
-      dial.cancel(step);
-      return IDLE;
-    }
+    if (!this.#needed && !early?.busy) return IDLE;
     const outcome = dial.update(step);
     if (outcome) return this.#onDialed(step, outcome, endpoint);
     // RFC 7838 §2.4: the origin's own HTTP/3 comes before TCP.
-    if (dial.quicError && this.#routes.isAlternative(endpoint)) {
-      dial.cancel(step);
-      return this.#onDialed(step, { type: 'failed', error: dial.quicError }, endpoint);
-    }
+    if (dial.quicError && this.#routes.isAlternative(endpoint))
+      return this.#onUnreachable(step, dial.quicError, endpoint);
     if (!early?.accepting || early.full || early.total >= this.#maxRequests) return undefined;
     const request = [...this.#queue.requests].find(({ safeToReplay, resends }) => safeToReplay && !resends.any);
     if (request) step.actions.push({ type: 'start', connection: early, request });
     return undefined;
   }
 
-  #onDialed(
-    step: Step<Action<Connection, Request>>,
-    outcome: DialOutcome<Connection>,
-    endpoint: HostPort,
-  ): State<Connection, Request> {
+  #onDialed(step: Step, outcome: DialOutcome<ConnectionFacts>, endpoint: HostPort): State {
     if (outcome.type === 'failed') return this.#onUnreachable(step, outcome.error, endpoint);
     for (const pooled of this.#http3) pooled.retired = true;
     if (outcome.type === 'tcp') {
@@ -243,7 +223,7 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
       this.#routes.onFailed(endpoint, step.now);
       return { name: 'tcp', fellBack: true };
     }
-    const pooled = new PooledConnection<Connection, Request>(outcome.connection, endpoint, step.now);
+    const pooled = new PooledConnection(outcome.connection, endpoint, step.now);
     this.#http3.add(pooled);
     this.#lastAddress = outcome.connection.target.remote;
     this.#routes.onConnected(endpoint);
@@ -251,64 +231,53 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     return { name: 'http3', pooled };
   }
 
-  #onUnreachable(
-    step: Step<Action<Connection, Request>>,
-    error: TransferError,
-    endpoint: HostPort,
-  ): State<Connection, Request> {
+  #onUnreachable(step: Step, error: TransferError, endpoint: HostPort): State {
     const alternative = this.#routes.isAlternative(endpoint);
     const silent = this.#current;
     if (alternative) this.#routes.onFailed(endpoint, step.now);
     // The origin itself remains. And a transfer under way, with those behind it, sits out an outage.
     const hopeful = alternative || (silent !== undefined && !silent.stale);
-    if (!hopeful || error.code === 'ERR_CERTIFICATE') this.#fail(step, this.#queue.takeAll(), error);
+    if (!hopeful || error.code === 'ERR_CERTIFICATE') this.#failWaiting(step, this.#queue.takeAll(), error);
     if (!hopeful && silent) {
       // They would only meet the same failure.
       const requests = [...silent.connection.requests()].filter((request) => request.resends.allow(request, 'stale'));
-      this.#fail(step, requests, error);
+      for (const request of requests) step.actions.push({ type: 'fail', request, error: request.resends.blame(error) });
       silent.giveUp(step);
       this.#http3.delete(silent);
     }
     return { name: 'outage', redialAt: step.now + REDIAL_MS };
   }
 
-  #watchHttp3(step: Step<Action<Connection, Request>>): void {
+  #watchHttp3(step: Step): void {
     const needed = this.#needed;
     for (const pooled of this.#http3) {
-      const { connection } = pooled;
       const verdict = pooled.update(step, needed);
       if (!verdict) continue;
       this.#http3.delete(pooled);
       pooled.retired = true;
       if (verdict === 'dead') this.#onDead(step, pooled);
-      this.#endedUnused = connection.total === 0 && this.#queue.size > 0 ? this.#endedUnused + 1 : 0;
-      if (this.#endedUnused < MAX_UNUSED) continue;
-      this.#endedUnused = 0;
-      this.#fail(step, this.#queue.takeAll(), connection.error ?? takesNoRequests(this.#plan.server));
+      const error = this.#endedUnused.onEnded(pooled, this.#queue.size > 0);
+      if (error) this.#failWaiting(step, this.#queue.takeAll(), error);
     }
   }
 
   /** It has died in use, though its server is there. */
-  #onDead(step: Step<Action<Connection, Request>>, dead: PooledConnection<Connection, Request>): void {
+  #onDead(step: Step, dead: PooledConnection): void {
     const blamed = this.#plan.tcp !== undefined && dead.connection.busy && !dead.stale;
     if (blamed && this.#routes.onDied(dead.endpoint, dead.costly, step.now)) {
       for (const pooled of this.#http3) pooled.retired = true;
-      if (this.#state.name === 'dialing') this.#state.dial.cancel(step);
-      this.#state = IDLE;
+      this.#enter(IDLE, step.actions);
     }
     dead.giveUp(step);
   }
 
-  #useHttp3(
-    step: Step<Action<Connection, Request>>,
-    pooled: PooledConnection<Connection, Request>,
-  ): State<Connection, Request> | undefined {
+  #useHttp3(step: Step, pooled: PooledConnection): State | undefined {
     const { connection } = pooled;
     const spent = connection.total >= this.#maxRequests;
     const clogged = this.#queue.stalled(step) && connection.full && connection.busy && !pooled.uploading;
     pooled.retired ||= !connection.accepting || ((spent || clogged) && this.#http3.size < MAX_CONNECTIONS);
     if (pooled.retired || pooled.silent) return IDLE;
-    const silent = this.#http3.size > 1 ? this.#silent.filter((other) => other.liveness === 'silent') : [];
+    const silent = this.#silent.filter((other) => other.liveness === 'silent');
     if (silent.length > 0 && pooled.confirm(step)) for (const other of silent) other.giveLastChance(step);
     const [request] = this.#queue.requests;
     if (!request) return undefined;
@@ -321,39 +290,35 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     return undefined;
   }
 
-  #useTcp(step: Step<Action<Connection, Request>>, fellBack: boolean): State<Connection, Request> | undefined {
+  #useTcp(step: Step, fellBack: boolean): State | undefined {
     if (!this.#needed) return undefined;
-    if (this.#plan.quic && this.#routes.choose(step.now)) {
-      this.#tcp.stopDialing(step);
-      return IDLE;
-    }
+    if (this.#plan.quic && this.#routes.choose(step.now)) return IDLE;
     for (const silent of this.#silent) silent.giveLastChance(step);
     const error = this.#tcp.serve(step, this.#queue);
     if (!error) return undefined;
     // What was remembered is out of date: the network or the server has changed, and HTTP/3 may work now.
     this.#routes.forgetFailures();
     if (!this.#plan.quic || fellBack || error.code !== 'ERR_NO_CONNECTION')
-      this.#fail(step, this.#queue.takeAll(), error);
+      this.#failWaiting(step, this.#queue.takeAll(), error);
     return IDLE;
   }
 
-  #serveHttp1(step: Step<Action<Connection, Request>>): void {
-    const { pool, queue } = this.#http1;
-    const error = pool.serve(step, queue);
+  #serveHttp1(step: Step): void {
+    const error = this.#http1.serve(step, this.#http1Queue);
     if (!error) return;
-    for (const request of queue.takeAll()) {
-      if (request.resends.shunsHttp3) this.#fail(step, [request], error);
+    for (const request of this.#http1Queue.takeAll()) {
+      if (request.resends.shunsHttp3) this.#failWaiting(step, [request], error);
       else this.#measure(step, request, Infinity);
     }
   }
 
-  #measure(step: Step<Action<Connection, Request>>, request: Request, ms: number): void {
+  #measure(step: Step, request: RequestFacts, ms: number): void {
     this.#forget(request);
     this.#measuring.add(request);
     step.actions.push({ type: 'measure', request, ms });
   }
 
-  #onInterrupted(event: Extract<OriginEvent<Connection, Request>, { type: 'interrupted' }>, now: number): void {
+  #onInterrupted(event: Extract<OriginEvent, { type: 'interrupted' }>, now: number): void {
     const { connection, request, cause, error } = event;
     if (cause === 'overloaded') {
       this.#maxRequests = Math.min(this.#maxRequests, QUIRKS.closesWhenOverrun.safeAfter(connection.total));
@@ -370,40 +335,32 @@ export class OriginPolicy<Connection extends ConnectionFacts<Request>, Request e
     this.#putBack(request, request.resends.shunsHttp3);
   }
 
-  #learn(
-    status: number,
-    headers: IncomingHeaders,
-    pooled: PooledConnection<Connection, Request> | undefined,
-    now: number,
-  ): void {
+  #learn(status: number, headers: IncomingHeaders, pooled: PooledConnection | undefined, now: number): void {
     if (this.#routes.onResponse(status, headers, pooled?.endpoint, now) && pooled) pooled.retired = true;
   }
 
-  #putBack(request: Request, byHttp1: boolean): void {
-    (byHttp1 ? this.#http1.queue : this.#queue).putBack(request);
+  #putBack(request: RequestFacts, byHttp1: boolean): void {
+    (byHttp1 ? this.#http1Queue : this.#queue).add(request);
   }
 
-  #forget(request: Request): void {
+  #forget(request: RequestFacts): void {
     this.#queue.delete(request);
-    this.#http1.queue.delete(request);
+    this.#http1Queue.delete(request);
     this.#measuring.delete(request);
   }
 
-  #close(error: TransferError, now: number): void {
-    const step = new Step<Action<Connection, Request>>(now);
-    if (this.#state.name === 'dialing') this.#state.dial.cancel(step);
-    this.#state = { name: 'closed', error };
-    for (const pool of [this.#tcp, this.#http1.pool]) pool.stopDialing(step);
-    for (const { connection } of this.#all) step.actions.push({ type: 'close', connection, error });
-    this.#pending.push(...step.actions);
-  }
-
-  #failAll(step: Step<Action<Connection, Request>>, error: TransferError): void {
-    this.#fail(step, [...this.#queue.takeAll(), ...this.#http1.queue.takeAll(), ...this.#measuring], error);
+  #shutDown(step: Step, error: TransferError): void {
+    for (const pool of [this.#tcp, this.#http1]) pool.stopDialing(step);
+    for (const connections of [this.#http3, this.#tcp.connections, this.#http1.connections]) {
+      for (const { connection } of connections) step.actions.push({ type: 'close', connection, error });
+      connections.clear();
+    }
+    this.#failWaiting(step, [...this.#queue.takeAll(), ...this.#http1Queue.takeAll(), ...this.#measuring], error);
     this.#measuring.clear();
   }
 
-  #fail(step: Step<Action<Connection, Request>>, requests: readonly Request[], error: TransferError): void {
-    for (const request of requests) step.actions.push({ type: 'fail', request, error: request.resends.blame(error) });
+  #failWaiting(step: Step, waiting: readonly RequestFacts[], error: TransferError): void {
+    for (const request of waiting)
+      step.actions.push({ type: 'unconnected', request, error: request.resends.blame(error) });
   }
 }

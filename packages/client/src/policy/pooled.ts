@@ -1,6 +1,6 @@
 import { type HostPort, TransferError } from '../../../io/src/index.js';
 import type { Protocol } from '../types.js';
-import { type Action, type ConnectionFacts, type RequestFacts, someRequest } from './facts.js';
+import { type ConnectionFacts, type RequestFacts, someRequest } from './facts.js';
 import { Http2Liveness, QuicLiveness, SILENCE_SECONDS } from './liveness.js';
 import { QUIRKS } from './quirks.js';
 import type { Cause } from './resend.js';
@@ -15,10 +15,12 @@ const MAX_IDLE_MS: Record<Protocol, number> = { h3: 20_000, h2: 20_000, 'http/1.
 const SHORT_CHANCE_MS = 500;
 const LONG_CHANCE_MS = 2500;
 const CHEAP_TO_REPEAT_BYTES = 2 ** 20;
+/** A server whose connections end unused this often in a row would otherwise be dialled for ever. */
+const MAX_UNUSED = 2;
 
 /** A connection that an origin has taken into use: whether it may have a request, and when it is to be closed. */
-export class PooledConnection<Connection extends ConnectionFacts<Request>, Request extends RequestFacts> {
-  readonly connection: Connection;
+export class PooledConnection {
+  readonly connection: ConnectionFacts;
   /** The origin, or the alternative service, that it went to. */
   readonly endpoint: HostPort;
   /** It takes no more requests, and is closed once those that it has are done. */
@@ -27,7 +29,7 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
   readonly #http2: Http2Liveness | undefined;
   #idleSince: number | undefined;
 
-  constructor(connection: Connection, endpoint: HostPort, now: number) {
+  constructor(connection: ConnectionFacts, endpoint: HostPort, now: number) {
     this.connection = connection;
     this.endpoint = endpoint;
     this.#quic = connection.quic && new QuicLiveness(connection, connection.quic, now);
@@ -62,7 +64,7 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
    * `wanted` says that requests wait for it. The result is `ended` once it is closed, or about to be, and `dead` if it is
    * to be given up.
    */
-  update(step: Step<Action<Connection, Request>>, wanted: boolean): 'ended' | 'dead' | undefined {
+  update(step: Step, wanted: boolean): 'ended' | 'dead' | undefined {
     const { connection } = this;
     if (connection.error) return 'ended';
     this.#idleSince = connection.busy ? undefined : (this.#idleSince ?? step.now);
@@ -76,7 +78,7 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
   }
 
   /** Whether an HTTP/3 connection may be given `request` now. */
-  admits(step: Step<Action<Connection, Request>>, request: Request): boolean {
+  admits(step: Step, request: RequestFacts): boolean {
     const { connection } = this;
     const settings = connection.serverSettings;
     if (connection.full || (request.unsized && !settings)) return false;
@@ -88,14 +90,14 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
   }
 
   /** Whether the server is known to be there now. If not, it is asked. */
-  confirm(step: Step<Action<Connection, Request>>): boolean {
+  confirm(step: Step): boolean {
     const answer = this.#quic?.confirm(step.now);
     if (answer === 'ping') step.actions.push({ type: 'ping', connection: this.connection });
     return answer === 'confirmed';
   }
 
   /** Its server can be reached another way. If it is silent, and stays so, it is dead. */
-  giveLastChance(step: Step<Action<Connection, Request>>): void {
+  giveLastChance(step: Step): void {
     const { connection } = this;
     if (this.#quic?.state !== 'silent') return;
     const cheap = !this.costly && (connection.quic?.stats().bytesSent ?? 0) < CHEAP_TO_REPEAT_BYTES;
@@ -104,15 +106,29 @@ export class PooledConnection<Connection extends ConnectionFacts<Request>, Reque
   }
 
   /** Ends a silent connection. Its requests go elsewhere if they may. */
-  giveUp(step: Step<Action<Connection, Request>>): void {
+  giveUp(step: Step): void {
     this.#close(step, 'ERR_INTERRUPTED', 'it stopped answering', this.stale ? 'stale' : 'died');
   }
 
-  #close(step: Step<Action<Connection, Request>>, code: TransferError['code'], why: string, cause?: Cause): 'ended' {
+  #close(step: Step, code: TransferError['code'], why: string, cause?: Cause): 'ended' {
     const { connection } = this;
     this.retired = true;
     const error = new TransferError(code, `lost the connection to ${connection.peer}: ${why}`);
     step.actions.push({ type: 'close', connection, error, cause });
     return 'ended';
+  }
+}
+
+/** Counts the connections in a row that have ended unused, while requests waited for them. */
+export class UnusedCount {
+  #count = 0;
+
+  /** The result is why to make no more, if so. */
+  onEnded({ connection, endpoint }: PooledConnection, wanted: boolean): TransferError | undefined {
+    this.#count = wanted && connection.total === 0 ? this.#count + 1 : 0;
+    if (this.#count < MAX_UNUSED) return undefined;
+    this.#count = 0;
+    const problem = `${endpoint.host} takes connections, but no requests; try again later`;
+    return (connection.quic && connection.error) ?? new TransferError('ERR_INTERRUPTED', problem);
   }
 }

@@ -1,7 +1,7 @@
 import { TransferError } from '../../../io/src/index.js';
 import { type Address, sameAddress } from '../../../quic/src/index.js';
 import type { Attempt, DialAction, Lookup, Target } from './facts.js';
-import { type Step, Timeout } from './step.js';
+import { type Moment, Timeout } from './step.js';
 import { noConnection, together } from './unreachable.js';
 
 /** RFC 8305 §5. */
@@ -14,9 +14,9 @@ const LOOKUP_MS = 30_000;
 const TCP_MS = 10_000;
 
 /** All that a race asks of a step, whatever other actions that may hold. */
-export type DialStep<Connection> = Pick<Step<never>, 'now' | 'reached'> & {
+export interface DialStep<Connection> extends Moment {
   readonly actions: { push(action: DialAction<Connection>): unknown };
-};
+}
 
 export interface RacePlan<Connection> {
   readonly transport: Target['transport'];
@@ -80,7 +80,7 @@ export class Race<Connection extends Attempt> {
   }
 
   /** Closes every attempt but `kept`. */
-  end(step: DialStep<Connection>, kept?: Connection): void {
+  end(step: Pick<DialStep<Connection>, 'actions'>, kept?: Connection): void {
     for (const connection of this.attempts) {
       if (connection === kept) continue;
       this.attempts.delete(connection);

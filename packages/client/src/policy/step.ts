@@ -1,12 +1,13 @@
 /** How a policy meets time: it is told when it is, and says what to do and when to ask again. */
+import type { Action } from './facts.js';
 
 /** A pause of the process uses up at most one of these parts of a `Timeout`. */
-const PARTS = 8;
+export const PARTS = 8;
 
 /** One look at how things stand. Whoever has performed its actions asks for another, until one has none. */
-export class Step<Action> {
+export class Step<Kind = Action> {
   readonly now: number;
-  readonly actions: Action[] = [];
+  readonly actions: Kind[] = [];
   /** When to ask again, if nothing happens before. */
   deadline = Infinity;
 
@@ -22,7 +23,7 @@ export class Step<Action> {
   }
 }
 
-type Moment = Pick<Step<never>, 'now' | 'reached'>;
+export type Moment = Pick<Step, 'now' | 'reached'>;
 
 /** Ticks at an interval. However late it is looked at, that is one tick. */
 export class Ticker {

@@ -45,6 +45,8 @@ export interface World {
   ): (typeof MISHAPS)[Step][number] | undefined;
   /** An answer to the head alone, after which no more of the body is taken. */
   early?(head: RequestHead): Reply | undefined;
+  /** False for a server that gives such an answer, and leaves the body's stream open. */
+  stopsEarly?: boolean;
   answer(head: RequestHead, body: Buffer): Reply;
 }
 
@@ -238,6 +240,7 @@ export class ModelConnection implements Connection {
 
   #respond(exchange: ModelExchange, { status, headers = {}, body = Buffer.alloc(0) }: Reply): void {
     const fields: Field[] = Object.entries(headers).map(([name, value]) => [name, String(value)]);
+    const stops = !exchange.taken && this.#network.world.stopsEarly !== false;
     const sendFrom = (at: number): void => {
       if (exchange.cancelled) return;
       const mishap = this.#network.world.mishap('response', this);
@@ -245,7 +248,7 @@ export class ModelConnection implements Connection {
       if (mishap === 'slow' || (mishap && !this.#suffer(mishap, exchange))) return;
       this.#receive(() => {
         if (at === 0) this.#tell(exchange, { type: 'response', status, headers: fields });
-        if (at === 0 && !exchange.taken) this.#tell(exchange, { type: 'send-stopped' });
+        if (at === 0 && stops) this.#tell(exchange, { type: 'send-stopped' });
         if (at < body.length) exchange.arrived.push(Buffer.from(body.subarray(at, at + PART_BYTES)));
         exchange.ended = at + PART_BYTES >= body.length;
         this.#tell(exchange, { type: 'readable' });

@@ -9,6 +9,7 @@ import {
   invalidArgument,
   isIdempotent,
   isSafeMethod,
+  type Timer,
   TransferError,
   toFields,
 } from '../../../io/src/index.js';
@@ -59,7 +60,6 @@ interface Attempt {
 
 /** A request from when it is made until both its body and the response's are done with, over however many attempts. */
 export class Call implements RequestFacts {
-  /** Whether it does no harm twice (RFC 9110 §9.2.2). */
   readonly idempotent: boolean;
   readonly requestedAt = performance.now();
   readonly resends = new Resends();
@@ -76,6 +76,7 @@ export class Call implements RequestFacts {
   #answer: StreamedResponse | undefined;
   #progressTimer: NodeJS.Timeout | undefined;
   #stallTimer: StallTimer | undefined;
+  #ackTimer: Timer | undefined;
   #done = false;
 
   constructor(head: RequestHead, body: Body | undefined, options: CallOptions) {
@@ -125,17 +126,14 @@ export class Call implements RequestFacts {
     return this.#body !== undefined && this.#body.length !== 0;
   }
 
-  /** Whether it has a body, and no content-length. */
   get unsized(): boolean {
     return this.hasBody && this.#length === undefined;
   }
 
-  /** Whether some of the request is on its way. If not, and it is still `sending`, it waits for its own source. */
   get uploading(): boolean {
     return this.#attempt?.channel.awaitsAck ?? false;
   }
 
-  /** Whether the program is held up by the server. With a response that nobody reads it is free to end, as with Node's. */
   get awaitsServer(): boolean {
     const channel = this.#attempt?.channel;
     if (this.#done || !channel) return false;
@@ -146,7 +144,6 @@ export class Call implements RequestFacts {
     return this.#options.trailers !== undefined;
   }
 
-  /** RFC 8470 §2: whether it would do no harm if an attacker replayed it. */
   get safeToReplay(): boolean {
     return isSafeMethod(this.head.method) && !this.#body;
   }
@@ -206,24 +203,7 @@ export class Call implements RequestFacts {
     });
     const attempt = { ...sending, channel };
     this.#attempt = attempt;
-    this.#options.onSending?.();
-    if (this.#done) return;
-    const { trailers } = this.#options;
-    const trailerFields = (): Field[] => toFields(typeof trailers === 'function' ? trailers() : trailers);
-    const onError = (error: unknown): void => {
-      if (this.#attempt === attempt) this.fail(callerError(error));
-    };
-    if (this.#body && this.hasBody) {
-      const chunks = this.#body.chunks(() => exchange.bodyBytesAcked);
-      channel.send(chunks, trailerFields).catch(onError);
-      return;
-    }
-    try {
-      // At once, so that the end shares a packet with the head.
-      channel.end(trailerFields());
-    } catch (error) {
-      onError(error);
-    }
+    this.#send(attempt).catch((error) => this.#attempt === attempt && this.fail(callerError(error)));
   }
 
   handleEvent(event: CallEvent): void {
@@ -236,7 +216,7 @@ export class Call implements RequestFacts {
       );
     } else if (event.type === 'response') {
       this.resends.answered = true;
-      this.#restartable?.onResponse(event);
+      this.#restartable?.onResponse(event, carrier.clock);
       if (this.#answer) return;
       this.#answer = {
         protocol: carrier.describe().protocol,
@@ -287,6 +267,17 @@ export class Call implements RequestFacts {
     if (this.#options.signal) this.fail(aborted(this.#options.signal));
   };
 
+  async #send({ exchange, channel }: Attempt): Promise<void> {
+    this.#options.onSending?.();
+    if (this.#done) return;
+    const { trailers } = this.#options;
+    const trailerFields = (): Field[] => toFields(typeof trailers === 'function' ? trailers() : trailers);
+    const chunks = this.hasBody ? this.#body?.chunks(() => exchange.bodyBytesAcked) : undefined;
+    if (chunks) await channel.send(chunks, trailerFields);
+    // At once, so that the end shares a packet with the head.
+    else channel.end(trailerFields());
+  }
+
   #setLength(length: number): void {
     this.#length = length;
     this.#head = { ...this.#head, headers: [...this.#head.headers, ['content-length', String(length)]] };
@@ -320,7 +311,7 @@ export class Call implements RequestFacts {
     if (!channel.sending || !this.#body) this.#succeed();
     // A redirect to a result may have overtaken the ACK which shows that the whole body was taken.
     else if (pointsToResult(status, this.method) && protocol === 'h3')
-      carrier.clock.after(ACK_WAIT_MS, () => this.#succeed()).hold(false);
+      this.#ackTimer ??= carrier.clock.after(ACK_WAIT_MS, () => this.#succeed());
     // A server that has said no has no use for the rest of the body, though it may not have stopped it.
     else if (status >= 300) this.#succeed();
   }
@@ -339,7 +330,10 @@ export class Call implements RequestFacts {
 
   #finish(error: TransferError): void {
     this.#done = true;
+    // First, as what follows runs the application's code, which may make a request and so have the queue served.
+    this.onDone?.();
     clearInterval(this.#progressTimer);
+    this.#ackTimer?.cancel();
     this.#stallTimer?.cancel();
     this.#options.signal?.removeEventListener('abort', this.#onAbort);
     if (this.#attempt) {
@@ -351,7 +345,6 @@ export class Call implements RequestFacts {
       wake();
     }
     this.#body?.release?.();
-    this.onDone?.();
   }
 
   #bytes({ exchange, channel }: Attempt): number {

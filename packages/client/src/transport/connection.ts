@@ -17,7 +17,7 @@ export interface Dialable extends Attempt {
   close(error: TransferError, cause?: Cause): void;
 }
 
-export interface Connection extends Dialable, ConnectionFacts<Call> {
+export interface Connection extends Dialable, ConnectionFacts {
   /** False if the server has no stream for it. The connection is then `full`. */
   start(call: Call): boolean;
   ping(): void;

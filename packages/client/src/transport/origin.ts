@@ -18,8 +18,8 @@ export interface OriginContext {
 /** Does for one origin what its policy decides, and tells that what comes of it. */
 export class Origin {
   readonly #context: OriginContext;
-  readonly #policy: OriginPolicy<Connection, Call>;
-  readonly #runner: Runner<Action<Connection, Call>>;
+  readonly #policy: OriginPolicy;
+  readonly #runner: Runner<Action>;
   /** Every connection whose sockets are open. */
   readonly #connections = new Set<Connection>();
   readonly #learnsRoutes: boolean;
@@ -34,7 +34,7 @@ export class Origin {
     const quic = secure && !proxy ? (settings.via ?? server) : undefined;
     this.#context = context;
     this.#learnsRoutes = quic === server;
-    this.#policy = new OriginPolicy<Connection, Call>({
+    this.#policy = new OriginPolicy({
       server,
       quic,
       tcp: settings.http3Only ? undefined : (proxy ?? server),
@@ -50,7 +50,8 @@ export class Origin {
       { clock: network.clock, resolve },
       {
         poll: (now) => this.#policy.poll(now),
-        perform: (action) => this.#perform(action),
+        // The policy names only the connections and calls that this gave it.
+        perform: (action) => this.#perform(action as Action<Connection, Call>),
         holds: () => this.#policy.waiting,
       },
     );
@@ -86,21 +87,19 @@ export class Origin {
   /** False if there were none. */
   async closeIdle(): Promise<boolean> {
     const idle = [...this.#connections].filter((connection) => connection.connected && !connection.busy);
-    await this.#end({ type: 'shed' }, idle);
+    for (const connection of idle) connection.close(new TransferError('ERR_ABORTED', 'its descriptor is needed'));
+    this.#runner.run();
+    await Promise.all(idle.map((connection) => connection.gone));
     return idle.length > 0;
   }
 
-  close(error: TransferError): Promise<void> {
-    return this.#end({ type: 'closed', error }, [...this.#connections]);
-  }
-
-  async #end(event: OriginEvent<Connection, Call>, ending: readonly Connection[]): Promise<void> {
-    this.#tell(event);
+  async close(error: TransferError): Promise<void> {
+    this.#tell({ type: 'closed', error });
     this.#runner.run();
-    await Promise.all(ending.map((connection) => connection.gone));
+    await Promise.all([...this.#connections].map((connection) => connection.gone));
   }
 
-  #tell(event: OriginEvent<Connection, Call>): void {
+  #tell(event: OriginEvent): void {
     this.#policy.handle(event, this.#context.network.clock.now());
   }
 
@@ -140,7 +139,10 @@ export class Origin {
         });
         break;
       case 'fail':
-        this.#fail(action.request, action.error);
+        action.request.fail(action.error);
+        break;
+      case 'unconnected':
+        this.#onUnconnected(action.request, action.error);
         break;
       default:
         this.#runner.dial(action);
@@ -148,7 +150,7 @@ export class Origin {
   }
 
   /** A connection that could not be opened has carried nothing, so its requests may wait for idle ones to make room. */
-  #fail(call: Call, error: TransferError): void {
+  #onUnconnected(call: Call, error: TransferError): void {
     if (!lacksDescriptors(error)) call.fail(error);
     else void this.#context.closeIdle().then((freed) => (freed ? this.submit(call) : call.fail(error)));
   }

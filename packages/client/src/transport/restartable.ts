@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { Exchange, Field } from '../../../http3/src/index.js';
-import { Countdown, type TransferError } from '../../../io/src/index.js';
+import type { Clock, TransferError } from '../../../io/src/index.js';
+import { StallTimer } from './stall-timer.js';
 
 /** A response is joined to a second one only within this much of its body. */
 const MAX_REPEATED_BYTES = 16 * 2 ** 20;
@@ -33,7 +34,7 @@ export class RestartableExchange implements Exchange {
   #first: Head | undefined;
   /** What a second response has repeated so far, until it has caught up. */
   #repeated: Digest | undefined;
-  #deadline: Countdown | undefined;
+  #deadline: StallTimer | undefined;
 
   constructor(exchange: Exchange, fail: (error: TransferError) => void) {
     this.#exchange = exchange;
@@ -68,11 +69,11 @@ export class RestartableExchange implements Exchange {
     exchange.end();
   }
 
-  onResponse(head: Head): void {
+  onResponse(head: Head, clock: Clock): void {
     if (!this.#first) this.#first = head;
     else if (descriptionOf(head) !== descriptionOf(this.#first)) this.#onMismatch();
     else if (this.#delivered.bytes > 0 && !head.headers.some(([name]) => name === 'content-length')) {
-      this.#deadline = new Countdown(MAX_CATCH_UP_MS, this.#onMismatch).unref();
+      this.#deadline = new StallTimer(clock, MAX_CATCH_UP_MS, { position: () => 0, onStalled: this.#onMismatch });
     }
   }
 

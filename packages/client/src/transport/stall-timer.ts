@@ -1,7 +1,5 @@
 import type { Clock, Timer } from '../../../io/src/index.js';
-
-/** A pause of the process uses up at most one of these parts of the time. */
-const PARTS = 8;
+import { PARTS } from '../policy/step.js';
 
 /** The milliseconds that a request may stand still before its response's head, and after. 0 is no limit. */
 export interface Timeouts {

@@ -1,4 +1,4 @@
-import type { ClientHttp2Session, IncomingHttpHeaders } from 'node:http2';
+import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 import { type Field, validateHeaders } from '../../../../http3/src/index.js';
 import { contentLengthOf, fromFields, toFields } from '../../../../io/src/index.js';
@@ -6,6 +6,7 @@ import type { Call } from '../call.js';
 import type { Framing, TcpExchange, Wire } from './exchange.js';
 
 /** RFC 9113 §7. */
+const NO_ERROR = 0;
 const REFUSED_STREAM = 7;
 const MAX_STREAMS = 100;
 /** HTTP/2's default of 64 KiB would hold a download to 5 Mbit/s over 100 ms. */
@@ -27,6 +28,13 @@ export async function http2Framing(socket: TLSSocket): Promise<Framing> {
     session.once('close', () => reject(new Error('it closed the connection')));
   });
   session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+  let lastStreamId: number | undefined;
+  session.on('goaway', (code, id) => {
+    if (code !== NO_ERROR) lastStreamId = id;
+  });
+  // RFC 9113 §8.7. Node ends every stream with the code of a GOAWAY that has one, which then says nothing of a stream.
+  const refused = ({ id = 0, rstCode }: ClientHttp2Stream): boolean =>
+    lastStreamId === undefined ? rstCode === REFUSED_STREAM : id > lastStreamId;
   return {
     protocol: 'h2',
     get open() {
@@ -35,8 +43,14 @@ export async function http2Framing(socket: TLSSocket): Promise<Framing> {
     get capacity() {
       return Math.min(session.remoteSettings.maxConcurrentStreams ?? MAX_STREAMS, MAX_STREAMS);
     },
-    ping: (onAnswer) => session.destroyed || session.ping((error) => error || onAnswer()),
-    request: (call, exchange) => send(session, call, exchange),
+    ping(onAnswer) {
+      if (session.destroyed) return;
+      const answered = (error: Error | null): unknown => error || onAnswer();
+      // After GOAWAY Node sends no PING. SETTINGS have to be acknowledged too (RFC 9113 §6.5.3).
+      if (session.closed) session.settings({}, answered);
+      else session.ping(answered);
+    },
+    request: (call, exchange) => send(session, call, exchange, refused),
     watch(listener) {
       // The session acts on GOAWAY only after it has told of it.
       session.on('remoteSettings', listener).on('goaway', () => queueMicrotask(listener));
@@ -45,7 +59,12 @@ export async function http2Framing(socket: TLSSocket): Promise<Framing> {
   };
 }
 
-function send(session: ClientHttp2Session, { head, hasBody, hasTrailers }: Call, exchange: TcpExchange): Wire {
+function send(
+  session: ClientHttp2Session,
+  { head, hasBody, hasTrailers }: Call,
+  exchange: TcpExchange,
+  refused: (stream: ClientHttp2Stream) => boolean,
+): Wire {
   const { method, scheme, authority, path } = head;
   const pseudo = toFields({ ':method': method, ':scheme': scheme, ':authority': authority, ':path': path });
   // `close` would end our half in good order before it reset the stream, and so pass a part off as the whole.
@@ -74,7 +93,7 @@ function send(session: ClientHttp2Session, { head, hasBody, hasTrailers }: Call,
   stream.on('error', (error) => {
     cause = error;
   });
-  stream.on('close', () => exchange.onClosed(cause, stream.rstCode === REFUSED_STREAM ? 'refused' : 'failed'));
+  stream.on('close', () => exchange.onClosed(cause, refused(stream) ? 'refused' : 'failed'));
   return {
     write: (piece, written) => stream.write(piece, (error) => error || stream.destroyed || written()),
     end(trailers) {
