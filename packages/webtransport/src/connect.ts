@@ -46,7 +46,7 @@ export async function connect(url: URL, options: WebTransportOptions, cancel: Ab
   };
   const runner: Runner<DialAction<Connection>> = new Runner(
     { clock: systemClock, resolve: resolveAll },
-    { poll, perform: (action) => runner.dial(action), holds: () => true },
+    { poll, perform: (action) => runner.dial(action), holds: () => state === 'dialing' },
   );
 
   const late = `${plan.peer} did not answer within ${OPENING_TIMEOUT_MS / 1000} s`;

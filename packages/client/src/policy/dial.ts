@@ -1,8 +1,7 @@
 import { formatAddress, type HostPort, TransferError } from '../../../io/src/index.js';
-import type { Address } from '../../../quic/src/index.js';
 import { mayFallBack } from '../failures.js';
 import type { Attempt, Lookup, Target } from './facts.js';
-import { type DialStep, Race } from './race.js';
+import { type DialStep, Race, type RacePlan } from './race.js';
 import { Timeout } from './step.js';
 import { together } from './unreachable.js';
 
@@ -15,17 +14,12 @@ const TRY_MS = 200;
 /** A server that has answered has this long to finish the handshake, enough to repair two losses in a row. */
 const HEARD_MS = 3500;
 
-export interface DialPlan<Connection> {
+export interface DialPlan<Connection> extends RacePlan<Connection> {
   /** Where each transport goes, if it may be used. */
   readonly quic?: HostPort | undefined;
   readonly tcp?: HostPort | undefined;
   /** The round trip of a TCP connection that is open already, so that no other is needed. */
   readonly tcpRttMs?: number | undefined;
-  readonly favourite?: Address | undefined;
-  /** For all of it, the name's look-up included. Without this, each part has a limit of its own. */
-  readonly timeoutMs?: number | undefined;
-  /** Makes a connection that has yet to be opened. */
-  create(target: Target): Connection;
 }
 
 export type DialOutcome<Connection> =
@@ -141,6 +135,6 @@ export class Dial<Connection extends Attempt> {
     const lookup = this.#lookups.get(key) ?? { host };
     if (!this.#lookups.has(key)) step.actions.push({ type: 'resolve', lookup });
     this.#lookups.set(key, lookup);
-    return new Race({ ...this.#plan, transport, lookup });
+    return new Race(transport, lookup, this.#plan);
   }
 }

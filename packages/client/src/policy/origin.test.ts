@@ -244,3 +244,41 @@ it('stays alive to report a redirect that came while the body waited for its sou
   new Pool(new Settings({ insecure: true, proxy: false }), network).submit(url, call);
   expect((await finish(call.summary)).result).toMatchObject({ complete: false });
 });
+
+it('waits for an HTTP/1.1 server for as long as it sends interim responses', async () => {
+  const { network, finish } = setUp('http/1.1', { response: ['slow'] });
+  const url = new URL('https://a.test/');
+  const call = new Call(requestHead(url, 'GET', [], undefined), undefined, {});
+  new Pool(new Settings({ insecure: true, proxy: false, stallTimeoutMs: 20_000 }), network).submit(url, call);
+  const processing = () => call.handleEvent({ type: 'informational', status: 102, headers: [] });
+  for (const ms of [15_000, 30_000]) network.clock.after(ms, processing);
+  expect((await finish(call.response.catch((error) => error))).result).toMatchObject({ status: 200 });
+});
+
+it('sends nginx two POSTs, and no more until it has seen them', async () => {
+  const totals: unknown[] = [];
+  const answer = () => ({ status: totals.push(network.connections[0]?.total) && 200, body: BODY });
+  const { start, finish, network } = setUp('h3', {}, { server: 'nginx', answer });
+  await finish(Promise.all(Array.from({ length: 8 }, () => start('POST'))));
+  expect(totals).toEqual([2, 2, 4, 4, 8, 8, 8, 8]);
+});
+
+it('uses TCP after 3.5 s, where a QUIC handshake begins and goes no further', async () => {
+  const mishap = (step, connection) => (step === 'handshake' && connection.quic ? 'stalled' : undefined) as never;
+  const { result, seconds } = await setUp('h3', {}, { mishap }).ask();
+  expect([result, seconds > 3.5, seconds < 4]).toEqual(['h2', true, true]);
+});
+
+it('dials only once a second during an outage', async () => {
+  const handshake = [undefined, ...Array(1000).fill('refused')];
+  const { ask, network } = setUp('h3', { request: ['outage'], handshake }, {}, { http3Only: true });
+  expect((await ask('POST')).result).toBe('h3');
+  // The outage lasts six seconds, and the name has two addresses.
+  expect(network.connections.length).toBeLessThanOrEqual(1 + 6 * 2);
+});
+
+it('gives a refused request its old place in the queue', async () => {
+  const { start, finish, acted } = setUp('h2', { request: ['refused'] }, { streams: 1 });
+  await finish(Promise.all(['POST', 'PUT', 'GET'].map((method) => start(method))));
+  expect(acted).toEqual(['POST', 'PUT', 'GET']);
+});

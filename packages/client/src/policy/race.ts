@@ -19,11 +19,9 @@ export interface DialStep<Connection> extends Moment {
 }
 
 export interface RacePlan<Connection> {
-  readonly transport: Target['transport'];
-  readonly lookup: Lookup;
   /** It goes first, if the host still has it. */
   readonly favourite?: Address | undefined;
-  /** The user's limit, which the dial keeps, in place of the usual one for TCP. */
+  /** For all of a dial, the name's look-up included. Without this, each part has a limit of its own. */
   readonly timeoutMs?: number | undefined;
   /** Makes a connection that has yet to be opened. */
   create(target: Target): Connection;
@@ -36,6 +34,8 @@ export class Race<Connection extends Attempt> {
   winner: Connection | undefined;
   /** Set once no address will do. */
   error: TransferError | undefined;
+  readonly #transport: Target['transport'];
+  readonly #lookup: Lookup;
   readonly #plan: RacePlan<Connection>;
   readonly #lookupTimeout = new Timeout(LOOKUP_MS);
   readonly #tcpTimeout = new Timeout(TCP_MS);
@@ -46,7 +46,9 @@ export class Race<Connection extends Attempt> {
   #repeats = 0;
   #failure: TransferError | undefined;
 
-  constructor(plan: RacePlan<Connection>) {
+  constructor(transport: Target['transport'], lookup: Lookup, plan: RacePlan<Connection>) {
+    this.#transport = transport;
+    this.#lookup = lookup;
     this.#plan = plan;
   }
 
@@ -59,7 +61,7 @@ export class Race<Connection extends Attempt> {
     if (this.winner || this.error) return;
     this.#addresses ??= this.#resolved(step);
     if (!this.#addresses) return;
-    if (this.#plan.transport === 'tcp') this.#limitTcp(step, this.#addresses);
+    if (this.#transport === 'tcp') this.#limitTcp(step, this.#addresses);
     for (const attempt of this.attempts) {
       if (attempt.connected) this.winner ??= attempt;
       else if (attempt.error) this.#onFailed(attempt, attempt.error);
@@ -90,11 +92,11 @@ export class Race<Connection extends Attempt> {
   }
 
   #resolved(step: DialStep<Connection>): Address[] | undefined {
-    const { lookup, favourite } = this.#plan;
+    const lookup = this.#lookup;
     if (lookup.result instanceof TransferError) {
       this.error = lookup.result;
     } else if (lookup.result) {
-      const rank = (address: Address): number => (sameAddress(address, favourite) ? 0 : 1);
+      const rank = (address: Address): number => (sameAddress(address, this.#plan.favourite) ? 0 : 1);
       return lookup.result.toSorted((a, b) => rank(a) - rank(b)).slice(0, MAX_ADDRESSES);
     } else if (this.#lookupTimeout.expired(step)) {
       const problem = `cannot resolve ${lookup.host.host}: no name server answers; check your network`;
@@ -128,8 +130,8 @@ export class Race<Connection extends Attempt> {
   #startNext(step: DialStep<Connection>): void {
     const remote = this.#addresses?.shift();
     if (!remote) return;
-    const { transport, create } = this.#plan;
-    const connection = create({ transport, remote, first: this.#started++ === 0, createdAt: step.now });
+    const first = this.#started++ === 0;
+    const connection = this.#plan.create({ transport: this.#transport, remote, first, createdAt: step.now });
     this.attempts.add(connection);
     this.#nextAt = step.now + ATTEMPT_DELAY_MS;
     step.actions.push({ type: 'open', connection });

@@ -211,6 +211,7 @@ export class Call implements RequestFacts {
     const { exchange, channel, carrier } = this.#attempt;
     const source = this.#restartable ?? exchange;
     if (event.type === 'informational') {
+      this.#limitStalls(carrier);
       this.#callBack(() =>
         this.#options.onInformational?.({ status: event.status, headers: fromFields(event.headers) }),
       );
