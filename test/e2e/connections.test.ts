@@ -186,3 +186,9 @@ it('a client keeps the process alive for its requests, and no longer', async () 
   const { code, stdout, stderr } = await program.finish();
   expect([code, stdout.toString(), stderr]).toEqual([0, 'hello\nhello\n', '']);
 });
+
+it('sends a request again without Expect, if HTTP/3 answers that 417', async () => {
+  const { url } = await listen(({ headers }) => ({ status: headers.expect ? 417 : 200 }));
+  const options = { method: 'POST', headers: { expect: '100-continue' }, body: 'once' };
+  expect((await openClient().request(url, options)).status).toBe(200);
+});

@@ -44,7 +44,19 @@ export function transient(cause: TransferErrorCode | number, headers: IncomingHe
   return cause === 503 && headers['retry-after'] !== undefined ? 'unprocessed' : TRANSIENT.get(cause);
 }
 
+const EXPECTATION_FAILED = 417;
 export const MISDIRECTED_REQUEST = 421;
+const TOO_EARLY = 425;
+
+/** A status that objects to how we chose to send a request is for us, and not for the caller. */
+export function refusalBy(
+  status: number,
+  sent: { readonly expectsContinue: boolean; readonly early?: boolean; readonly toAlternative?: boolean },
+): Cause | undefined {
+  if (status === EXPECTATION_FAILED && sent.expectsContinue) return 'expectation-failed';
+  if (status === TOO_EARLY && sent.early) return 'too-early';
+  return status === MISDIRECTED_REQUEST && sent.toAlternative ? 'misdirected' : undefined;
+}
 
 /** Why a request has left its connection with no whole response. */
 export type Cause = keyof typeof CAUSES;

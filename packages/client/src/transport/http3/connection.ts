@@ -14,7 +14,7 @@ import type {
   Session,
 } from '../../../../quic/src/index.js';
 import { someRequest } from '../../policy/facts.js';
-import { type Cause, MISDIRECTED_REQUEST } from '../../policy/resend.js';
+import { type Cause, refusalBy } from '../../policy/resend.js';
 import { type Call, callerError } from '../call.js';
 import { type Connection, type ConnectionListener, type ConnectionPlan, timeoutsOf } from '../connection.js';
 import type { Carrier } from '../meter.js';
@@ -22,7 +22,6 @@ import { QuicClient } from './quic.js';
 
 /** Errors that are about HTTP/3 itself, and not about what the application did with the request (RFC 9114 §8.1). */
 const PROTOCOL_ERROR = /^(?:H3_(?:VERSION_FALLBACK|EXCESSIVE_LOAD|MESSAGE_ERROR|FRAME_|GENERAL_)|QPACK_)/;
-const TOO_EARLY = 425;
 
 /** One HTTP/3 connection, and the requests that are on it. */
 export class Http3Connection extends QuicClient implements Connection {
@@ -183,24 +182,19 @@ export class Http3Connection extends QuicClient implements Connection {
       return;
     }
     if (event.type !== 'writable') this.#onSeen(exchange);
-    const refusal = event.type === 'response' ? this.#refusalBy(event.status, exchange) : undefined;
+    const refusal =
+      event.type === 'response' &&
+      refusalBy(event.status, {
+        expectsContinue: call.expectsContinue,
+        early: ordinalOf(exchange) < this.#early,
+        toAlternative: this.plan.alternative !== undefined,
+      });
     if (refusal && call.resends.allow(call, refusal)) {
       exchange.cancel();
-      this.#interrupt(
-        exchange,
-        call,
-        refusal,
-        this.#interruption(new Error('it was sent to the wrong place, or too early')),
-      );
+      this.#interrupt(exchange, call, refusal, this.#interruption(new Error(`it was answered ${event.status}`)));
     } else {
       call.handleEvent(event);
     }
-  }
-
-  /** A status that objects to how we chose to send a request is for us, and not for the caller (RFC 8470 §5.2). */
-  #refusalBy(status: number, exchange: Exchange): Cause | undefined {
-    if (status === TOO_EARLY && ordinalOf(exchange) < this.#early) return 'too-early';
-    return status === MISDIRECTED_REQUEST && this.plan.alternative ? 'misdirected' : undefined;
   }
 
   /** A server that has restarted, or has closed a connection that it took for idle, will take another. */

@@ -3,7 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import { describe, invalidArgument, systemClock, type TransferError } from '../../../../io/src/index.js';
 import type { ConnectionStats } from '../../../../quic/src/index.js';
 import { someRequest } from '../../policy/facts.js';
-import type { Cause } from '../../policy/resend.js';
+import { type Cause, refusalBy } from '../../policy/resend.js';
 import type { Call, CallEvent } from '../call.js';
 import { type Connection, type ConnectionListener, type ConnectionPlan, timeoutsOf } from '../connection.js';
 import type { Carrier } from '../meter.js';
@@ -12,8 +12,6 @@ import { tcpFailure } from './failures.js';
 import { http1Framing } from './http1.js';
 import { http2Framing } from './http2.js';
 import { TcpClient } from './socket.js';
-
-const EXPECTATION_FAILED = 417;
 
 /** The system keeps TCP's figures to itself, and no sidekick helps it. */
 const UNMEASURED: ConnectionStats = {
@@ -128,9 +126,9 @@ export class TcpConnection extends TcpClient implements Connection {
 
   #onEvent(exchange: TcpExchange, call: Call, event: CallEvent): void {
     this.#events++;
-    const refused = event.type === 'response' && event.status === EXPECTATION_FAILED && call.expectsContinue;
-    if (refused && call.resends.allow(call, 'expectation-failed')) {
-      this.#interrupt(exchange, 'expectation-failed', tcpFailure(new Error('it refused Expect'), this.peer, true));
+    const refusal = event.type === 'response' && refusalBy(event.status, call);
+    if (refusal && call.resends.allow(call, refusal)) {
+      this.#interrupt(exchange, refusal, tcpFailure(new Error('it refused Expect'), this.peer, true));
       this.#listener.onChange();
     } else {
       call.handleEvent(event);
