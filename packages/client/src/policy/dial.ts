@@ -1,8 +1,7 @@
 import { formatAddress, type HostPort, TransferError } from '../../../io/src/index.js';
-import type { Address } from '../../../quic/src/index.js';
 import { mayFallBack } from '../failures.js';
 import type { Attempt, Lookup, Target } from './facts.js';
-import { type DialStep, Race } from './race.js';
+import { type DialStep, Race, type RacePlan } from './race.js';
 import { Timeout } from './step.js';
 import { together } from './unreachable.js';
 
@@ -15,17 +14,12 @@ const TRY_MS = 200;
 /** A server that has answered has this long to finish the handshake, enough to repair two losses in a row. */
 const HEARD_MS = 3500;
 
-export interface DialPlan<Connection> {
+export interface DialPlan<Connection> extends RacePlan<Connection> {
   /** Where each transport goes, if it may be used. */
   readonly quic?: HostPort | undefined;
   readonly tcp?: HostPort | undefined;
   /** The round trip of a TCP connection that is open already, so that no other is needed. */
   readonly tcpRttMs?: number | undefined;
-  readonly favourite?: Address | undefined;
-  /** For all of it, the name's look-up included. Without this, each part has a limit of its own. */
-  readonly timeoutMs?: number | undefined;
-  /** Makes a connection that has yet to be opened. */
-  create(target: Target): Connection;
 }
 
 export type DialOutcome<Connection> =
@@ -51,6 +45,7 @@ export class Dial<Connection extends Attempt> {
   #tcpStartedAt: number | undefined;
   #try: Timeout | undefined;
   #tries = 0;
+  #winner: Connection | undefined;
 
   constructor(plan: DialPlan<Connection>) {
     const { timeoutMs = Infinity } = plan;
@@ -72,13 +67,15 @@ export class Dial<Connection extends Attempt> {
   /** With an outcome it is over, and has closed every other connection. */
   update(step: DialStep<Connection>): DialOutcome<Connection> | undefined {
     const outcome = this.#decide(step) ?? (this.#limit?.expired(step) ? this.#settleForNow(step) : undefined);
-    if (outcome) this.cancel(step, outcome.type === 'failed' ? undefined : outcome.connection);
+    if (outcome?.type !== 'failed') this.#winner = outcome?.connection;
+    if (outcome) this.cancel(step);
     return outcome;
   }
 
-  cancel(step: DialStep<Connection>, kept?: Connection): void {
-    this.#quic?.end(step, kept);
-    this.#tcp?.end(step, kept);
+  /** Closes every connection but that of its outcome. */
+  cancel(step: Pick<DialStep<Connection>, 'actions'>): void {
+    this.#quic?.end(step, this.#winner);
+    this.#tcp?.end(step, this.#winner);
   }
 
   #decide(step: DialStep<Connection>): DialOutcome<Connection> | undefined {
@@ -138,6 +135,6 @@ export class Dial<Connection extends Attempt> {
     const lookup = this.#lookups.get(key) ?? { host };
     if (!this.#lookups.has(key)) step.actions.push({ type: 'resolve', lookup });
     this.#lookups.set(key, lookup);
-    return new Race({ ...this.#plan, transport, lookup });
+    return new Race(transport, lookup, this.#plan);
   }
 }

@@ -1,9 +1,15 @@
 /** What the policy makes of one mishap at a time, on model connections in virtual time. */
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
+import { TransferError } from '../../../io/src/index.js';
 import { Client } from '../client.js';
+import { Settings } from '../settings.js';
 import { ModelNetwork, type World } from '../testing/network.js';
+import { Call } from '../transport/call.js';
+import { Pool } from '../transport/pool.js';
 import type { ClientOptions } from '../types.js';
+import { requestHead } from '../url.js';
 
 const BODY = Buffer.alloc(1200, 'a');
 
@@ -192,4 +198,87 @@ it.each([
 ])('over %s, handshakes %j give %s at a connectTimeoutMs of %d', async (protocol, handshake, expected, ms) => {
   const { result, seconds } = await setUp(protocol, { handshake }, {}, { connectTimeoutMs: ms }).ask();
   expect([result, Math.round((seconds * 1000) / ms)]).toEqual([expected, 1]);
+});
+
+it('does not send a POST again when a lack of descriptors ends its connection', async () => {
+  const { ask, start, wait, finish, script, acted, network } = setUp('h3');
+  await ask();
+  script.response = ['slow'];
+  const post = start('POST', 'b.test');
+  await wait(1000);
+  const cause = Object.assign(new Error('too many open files'), { code: 'EMFILE' });
+  network.connections.at(-1)?.close(new TransferError('ERR_INTERRUPTED', 'it crashed', { cause }));
+  await wait(1000);
+  expect([(await finish(post)).result, acted]).toEqual(['ERR_INTERRUPTED', ['GET', 'POST']]);
+});
+
+it('keeps requests waiting for the HTTP/2 connection that works, when the server turns further ones away', async () => {
+  const script = { response: ['slow'], handshake: [undefined, ...Array(100).fill('goaway')] };
+  const { start, ask, wait, network } = setUp('h2', script, { streams: 1 });
+  void start();
+  await wait(1000);
+  expect([(await ask()).result, network.connections.filter(({ connected }) => connected).length]).toEqual(['h2', 3]);
+});
+
+it('fails only the request whose own code throws as it is started', async () => {
+  const { network, finish } = setUp('h3');
+  const pool = new Pool(new Settings({ insecure: true, proxy: false }), network);
+  const url = new URL('https://a.test/');
+  const outcomes = [() => JSON.parse('{'), undefined].map((onSending) => {
+    const call = new Call(requestHead(url, 'GET', [], undefined), undefined, { onSending });
+    pool.submit(url, call);
+    return call.response.then(
+      ({ status }) => status,
+      ({ code }) => code,
+    );
+  });
+  expect((await finish(Promise.all(outcomes))).result).toEqual(['ERR_ABORTED', 200]);
+});
+
+it('stays alive to report a redirect that came while the body waited for its source', async () => {
+  const early = () => ({ status: 303, headers: { location: '/result' } });
+  const { network, finish } = setUp('h3', {}, { early, stopsEarly: false });
+  const url = new URL('https://a.test/');
+  const body = { length: 9, chunks: () => new Readable({ read() {} }) };
+  const call = new Call(requestHead(url, 'POST', [], body.length), body, {});
+  new Pool(new Settings({ insecure: true, proxy: false }), network).submit(url, call);
+  expect((await finish(call.summary)).result).toMatchObject({ complete: false });
+});
+
+it('waits for an HTTP/1.1 server for as long as it sends interim responses', async () => {
+  const { network, finish } = setUp('http/1.1', { response: ['slow'] });
+  const url = new URL('https://a.test/');
+  const call = new Call(requestHead(url, 'GET', [], undefined), undefined, {});
+  new Pool(new Settings({ insecure: true, proxy: false, stallTimeoutMs: 20_000 }), network).submit(url, call);
+  const processing = () => call.handleEvent({ type: 'informational', status: 102, headers: [] });
+  for (const ms of [15_000, 30_000]) network.clock.after(ms, processing);
+  expect((await finish(call.response.catch((error) => error))).result).toMatchObject({ status: 200 });
+});
+
+it('sends nginx two POSTs, and no more until it has seen them', async () => {
+  const totals: unknown[] = [];
+  const answer = () => ({ status: totals.push(network.connections[0]?.total) && 200, body: BODY });
+  const { start, finish, network } = setUp('h3', {}, { server: 'nginx', answer });
+  await finish(Promise.all(Array.from({ length: 8 }, () => start('POST'))));
+  expect(totals).toEqual([2, 2, 4, 4, 8, 8, 8, 8]);
+});
+
+it('uses TCP after 3.5 s, where a QUIC handshake begins and goes no further', async () => {
+  const mishap = (step, connection) => (step === 'handshake' && connection.quic ? 'stalled' : undefined) as never;
+  const { result, seconds } = await setUp('h3', {}, { mishap }).ask();
+  expect([result, seconds > 3.5, seconds < 4]).toEqual(['h2', true, true]);
+});
+
+it('dials only once a second during an outage', async () => {
+  const handshake = [undefined, ...Array(1000).fill('refused')];
+  const { ask, network } = setUp('h3', { request: ['outage'], handshake }, {}, { http3Only: true });
+  expect((await ask('POST')).result).toBe('h3');
+  // The outage lasts six seconds, and the name has two addresses.
+  expect(network.connections.length).toBeLessThanOrEqual(1 + 6 * 2);
+});
+
+it('gives a refused request its old place in the queue', async () => {
+  const { start, finish, acted } = setUp('h2', { request: ['refused'] }, { streams: 1 });
+  await finish(Promise.all(['POST', 'PUT', 'GET'].map((method) => start(method))));
+  expect(acted).toEqual(['POST', 'PUT', 'GET']);
 });
