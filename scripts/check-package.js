@@ -3,7 +3,7 @@
 // The git install takes what is committed. It needs the npm registry, caddy, openssl and `.ci/peers`.
 import { strict as assert } from 'node:assert';
 import { once } from 'node:events';
-import { copyFileSync, existsSync, lstatSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
+import { copyFileSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { createSecureServer } from 'node:http2';
 import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -14,8 +14,8 @@ const { cleanUp, findProgram, missing, Program, ROOT, randomFile, startCaddy, te
 const { name, exports, devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
 const MAX_INSTALL_BYTES = 25e6;
-/** The commit of the first release, whose examples must run as they are. */
-const FIRST_RELEASE = '64c8ef5';
+/** The commits whose examples must run as they are. */
+const RELEASES = ['64c8ef5', '00fb9c6'];
 /** What test/package/program.js does. */
 const PARTS = ['upload', 'fetch', 'serve', 'compare', 'webTransport'];
 
@@ -95,15 +95,28 @@ function checkSize(dir) {
   console.log(`ok: a plain install takes ${(bytes / 1e6).toFixed(1)} MB`);
 }
 
-async function runOldExamples(dir) {
+async function runOldExamples(dir, release) {
   const git = async (...args) => (await run(ROOT, ['git', ...args])).stdout;
-  const files = (await git('ls-tree', '--name-only', `${FIRST_RELEASE}:examples`)).match(/^.*\.js$/gm);
+  const files = (await git('ls-tree', '--name-only', `${release}:examples`)).match(/^.*\.[jt]s$/gm);
+  mkdirSync(join(dir, release));
+  for (const file of files) tempFile(file, await git('show', `${release}:examples/${file}`), join(dir, release));
   for (const file of files) {
-    const script = tempFile(file, await git('show', `${FIRST_RELEASE}:examples/${file}`), dir);
-    const { stdout, stderr } = await run(dir, [process.execPath, script]);
-    assert.deepEqual([/\d/.test(stdout), stderr], [true, ''], file);
+    const script = join(dir, release, file);
+    // Node 24 runs TypeScript as it is.
+    const { stdout, stderr } = await run(dir, [file.endsWith('.ts') ? 'node24' : process.execPath, script]);
+    assert.deepEqual([/\d/.test(stdout) || file === 'copa.ts', stderr], [true, ''], file);
   }
-  console.log(`ok: the first release's ${files.length} examples`);
+  console.log(`ok: the ${files.length} examples of ${release}`);
+}
+
+function checkReadme(dir) {
+  const top = join(dir, 'node_modules', name);
+  const links = [...readFileSync(join(top, 'README.md'), 'utf8').matchAll(/\]\((?!https?:)([^#)]+)/g)];
+  assert.deepEqual(
+    links.map(([, path]) => path).filter((path) => !existsSync(join(top, path))),
+    [],
+  );
+  console.log(`ok: the installed README's ${links.length} links`);
 }
 
 /** What test/package/program.js is told. */
@@ -181,6 +194,7 @@ try {
     install(tarball),
   ]);
   checkSize(plain);
+  checkReadme(plain);
   copyFileSync(join(ROOT, 'test/package/program.js'), join(plain, 'program.js'));
   const inputs = await programInputs(caddy);
   assert(!existsSync(join(withoutOptional, 'node_modules/koffi')));
@@ -196,7 +210,7 @@ try {
     runProgram('installed', plain, [process.execPath, 'program.js'], { ...inputs, parts: PARTS }),
     useBundles(plain, inputs),
     useOtherRuntimes(plain, inputs),
-    runOldExamples(plain),
+    ...RELEASES.map((release) => runOldExamples(plain, release)),
   ]);
 } finally {
   await cleanUp();

@@ -1,11 +1,20 @@
 export { Client, download, upload } from './client.js';
 export { createDispatcher } from './fetch/dispatcher.js';
 export { fetch } from './fetch/fetch.js';
-export type { DispatcherOptions, FetchInit, Http3Dispatcher, RequestObservers } from './fetch/types.js';
+export type {
+  AnyFetchInit,
+  DispatcherOptions,
+  FetchInit,
+  Http3Dispatcher,
+  RequestLine,
+  RequestObservers,
+} from './fetch/types.js';
+export type { CertificateOptions } from './transport/certificates.js';
 export type {
   ClientOptions,
   Destination,
   DownloadOptions,
+  Limit,
   Progress,
   Protocol,
   RequestOptions,
@@ -13,5 +22,6 @@ export type {
   StreamedResponse,
   TransferOptions,
   TransferResult,
+  TransferSummary,
   UploadOptions,
 } from './types.js';

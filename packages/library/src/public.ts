@@ -1,7 +1,10 @@
 export * from '../../client/src/public.js';
 export * from '../../gateway/src/public.js';
 export * from '../../io/src/public.js';
+export type { Check, Comparison, LinkOptions, Row, SimulateOptions } from '../../lab/src/public.js';
 export * from '../../proxy/src/public.js';
+export type { Address, ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/public.js';
+export type { ControllerFactory, ControllerName } from '../../recovery/src/public.js';
 export * from '../../server/src/public.js';
 export * from '../../testbed/src/public.js';
 export * from '../../webtransport/src/public.js';

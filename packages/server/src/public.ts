@@ -1,2 +1,9 @@
 export type { FetchHandler } from './fetch-handler.js';
-export { type FileServer, type HandlerOptions, type ServeOptions, type Server, serve } from './serve.js';
+export {
+  type FileServer,
+  type HandlerOptions,
+  type ServeOptions,
+  type Server,
+  type ServerOptions,
+  serve,
+} from './serve.js';

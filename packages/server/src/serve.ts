@@ -32,7 +32,7 @@ const SWEEP_INTERVAL_MS = 3_600_000;
 /** How many free UDP ports are tried for one whose TCP side is free too. */
 const MAX_PORTS = 10;
 
-interface CommonOptions {
+export interface ServerOptions {
   /** `HOST:PORT`, by default 127.0.0.1:4433. Port 0 takes a free one. */
   listen?: string | undefined;
   /** By default the server makes itself a certificate. */
@@ -52,7 +52,7 @@ interface CommonOptions {
   onResponse?: ((entry: { remote: Address; method: string; path: string; status: number }) => void) | undefined;
 }
 
-export interface ServeOptions extends CommonOptions {
+export interface ServeOptions extends ServerOptions {
   /** Made if it is missing. */
   dir: string;
   /** Every request then needs `Authorization: Bearer TOKEN`. */
@@ -61,7 +61,7 @@ export interface ServeOptions extends CommonOptions {
   allowAnonymous?: boolean | undefined;
 }
 
-export interface HandlerOptions extends CommonOptions {
+export interface HandlerOptions extends ServerOptions {
   /** Answers each request. If it throws, the client gets 500 and nothing more. */
   fetch: FetchHandler;
   /** Gets what the handler, or its response's body, throws. By default that goes to `console.error`. */
@@ -137,7 +137,7 @@ async function listen(
   bind: Address,
   identity: Identity,
   handler: Handler,
-  options: CommonOptions,
+  options: ServerOptions,
   tries = 1,
 ): Promise<Server> {
   const { quicVersion, onResponse } = options;

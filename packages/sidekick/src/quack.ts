@@ -11,7 +11,7 @@ import { PRIME, reduce } from './field.js';
 import { BATCH, MAX_THRESHOLD } from './kernel/kernel.js';
 import { kernel } from './kernel/load.js';
 
-type Identifiers = readonly number[] | Uint32Array;
+export type Identifiers = readonly number[] | Uint32Array;
 
 /** The size of a serialized quACK. */
 export function quackLength(threshold: number): number {

@@ -7,3 +7,4 @@ export {
   link,
   readTrace,
 } from './lazy.js';
+export type { OutputOptions } from './outputs.js';

@@ -23,4 +23,5 @@ export { parseCertificates } from './x509/files.js';
 export { type Identity, loadIdentity } from './x509/identity.js';
 export { createSelfSignedIdentity } from './x509/self-signed.js';
 export { TrustStore } from './x509/trust-store.js';
+export type { VerifyOptions } from './x509/verify.js';
 export { verifyCertificateChain } from './x509/verify.js';

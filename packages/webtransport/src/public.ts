@@ -2,8 +2,14 @@ export { WebTransportError } from './error.js';
 export { serveWebTransport } from './serve.js';
 export { WebTransport } from './session.js';
 export type {
+  WebTransportBidirectionalStream,
+  WebTransportCloseInfo,
+  WebTransportConnectionStats,
+  WebTransportDatagramDuplexStream,
+  WebTransportHash,
   WebTransportOptions,
   WebTransportRequest,
+  WebTransportSendStreamOptions,
   WebTransportServer,
   WebTransportServerOptions,
   WebTransportServerSession,

@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { ClientOptions, Progress, TransferSummary } from '../types.js';
 
-interface RequestLine {
+export interface RequestLine {
   readonly method: string;
   readonly url: string;
 }
