@@ -38,17 +38,19 @@ export function fetchHandler(handle: FetchHandler, maxSize: number, onError: (er
 
 function requestOf(incoming: IncomingRequest, maxSize: number): Request {
   const { method, authority, path, signal } = incoming;
-  const url = `https://${authority}${path}`;
   if (FORBIDDEN_METHOD.test(method)) throw new Refusal(501, 'the method is not supported');
-  if (!AUTHORITY.test(authority) || !path.startsWith('/') || !URL.canParse(url))
-    throw new Refusal(400, 'the URL is malformed');
+  if (!AUTHORITY.test(authority) || !path.startsWith('/')) throw new Refusal(400, 'the URL is malformed');
   if ((contentLengthOf(incoming.headers) ?? 0) > maxSize) throw tooLarge(maxSize);
   const headers = [
     ['host', authority],
     ...toFields(incoming.headers).filter(([name]) => name !== 'host'),
   ] as string[][];
   const body = /^(?:GET|HEAD)$/i.test(method) ? null : streamOf(incoming, maxSize);
-  return new Request(url, { method, headers, body, signal, duplex: 'half' });
+  try {
+    return new Request(`https://${authority}${path}`, { method, headers, body, signal, duplex: 'half' });
+  } catch {
+    throw new Refusal(400, 'the URL or a header is malformed');
+  }
 }
 
 /** Nothing is read before the handler asks, so a client that waits for 100 Continue sends no body that is not wanted. */
