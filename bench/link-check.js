@@ -1,7 +1,10 @@
 // Checks the link model's drop-tail queue against Linux's tbf, and its policer against nftables' limit: the same upload
 // crosses the kernel's, `sidekick link`'s, and virtual time's. It runs in network namespaces of its own, so it needs
-// root. docs/links.md has the method. A process that wakes late sends a burst, which overflows a short queue, so give
-// it an idle machine or real-time priority.
+// root, `ip`, `tc`, `nft`, `ethtool` and `setpriv`. A process that wakes late sends a burst, which overflows a short
+// queue, so give it an idle machine or real-time priority.
+//
+// A client uploads 4 MiB with CUBIC through a router, over a round trip of 40 ms. A figure is the median goodput of three
+// uploads, and fails if it is over 5% from Linux's. It all takes about four minutes.
 //
 //   chrt -r 1 node bench/link-check.js [NAME...]
 import { setTimeout as sleep } from 'node:timers/promises';

@@ -1,5 +1,9 @@
 // Times an unmodified gtlsclient's upload to Caddy over a lossy stretch, with and without two LOOPS nodes.
-// The TUN mode runs in network namespaces of its own, so it needs root. docs/loops.md has the method.
+// The TUN mode runs in network namespaces of its own, so it needs root.
+//
+// The upload is 10 MiB over 25 ms and 10 Mbit/s, with 2% loss each way between the nodes, and its hash is checked. A figure
+// is the median of three runs. Between relays, `sidekick link` gives the loss and 5 ms of the delay. Between TUN nodes, a
+// veth pair and nftables give the loss and none of the delay.
 //
 //   node bench/loops.js [relay] [tun]
 import { launchers } from '../scripts/launchers.js';

@@ -1,4 +1,18 @@
-// Measures `sidekick proxy --interface` in network namespaces of its own, so it needs root. docs/proxy.md has the method.
+// Measures `sidekick proxy --interface` in network namespaces of its own, so it needs root.
+// A client, a masquerading router with one worker, and a server are joined by veth pairs.
+//
+// rate:    A million 1,200-byte IPv4 datagrams, not joined, go round 1,000 flows at threshold 10, as fast as the generator
+//          can send (about 215,000 a second). The figure is the median of three runs, and counts the user and system time
+//          of all the proxy's threads. That includes delivering each quACK to the client's socket. It leaves out the
+//          kernel's copy into the ring, which is charged to whatever receives the packet.
+// memory:  Peak resident size, with the ring and metrics. Each flow has an address of its own.
+// flood:   Two million discovery requests and forged control messages, from random addresses.
+// goodput: 10 MiB to Caddy, over a far link of 10 Mbit/s and 25 ms each way. nftables drops 1% of datagrams at the
+//          client. The median of three.
+// restart: SIGKILL three times in such an upload, and the time from starting the proxy again to its third quACK.
+//
+// The last two use SIDEKICK_PORTABLE=1, because nftables sees an offloaded batch as one packet. Dropping batches makes
+// fewer, longer losses, which hurt CUBIC less.
 //
 //   node bench/router.js [rate] [memory] [flood] [goodput] [restart]
 import { setTimeout as sleep } from 'node:timers/promises';
