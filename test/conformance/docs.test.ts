@@ -14,9 +14,15 @@ const fileOf = new Map(
 /** A peer, a colon, and the names of one or more tests. */
 const CITATION = /(\w[\w ]*): ((?:"[^"]+"(?:; )?)+)/g;
 
-it('docs/conformance.md has a row for each case, with a test for each role', () => {
-  const rows = [...page.matchAll(/^\| `(\S+)` \| \w[^|]*: "[^|]+" \| \w[^|]*: "[^|]+" \|$/gm)];
-  expect(rows.map(([, name]) => name)).toEqual(CASES);
+it('docs/conformance.md gives each case once, and each has a test for each role', () => {
+  const rows = [...page.matchAll(/^\| `(\S+)` \| \w[^|]*: "[^|]+" \| \w[^|]*: "[^|]+" \|$/gm)].map(([, name]) => name);
+  const [, lists = ''] = /against both gtlsserver and gtlsclient:\n\n(.*?)\n\n/s.exec(page) ?? [];
+  const listed = [...lists.matchAll(/`(\S+)`/g)].map(([, name]) => name);
+  expect([...rows, ...listed].sort()).toEqual([...CASES].sort());
+  for (const peer of ['gtlsserver', 'gtlsclient']) {
+    const tests = read(`${fileOf.get(peer)}`);
+    expect(listed.filter((name) => !tests.includes(`'${name}: `))).toEqual([]);
+  }
 });
 
 it('every test that docs/conformance.md names is in the file of its peer', () => {
