@@ -31,7 +31,10 @@ export function numberLength(code: number): number {
   return NUMBER_LENGTHS[code & 0b11] ?? 1;
 }
 
-/** Five bits of exponent, less one, and eleven of mantissa with a twelfth implied. */
+/**
+ * Five bits of exponent, less one, and eleven of mantissa with a twelfth implied. As in Chromium, 0x800 is 2,048,
+ * where the layout's text says 4,096.
+ */
 export function fromUfloat16(bits: number): number {
   const exponent = bits >> 11;
   return exponent === 0 ? bits : (0x800 + (bits & 0x7ff)) * 2 ** (exponent - 1);
