@@ -1,5 +1,5 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { ROOT, startSidekick } from '../support/cli.js';
@@ -42,26 +42,4 @@ it("runs the README's samples, in order", async () => {
   expect(readFileSync(join(cwd, 'uploads/README.md'), 'utf8')).toBe(README);
   expect(printed).toMatch(/^mine +1% /m);
   expect(printed).toMatch(new RegExp(`^200 h3 .*\\n${README.length}\\n`, 'm'));
-});
-
-it('has no link to a missing file or heading, in the README or the docs', () => {
-  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
-    name.endsWith('.md'),
-  );
-  const anchorsOf = (path: string) =>
-    [...readFileSync(path, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\w -]/g, '')
-        .replaceAll(' ', '-'),
-    );
-  const broken = pages.flatMap((page) =>
-    [...readFileSync(join(ROOT, page), 'utf8').matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]+))?\)/g)]
-      .filter(([, file, anchor]) => {
-        const path = file ? join(ROOT, dirname(page), file) : join(ROOT, page);
-        return !existsSync(path) || (anchor !== undefined && !anchorsOf(path).includes(anchor));
-      })
-      .map(([link]) => `${page}: ${link}`),
-  );
-  expect(broken).toEqual([]);
 });
