@@ -203,7 +203,7 @@ describe('a PKCS #12 file', () => {
     ['-E a\\:b.pfx:se:cret', 0, /^$/],
     ['--cert a:b.pfx --pass se:cret', 0, /^$/],
     ['--cert own.p12', 2, /^[^\n]*is encrypted; give its passphrase\n$/],
-    ['--cert absent.p12:se:cret', 26, /^sidekick: cannot read absent.p12, given to --cert: [a-z ]+\n$/],
+    ['--cert absent.p12:se:cret', 58, /^sidekick: cannot read absent.p12, given to --cert: [a-z ]+\n$/],
   ])('is presented by the command with %s', async (flags, code, message) => {
     const outcome = await sidekick(['download', url, '--cacert', 'root.pem', ...flags.split(' ')], { cwd });
     expect(outcome).toMatchObject({ code, stderr: expect.stringMatching(message) });

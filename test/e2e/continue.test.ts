@@ -13,7 +13,7 @@ import { cut, part, scripted } from '../support/scripted.js';
 
 afterAll(cleanUp);
 
-const RETRY = ['-k', '--retry', '2', '--retry-delay', '0'];
+const RETRY = ['-k', '--retry', '2', '--retry-delay', '1ms'];
 
 describe('--continue', () => {
   async function killAndContinue(url: string, file: { name: string; size: number; sha256: string }): Promise<void> {
@@ -97,7 +97,7 @@ describe('--continue', () => {
     const cwd = tempDir();
     const received = () => readdirSync(cwd).some((name) => statSync(join(cwd, name)).size === 5);
     const { url, seen } = await scripted(cut(headers, received), ...later);
-    const args = ['download', url, '-o', 'copy', '--continue', '-k', '--retry-delay', '0'];
+    const args = ['download', url, '-o', 'copy', '--continue', '-k', '--retry-delay', '1ms'];
     expect((await sidekick(args, { cwd, env: { XDG_STATE_HOME: tempDir() } })).code).toBe(0);
     expect(seen.slice(1).map((request) => request['if-range'])).toEqual(validators);
     expect([readdirSync(cwd), readFileSync(join(cwd, 'copy'), 'utf8')]).toEqual([['copy'], content]);

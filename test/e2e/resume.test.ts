@@ -242,7 +242,7 @@ describe('with a server of our making', () => {
       if (method === 'POST') return created('/1');
       return { status: 204, headers: { 'upload-offset': 5, 'upload-length': method === 'HEAD' ? 9 : 5 } };
     });
-    const args = ['upload', file, url, '--resume', '-k', '--retry-delay', '0'];
+    const args = ['upload', file, url, '--resume', '-k', '--retry-delay', '1ms'];
     expect((await sidekick(args, { env: { XDG_STATE_HOME: tempDir() } })).code).toBe(0);
     expect(methods).toEqual(['POST', 'PATCH', 'HEAD', 'POST', 'PATCH']);
   });

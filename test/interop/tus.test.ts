@@ -85,7 +85,7 @@ describe('@tus/server with no HTTP/3', () => {
       backend.handle(request, response),
     );
     const file = randomFile(MIB);
-    const args = ['upload', file.path, `${server.url}tus`, '--resume', '--json', '-k', '--retry-delay', '0'];
+    const args = ['upload', file.path, `${server.url}tus`, '--resume', '--json', '-k', '--retry-delay', '1ms'];
     const env = { XDG_STATE_HOME: tempDir() };
     expect([(await sidekick([...args, '--http3-only'], { env })).code, server.sockets.length]).toEqual([7, 0]);
     const { protocol, offset } = JSON.parse((await sidekick(args, { env })).stdout.toString());

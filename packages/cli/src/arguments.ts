@@ -11,11 +11,15 @@ export function parseQuicVersion(text: string): QuicVersion {
 }
 
 /** What the file that an option names holds, if the option was given. */
-export async function readOptionFile(option: string, path: string | undefined): Promise<Buffer | undefined> {
+export async function readOptionFile(
+  option: string,
+  path: string | undefined,
+  exitCode: number = EXIT.unreadable,
+): Promise<Buffer | undefined> {
   try {
     return path === undefined ? undefined : await readFile(path);
   } catch (error) {
-    throw new CliError(`cannot read ${path}, given to ${option}: ${describe(error)}`, EXIT.unreadable);
+    throw new CliError(`cannot read ${path}, given to ${option}: ${describe(error)}`, exitCode);
   }
 }
 

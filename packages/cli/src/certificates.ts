@@ -5,6 +5,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import type { ClientOptions } from '../../client/src/index.js';
 import { describe, TransferError } from '../../io/src/index.js';
 import { readOptionFile } from './arguments.js';
+import { shared } from './curl/options.js';
 import { CliError, EXIT, warn } from './failure.js';
 
 export interface IdentityFlags {
@@ -33,16 +34,16 @@ const SYSTEM_FOLDER = '/etc/ssl/certs';
 export function addCertificateOptions(command: Command): Command {
   return command
     .optionsGroup('Certificates:')
-    .option('--cacert <FILE>', "trust these certificates, not the system's and Node's")
-    .option('--capath <DIR>', 'trust the certificates in a folder that `openssl rehash` has prepared')
-    .option('-k, --insecure', "do not check the server's certificate")
-    .option('--proxy-cacert <FILE>', 'trust these certificates for an https:// proxy')
-    .option('--proxy-insecure', "do not check that proxy's certificate, which -k still does")
-    .option('-E, --cert <FILE[:PASSWORD]>', 'present this client certificate: PEM, DER, .p7b, .p12 or .pfx')
-    .option('--key <FILE>', 'its private key, unless that is in the same file')
-    .option('--pass <PASSWORD>', 'opens an encrypted key, or a .p12 or .pfx file')
-    .option('--cert-type <TYPE>', 'PEM, DER or P12, as in curl; never needed', checkFileType)
-    .option('--key-type <TYPE>', 'the same, for --key', checkFileType);
+    .option(...shared('cacert'))
+    .option(...shared('capath'))
+    .option(...shared('insecure'))
+    .option(...shared('proxy-cacert'))
+    .option(...shared('proxy-insecure'))
+    .option(...shared('cert'))
+    .option(...shared('key'))
+    .option(...shared('pass'))
+    .option(...shared('cert-type'), checkFileType)
+    .option(...shared('key-type'), checkFileType);
 }
 
 export async function certificatesOf(flags: CertificateFlags): Promise<ClientOptions> {
@@ -50,9 +51,9 @@ export async function certificatesOf(flags: CertificateFlags): Promise<ClientOpt
   delete process.env.NODE_TLS_REJECT_UNAUTHORIZED;
   return {
     insecure: flags.insecure,
-    ca: await readOptionFile('--cacert', flags.cacert),
+    ca: await readOptionFile('--cacert', flags.cacert, EXIT.trustFile),
     proxyInsecure: flags.proxyInsecure,
-    proxyCa: await readOptionFile('--proxy-cacert', flags.proxyCacert),
+    proxyCa: await readOptionFile('--proxy-cacert', flags.proxyCacert, EXIT.trustFile),
     trustPlaces: placesOf(flags),
     ...(await identityFilesOf(flags)),
   };
@@ -63,8 +64,8 @@ export async function identityFilesOf(
 ): Promise<Pick<ClientOptions, 'cert' | 'key' | 'passphrase'>> {
   const [path, password] = flags.cert === undefined ? [] : splitPassword(flags.cert);
   return {
-    cert: await readOptionFile('--cert', path),
-    key: await readOptionFile('--key', flags.key),
+    cert: await readOptionFile('--cert', path, EXIT.clientCertificate),
+    key: await readOptionFile('--key', flags.key, EXIT.clientCertificate),
     passphrase: flags.pass ?? password,
   };
 }
@@ -100,7 +101,7 @@ function checkFolders(folders: string): void {
 }
 
 /** A file's own bytes say what it is. */
-function checkFileType(type: string): string {
+export function checkFileType(type: string): string {
   if (/^(?:PEM|DER|P12)$/i.test(type)) return type;
   throw new InvalidArgumentError('Give PEM, DER or P12; a key in an engine or a token cannot be used.');
 }

@@ -6,6 +6,7 @@ import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.j
 import { parseQuicVersion } from './arguments.js';
 import { addCertificateOptions, type CertificateFlags, certificatesOf } from './certificates.js';
 import { loadController } from './controller.js';
+import { shared } from './curl/options.js';
 import { CliError } from './failure.js';
 import { parseSeconds } from './quantities.js';
 
@@ -34,16 +35,16 @@ export function addClientOptions(command: Command): Command {
     .option('--ack-reduction', 'with a sidekick that lies past the bottleneck, run on its quACKs and ask for few ACKs')
     .option('--via <HOST:PORT>', 'send through a relay; the certificate is still checked against URL')
     .option('--quic-version <1|2>', '1 keeps to version 1; 2 starts in version 2 and falls back', parseQuicVersion)
-    .option('--http3-only', 'fail where HTTP/3 cannot be had, instead of falling back to TCP')
+    .option(...shared('http3-only'))
     .option(
       '--stall-timeout <SECONDS>',
       'give up on a request when no byte moves for this long; 0 is never',
       parseSeconds,
     )
     .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
-    .option('-x, --proxy <URL>', 'go through this HTTP proxy, by TCP, in place of HTTPS_PROXY; "" is none')
-    .option('-U, --proxy-user <NAME:PASSWORD>', 'send Basic credentials to that proxy')
-    .option('--noproxy <HOSTS>', 'go directly to these, in place of NO_PROXY; * is all');
+    .option(...shared('proxy'))
+    .option(...shared('proxy-user'))
+    .option(...shared('noproxy'));
   return addCertificateOptions(command);
 }
 

@@ -3,21 +3,31 @@ import type { TransferErrorCode } from '../../io/src/index.js';
 /** curl's exit codes. */
 export const EXIT = {
   failed: 1,
+  unsupportedProtocol: 1,
   usage: 2,
+  badUrl: 3,
   proxyNotResolved: 5,
   notResolved: 6,
   noConnection: 7,
+  badReply: 8,
   partial: 18,
   httpStatus: 22,
   unwritable: 23,
   unreadable: 26,
   timeout: 28,
+  cannotResume: 33,
   handshake: 35,
   cannotListen: 45,
   redirect: 47,
+  badOptionSyntax: 49,
+  emptyReply: 52,
   noTunnel: 56,
+  receiveFailed: 56,
+  clientCertificate: 58,
   certificate: 60,
   badEncoding: 61,
+  cannotRewind: 65,
+  trustFile: 77,
 } as const;
 
 const EXIT_BY_CODE: Record<TransferErrorCode | 'ERR_LAB', number> = {

@@ -57,15 +57,21 @@ export function parseFormString(text: string): FormField {
   return { name, from: '', value };
 }
 
-export async function partsOf(fields: readonly FormField[]): Promise<FormPart[]> {
+/** For a field that names no type of its own. */
+export type TypeGuess = (field: FormField) => string | undefined;
+
+const byExtension: TypeGuess = ({ from, value, filename = '' }) =>
+  from === '@' ? (mediaTypeOf(filename) ?? mediaTypeOf(value) ?? 'application/octet-stream') : undefined;
+
+export async function partsOf(fields: readonly FormField[], guess: TypeGuess = byExtension): Promise<FormPart[]> {
   if (fields.filter(({ from, value }) => from && value === STDIN).length > 1) {
     throw new CliError('only one field can come from standard input');
   }
   const parts: FormPart[] = [];
-  for (const { name, from, value, type, filename = from === '@' ? basename(value) : undefined } of fields) {
-    const guessed = (): string => mediaTypeOf(filename ?? '') ?? mediaTypeOf(value) ?? 'application/octet-stream';
+  for (const field of fields) {
+    const { name, from, value, type, filename = from === '@' ? basename(value) : undefined } = field;
     const body = from ? await readable(value) : bodyOf(value);
-    parts.push({ name, filename, type: type ?? (from === '@' ? guessed() : undefined), body });
+    parts.push({ name, filename, type: type ?? guess({ ...field, filename }), body });
   }
   return parts;
 }

@@ -13,6 +13,7 @@ interface CommandEntry {
 const COMMANDS: Record<string, CommandEntry> = {
   upload: { summary: 'upload files over HTTP/3', load: () => import('./commands/upload.js') },
   download: { summary: 'download a URL over HTTP/3', load: () => import('./commands/download.js') },
+  curl: { summary: "run a command line of curl's, with its meanings", load: () => import('./commands/curl.js') },
   serve: { summary: 'serve a folder over HTTP/3: PUT stores, GET reads', load: () => import('./commands/serve.js') },
   proxy: { summary: 'help clients with quACKs, as a relay or on a router', load: () => import('./commands/proxy.js') },
   link: { summary: 'relay through a link with delay, loss and a rate', load: () => import('./commands/link.js') },

@@ -22,9 +22,17 @@ interface Cases {
 const CASES: Record<string, Cases> = {
   'rate limit': {
     parse: parseByteRate,
-    reads: { 500: 500, '200K': 204_800, '3m': 3_145_728, '1G': 1_073_741_824, '8mbit': 1e6, '1.25MB/s': 1_250_000 },
+    reads: {
+      0: Infinity,
+      500: 500,
+      '200K': 204_800,
+      '3m': 3_145_728,
+      '1G': 1_073_741_824,
+      '8mbit': 1e6,
+      '1.25MB/s': 1_250_000,
+    },
     ambiguous: { '1,5M': '1.5M or 15M', '100,000': '100.000 or 100000', '100.000': '100 or 100000' },
-    refuses: ['0', '1bit', '-1K', 'fast'],
+    refuses: ['1bit', '-1K', 'fast'],
   },
   size: {
     parse: parseSize,

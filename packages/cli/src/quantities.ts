@@ -51,9 +51,10 @@ export function parseRate(text: string): number {
   return value * scale(prefix.toLowerCase(), binary) * (inBits ? 1 : 8);
 }
 
-/** Bytes a second, from a rate with its unit, or as curl has it: `500`, `200K` and `3m` are bytes, in powers of 1024. */
+/** Bytes a second, from a rate with its unit, or as curl has it: `500`, `200K` and `3m` are bytes, in powers of 1024, and 0 is no limit. */
 export function parseByteRate(text: string): number {
   const { value, unit } = split(text, 'a rate, such as 200K, 1.25MB/s or 10mbit');
+  if (value === 0) return Infinity;
   if (unit === '') refuseThousandsPoint(text, unit);
   const rate = /^[kmgt]?$/i.test(unit) ? value * scale(unit.toLowerCase(), 'i') : parseRate(text) / 8;
   if (rate < 1) throw notA('a rate of at least one byte a second');

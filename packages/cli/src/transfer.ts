@@ -1,10 +1,11 @@
 /** What `upload` and `download` share: their flags, and the client and options that those describe. */
 import { type Command, Option } from 'commander';
-import { Client, type DownloadOptions } from '../../client/src/index.js';
+import { Client, type DownloadOptions, parseUrl } from '../../client/src/index.js';
 import { fastPath, TransferError } from '../../io/src/index.js';
 import { withAdvice } from './certificates.js';
 import { addClientOptions, type ClientFlags, clientOptionsOf } from './client-flags.js';
-import { CliError, printable, reportFailure, warn } from './failure.js';
+import { shared } from './curl/options.js';
+import { CliError, EXIT, messageOf, printable, reportFailure, warn } from './failure.js';
 import { addHeader, type HeaderFlags, headersOf } from './headers.js';
 import type { ProgressDisplay } from './progress.js';
 import { integerFrom, parseByteRate, parseSeconds } from './quantities.js';
@@ -34,14 +35,14 @@ export function addTransferOptions(command: Command, method: string): Command {
   command
     .optionsGroup('Request:')
     .option('-X, --request <METHOD>', `use this method, not ${method}`)
-    .option('-H, --header <"NAME: VALUE">', 'add a header, or with @FILE one for each line; may be repeated', addHeader)
-    .option('-u, --user <NAME:PASSWORD>', 'send Basic credentials')
+    .option(...shared('header'), addHeader)
+    .option(...shared('user'))
     .option('-L, --location', 'follow redirects; credentials stay with the origin of URL')
     .option('--retry <N>', 'after a failure that may pass, try up to N more times', integerFrom(0))
     .option('--retry-delay <SECONDS>', 'wait this long each time, not 1 s, 2 s, 4 s and so on', parseSeconds)
     .option('--limit-rate <RATE>', 'such as 200K or 3M (bytes a second, as in curl), or 10mbit', parseByteRate)
     .option('-m, --max-time <SECONDS>', 'give up after this long; also 500ms, 2min', parseSeconds)
-    .option('--compressed', 'ask for a compressed response, and decompress it')
+    .option(...shared('compressed'))
     .optionsGroup('Output:')
     .option('-o, --output <FILE>', 'write the response to FILE, which appears only once it is whole')
     .option('-O, --remote-name', 'the same, to the name at the end of URL')
@@ -53,6 +54,14 @@ export function addTransferOptions(command: Command, method: string): Command {
     .option('-S, --show-error', 'as in curl; errors are shown in any case')
     .option('-v, --verbose', 'say which path and protocol ran, and what limited the speed');
   return addClientOptions(command);
+}
+
+export function urlArgument(text: string): URL {
+  try {
+    return parseUrl(text);
+  } catch (error) {
+    throw new CliError(messageOf(error), EXIT.badUrl);
+  }
 }
 
 /** Runs `work` with the client and the options that `flags` describe, and ends it at `--max-time` or Ctrl-C. */
@@ -72,7 +81,8 @@ export async function withClient(
     followRedirects: flags.location,
     maxBytesPerSecond: flags.limitRate,
     retry: flags.retry,
-    retryDelayMs: flags.retryDelay,
+    // As in curl, 0 asks for the usual wait, which doubles.
+    retryDelayMs: flags.retryDelay || undefined,
     decompress: flags.compressed,
     formatHead: flags.include ? formatHead : undefined,
     onProgress: display.onProgress,

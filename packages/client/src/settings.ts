@@ -25,6 +25,7 @@ import type { ClientOptions } from './types.js';
 export class Settings {
   readonly via: HostPort | undefined;
   readonly http3Only: boolean;
+  readonly tcpOnly: boolean;
   readonly stallTimeoutMs: number | undefined;
   readonly connectTimeoutMs: number | undefined;
   readonly lookup: Lookup | undefined;
@@ -44,6 +45,7 @@ export class Settings {
     this.via = via === undefined ? undefined : parseDestination(via);
     // A relay carries only UDP, and going round it is not what was asked for.
     this.http3Only = options.http3Only === true || via !== undefined;
+    this.tcpOnly = options.tcpOnly === true;
     this.stallTimeoutMs = millisecondsOf('stallTimeoutMs', options.stallTimeoutMs);
     this.connectTimeoutMs = millisecondsOf('connectTimeout', options.connectTimeoutMs) || undefined;
     this.lookup = options.lookup;

@@ -35,6 +35,8 @@ export interface ClientOptions extends CertificateOptions {
   via?: string | undefined;
   /** Fails where HTTP/3 cannot be had, instead of falling back to HTTP/2 or HTTP/1.1. `via` implies it. */
   http3Only?: boolean | undefined;
+  /** @internal Never tries HTTP/3. */
+  tcpOnly?: boolean | undefined;
   /**
    * The URL of an HTTP proxy, through which requests go by CONNECT, and so by TCP. `true` follows HTTPS_PROXY and
    * NO_PROXY, which by default is done when Node's own `fetch` does. `via` goes to its relay whatever those say.

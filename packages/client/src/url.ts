@@ -1,6 +1,7 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { type Field, prepareRequest, type RequestHead, validateHeaders } from '../../http3/src/index.js';
-import { describe, invalidArgument, type OutgoingHeaders, TransferError, toFields } from '../../io/src/index.js';
+import type { HostPort, OutgoingHeaders } from '../../io/src/index.js';
+import { describe, invalidArgument, TransferError, toFields } from '../../io/src/index.js';
 
 export const USER_AGENT = 'sidekick-quic';
 /** As `fetch` does, these are taken in any case. */
@@ -8,6 +9,8 @@ const COMMON_METHOD = /^(?:DELETE|GET|HEAD|OPTIONS|PATCH|POST|PUT)$/i;
 /** Code written for HTTP/1.1 sets these, but the connection is ours to manage (RFC 9114 §4.2). */
 const CONNECTION_SPECIFIC = /^(?:connection|keep-alive|proxy-connection|transfer-encoding|upgrade|te)$/i;
 const URL_PARTS = /^[a-z][a-z\d+.-]*:\/\/[^/\\?#]+(\/[^?#]*)?(\?[^#]*)?(?:#.*)?$/i;
+/** RFC 6874: the interface of a link-local address, which `URL` refuses. As in curl, its `%` need not be escaped. */
+const ZONE = /(?<=^[^/]*\/\/(?:[^/?#]*@)?\[[\da-f:.]+)%(?:25)?([\w.~-]+)(?=\])/i;
 /** RFC 3986 Appendix B, with each part's delimiter. */
 const REFERENCE_PARTS = /^([a-z][a-z\d+.-]*:)?(\/\/[^/?#]*)?([^?#]*)(\?[^#]*)?/i;
 
@@ -17,7 +20,10 @@ class WrittenUrl extends URL {
   readonly #parsed = { path: this.pathname, query: this.search };
 
   constructor(text: string, path: string, query: string) {
-    super(text);
+    super(text.replace(ZONE, ''));
+    const zone = ZONE.exec(text)?.[1];
+    // The same address on another interface is another server. Host has no zone (RFC 6874 §4).
+    if (zone) Object.defineProperty(this, 'origin', { value: this.origin.replace(']', `%25${zone}]`) });
     this.#written = { path: escapeUnsendable(path), query: escapeUnsendable(query) };
   }
 
@@ -33,15 +39,29 @@ class WrittenUrl extends URL {
   }
 
   override toString(): string {
-    return this.href.slice(0, this.href.indexOf('/', 'https://'.length)) + this.target;
+    const server = this.href.slice(0, this.href.indexOf('/', 'https://'.length));
+    return server.replace(this.host, () => this.origin.slice(`${this.protocol}//`.length)) + this.target;
   }
+}
+
+/** Of any scheme. Undefined if `text` is no URL. */
+export function writtenUrl(text: string): URL | undefined {
+  const [matched, path = '/', query = ''] = URL_PARTS.exec(text) ?? [];
+  if (!matched || /\p{Cc}/u.test(text) || !URL.canParse(text.replace(ZONE, ''))) return undefined;
+  return new WrittenUrl(text, path, query);
+}
+
+/** The host is as a socket takes it: with its zone, and no brackets. */
+export function serverOf({ protocol, hostname, port, origin }: URL): HostPort {
+  const zone = ZONE.exec(origin)?.[1];
+  const host = hostname.replace(/^\[|\]$/g, '') + (zone ? `%${zone}` : '');
+  return { host, port: Number(port || (protocol === 'https:' ? 443 : 80)) };
 }
 
 /** A new URL object, which the caller may change. A request for it has the path and query as they were written. */
 export function parseUrl(input: string | URL): URL {
   const text = String(input).trim();
-  const [matched, path = '/', query = ''] = URL_PARTS.exec(text) ?? [];
-  const url = matched && !/\p{Cc}/u.test(text) && URL.canParse(text) ? new WrittenUrl(text, path, query) : undefined;
+  const url = writtenUrl(text);
   if (!url || url.port === '0')
     throw invalidArgument(`${JSON.stringify(text)} is not a URL: write https://HOST[:PORT]/PATH`);
   if (url.protocol !== 'https:')
@@ -51,8 +71,7 @@ export function parseUrl(input: string | URL): URL {
 
 /** Where a `Location` header leads. Credentials in it are dropped. */
 export function locationOf(base: URL, location: string): URL {
-  // A header's bytes are Latin-1 here, and some servers put UTF-8 in them.
-  const text = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  const text = escapeHighBytes(location);
   let url: URL;
   try {
     // A server behind a proxy that ends TLS often takes itself for http.
@@ -66,8 +85,13 @@ export function locationOf(base: URL, location: string): URL {
   return Object.assign(url, { username: '', password: '' });
 }
 
+/** A header's bytes are Latin-1 here, and some servers put UTF-8 in them. */
+export function escapeHighBytes(value: string): string {
+  return value.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
 /** RFC 3986 §5.2.2. Unlike `new URL`, it leaves escapes as they are, since a signature may cover them. */
-function resolveReference(base: URL, reference: string): string {
+export function resolveReference(base: URL, reference: string): string {
   const [, scheme, authority, path = '', query] = REFERENCE_PARTS.exec(reference.trim()) ?? [];
   // As browsers do, it takes a scheme that is the base's own for none.
   if (scheme && scheme.toLowerCase() !== base.protocol) return reference;
@@ -79,7 +103,7 @@ function resolveReference(base: URL, reference: string): string {
 }
 
 /** RFC 3986 §5.2.4, for a path that is empty or starts with a slash. An escaped dot is a dot (§2.3). */
-function removeDotSegments(path: string): string {
+export function removeDotSegments(path: string): string {
   const kept: string[] = [];
   let dots = '';
   for (const segment of path.split('/').slice(1)) {

@@ -1,11 +1,10 @@
 import { Writable } from 'node:stream';
 import type { Command } from 'commander';
-import { parseUrl } from '../../../client/src/index.js';
 import { CliError } from '../failure.js';
 import { unwantedHeaders } from '../headers.js';
 import { progressDisplay } from '../progress.js';
 import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
-import { addTransferOptions, type TransferFlags, withClient } from '../transfer.js';
+import { addTransferOptions, type TransferFlags, urlArgument, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
   continue?: boolean;
@@ -35,7 +34,7 @@ Examples:
 
 async function run(text: string, given: Flags): Promise<void> {
   const flags = given.head ? { request: 'HEAD', ...given, include: true } : given;
-  const url = parseUrl(text);
+  const url = urlArgument(text);
   const file = outputFile(flags, text);
   if (flags.continue && file === undefined) throw new CliError('--continue needs the file: give -o FILE, or -O');
   if (flags.continue && flags.include) throw new CliError('--continue keeps only the body: leave out -i and -I');
@@ -51,6 +50,8 @@ async function run(text: string, given: Flags): Promise<void> {
     // An error page must not pass for the rest of a file.
     else if (toStdout && result.offset === 0) process.stdout.write(shownOf(result, flags));
     if (flags.verbose) explain(result, file ?? 'the response', 'download');
+    // To -I, a redirect's head is the answer that was asked for.
+    if (flags.head && !flags.location && result.outcome === 'redirected') return;
     reportOutcome(result, flags, 'the file');
   });
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { parseUrl, type TransferResult, UploadSource } from '../../../client/src/index.js';
+import { type TransferResult, UploadSource } from '../../../client/src/index.js';
 import { CliError, warn } from '../failure.js';
 import { type FormField, parseFormField, parseFormString, partsOf } from '../form-fields.js';
 import { headerValue, unwantedHeaders } from '../headers.js';
@@ -8,7 +8,7 @@ import { progressDisplay } from '../progress.js';
 import { integerFrom } from '../quantities.js';
 import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
 import { STDIN, sourceOf } from '../sources.js';
-import { addTransferOptions, type TransferFlags, withClient } from '../transfer.js';
+import { addTransferOptions, type TransferFlags, urlArgument, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
   resume?: boolean;
@@ -65,7 +65,7 @@ async function run(args: string[], fields: FormField[], flags: Flags): Promise<v
     throw new CliError('give a file and then a URL, as in: sidekick upload FILE https://HOST/PATH');
   }
   const text = args.at(-1) ?? '';
-  const url = parseUrl(text);
+  const url = urlArgument(text);
   const source = fields.length > 0 ? UploadSource.ofForm(await partsOf(fields)) : await sourceOf(paths);
   // Several responses would mix on a stream, and one would mix with the progress on a terminal.
   const streamed = !source.many && !flags.resume && !flags.json && !process.stdout.isTTY;

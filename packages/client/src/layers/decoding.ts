@@ -31,7 +31,8 @@ export function acceptEncoding(): string {
 /** In the order in which they were applied. */
 export function codingsOf(headers: IncomingHeaders): string[] {
   const names = String(headers['content-encoding'] ?? '').toLowerCase();
-  return (names.match(/[^\s,]+/g) ?? []).filter((name) => name !== 'identity');
+  // `none` is no registered name, but some servers send it and curl takes it.
+  return (names.match(/[^\s,]+/g) ?? []).filter((name) => name !== 'identity' && name !== 'none');
 }
 
 /** It fails with `ERR_DECODE`, or as `body` does. An empty body, such as that of a HEAD, stays empty. */

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import type { ClientRequest, ClientRequestArgs } from 'node:http';
 import { type Exchange, type Field, Http3UsageError, type RequestHead } from '../../../http3/src/index.js';
 import {
   Channel,
@@ -42,6 +43,8 @@ export interface CallOptions extends RequestOptions {
   readonly idempotent?: boolean | undefined;
   /** In place of the client's `stallTimeoutMs`. */
   readonly timeouts?: Timeouts | undefined;
+  /** In place of Node's `http.request`, for a caller that needs HTTP/1.1's heads as they are on the wire. */
+  readonly http1Request?: ((options: ClientRequestArgs) => ClientRequest) | undefined;
   /** The request has left our queue. */
   onSending?(): void;
   /** Whether the reader of the response has had enough for now. */
@@ -140,6 +143,10 @@ export class Call implements RequestFacts {
     const channel = this.#attempt?.channel;
     if (this.#done || !channel) return false;
     return channel.awaitsAck || (channel.awaitsData && !this.#options.paused?.());
+  }
+
+  get http1Request(): CallOptions['http1Request'] {
+    return this.#options.http1Request;
   }
 
   get hasTrailers(): boolean {

@@ -1,5 +1,6 @@
 /** Which HTTP proxy a server is reached through, if any. Such a proxy carries only TCP, and is no sidekick. */
 import { BlockList, isIP } from 'node:net';
+import { unescape as percentDecode } from 'node:querystring';
 import type { HostPort } from '../../../io/src/index.js';
 import { formatAddress, invalidArgument } from '../../../io/src/index.js';
 import { basicAuthorization } from '../url.js';
@@ -12,6 +13,8 @@ export interface HttpProxy extends HostPort {
   /** Whether the proxy itself is spoken to by TLS. */
   readonly secure: boolean;
   readonly authorization: string | undefined;
+  /** Whether it is handed the request for an http:// URL, in place of being asked for a tunnel. */
+  readonly forwards?: boolean;
   /** The option or variable that named it, for messages. */
   readonly source: string;
 }
@@ -51,25 +54,23 @@ export function nodeProxyRule(option: string | URL | boolean = nodeUsesEnvironme
 export interface CurlProxyFlags {
   readonly proxy?: string | undefined;
   readonly noproxy?: string | undefined;
-  /** `NAME:PASSWORD`. */
+  /** `NAME:PASSWORD`, with escapes as in a URL. */
   readonly proxyUser?: string | undefined;
 }
 
-/** What curl does for an https URL. */
+/** What curl does. It does not read HTTP_PROXY, which a request's Proxy header sets for a CGI program. */
 export function curlProxyRule({ proxy, noproxy, proxyUser }: CurlProxyFlags): ProxyRule {
-  const named =
-    proxy === undefined
-      ? variable('https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY')
-      : { source: '--proxy', text: proxy };
   const exceptions = listOf(noproxy ?? variable('no_proxy', 'NO_PROXY')?.text);
-  return ({ host }) => {
+  return ({ host }, secure) => {
+    const names = [...(secure ? ['https_proxy', 'HTTPS_PROXY'] : ['http_proxy']), 'all_proxy', 'ALL_PROXY'];
+    const named = proxy === undefined ? variable(...names) : { source: '--proxy', text: proxy };
     const excepted =
       exceptions.join() === '*' || exceptions.some((entry) => covers(entry, host) || inRange(entry, host));
     if (!named?.text || excepted) return undefined;
-    const parsed = parseProxy(named, CURL_PORT);
+    const parsed = { ...parseProxy(named, CURL_PORT), forwards: true };
     return proxyUser === undefined
       ? parsed
-      : { ...parsed, authorization: `Basic ${Buffer.from(proxyUser).toString('base64')}` };
+      : { ...parsed, authorization: `Basic ${Buffer.from(percentDecode(proxyUser)).toString('base64')}` };
   };
 }
 

@@ -3,6 +3,7 @@ import { lacksDescriptors } from '../failures.js';
 import type { Action } from '../policy/facts.js';
 import { type OriginEvent, OriginPolicy } from '../policy/origin.js';
 import type { Settings } from '../settings.js';
+import { serverOf } from '../url.js';
 import type { Call } from './call.js';
 import type { Connection, ConnectionListener, ConnectionPlan, Network } from './connection.js';
 import { nameOf } from './http-proxy.js';
@@ -28,10 +29,17 @@ export class Origin {
   constructor(url: URL, context: OriginContext, serverName?: string) {
     const { settings, network } = context;
     const secure = url.protocol === 'https:';
-    const server = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || (secure ? 443 : 80)) };
+    const server = serverOf(url);
     const proxy = settings.proxyFor(server, secure);
-    const common = { server, serverName: serverName ?? server.host, secure, settings, proxy, shared: {} };
-    const quic = secure && !proxy ? (settings.via ?? server) : undefined;
+    const common = {
+      server,
+      serverName: serverName ?? server.host.replace(/%.*/, ''),
+      secure,
+      settings,
+      proxy,
+      shared: {},
+    };
+    const quic = secure && !proxy && !settings.tcpOnly ? (settings.via ?? server) : undefined;
     this.#context = context;
     this.#learnsRoutes = quic === server;
     this.#policy = new OriginPolicy<Connection, Call>({

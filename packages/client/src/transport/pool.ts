@@ -10,7 +10,7 @@ import { TcpConnection } from './tcp/connection.js';
 /** Past this many origins, those with no connection are forgotten, with their session tickets and routes. */
 const MAX_REMEMBERED_ORIGINS = 256;
 
-const SYSTEM_NETWORK: Network = {
+export const SYSTEM_NETWORK: Network = {
   clock: systemClock,
   resolve: resolveAll,
   connection: (plan, listener) =>

@@ -50,14 +50,14 @@ interface Line {
 
 function send(
   { agent, socket, reused }: Line,
-  { head, hasBody, hasTrailers, expectsContinue }: Call,
+  { head, hasBody, hasTrailers, expectsContinue, http1Request }: Call,
   exchange: TcpExchange,
 ): Wire {
   const headers = fromFields([['host', head.authority], ...validateHeaders(head.headers)]);
   // RFC 9112 §7.1.2: only a chunked body can have trailers.
   if (hasTrailers) delete headers['content-length'];
   if (hasTrailers || (hasBody && headers['content-length'] === undefined)) headers['transfer-encoding'] = 'chunked';
-  const { request } = process.getBuiltinModule('node:http');
+  const request = http1Request ?? process.getBuiltinModule('node:http').request;
   const outgoing = request({ agent, method: head.method, path: head.path, headers, maxHeaderSize: MAX_HEADER_BYTES });
   if (hasBody) outgoing.flushHeaders();
 

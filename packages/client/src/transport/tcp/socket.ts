@@ -75,7 +75,7 @@ export abstract class TcpClient implements Dialable {
       socket = this.#use(outer.socket);
       await outer.verified;
     }
-    if (proxy) await openTunnel(socket, proxy, server);
+    if (proxy && (secure || !proxy.forwards)) await openTunnel(socket, proxy, server);
     this.peer = formatAddress(server);
     const tls = secure
       ? startTls(socket, serverName, http1Only ? ['http/1.1'] : ['h2', 'http/1.1'], settings)

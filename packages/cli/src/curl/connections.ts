@@ -1,0 +1,106 @@
+/** An operation's connections, and what -w and -v want to know of them. */
+import { isIP } from 'node:net';
+import {
+  type Connection,
+  curlProxyRule,
+  type Network,
+  Pool,
+  Settings,
+  SYSTEM_NETWORK,
+} from '../../../client/src/index.js';
+import { type HostPort, type Lookup, systemLookup, TransferError } from '../../../io/src/index.js';
+import { certificatesOf, checkFileType } from '../certificates.js';
+import { CliError, EXIT } from '../failure.js';
+import type { Flags } from './flags.js';
+
+const CONNECT_TIMEOUT_MS = 300_000;
+
+export type Phase = 'namelookup' | 'connect' | 'appconnect' | 'pretransfer' | 'starttransfer';
+
+export class Connections {
+  readonly pool: Pool;
+  /** When the present try reached each phase. */
+  readonly reached = new Map<Phase, number>();
+  readonly #all = new Set<Connection>();
+  readonly #flags: Flags;
+
+  private constructor(flags: Flags, settings: Settings) {
+    this.#flags = flags;
+    this.pool = new Pool(settings, {
+      clock: SYSTEM_NETWORK.clock,
+      resolve: this.#resolve,
+      connection: this.#connection,
+    });
+  }
+
+  static async open(flags: Flags): Promise<Connections> {
+    const version = flags.choice('http1.1', 'http2', 'http3', 'http3-only');
+    for (const { value } of flags.all('cert-type', 'key-type')) checkFileType(String(value));
+    const tls = flags.choice('tlsv1.2', 'tlsv1.3');
+    // QUIC has no older version.
+    if (tls) process.getBuiltinModule('node:tls').DEFAULT_MIN_VERSION = tls === 'tlsv1.3' ? 'TLSv1.3' : 'TLSv1.2';
+    const certificates = await certificatesOf({
+      ...{ insecure: flags.on('insecure'), cacert: flags.text('cacert'), capath: flags.text('capath') },
+      ...{ proxyInsecure: flags.on('proxy-insecure'), proxyCacert: flags.text('proxy-cacert') },
+      ...{ cert: flags.text('cert'), key: flags.text('key'), pass: flags.text('pass') },
+    });
+    const proxy = { proxy: flags.text('proxy'), noproxy: flags.text('noproxy'), proxyUser: flags.text('proxy-user') };
+    const settings = new Settings({
+      ...certificates,
+      http3Only: version === 'http3-only',
+      tcpOnly: version === 'http1.1' || version === 'http2',
+      proxyRule: curlProxyRule(proxy),
+      lookup: lookupOf(flags),
+      connectTimeoutMs: flags.milliseconds('connect-timeout') ?? CONNECT_TIMEOUT_MS,
+      stallTimeoutMs: 0,
+    });
+    return new Connections(flags, settings);
+  }
+
+  /** Transfers go one at a time. */
+  get inUse(): Connection | undefined {
+    return [...this.#all].findLast(({ busy }) => busy);
+  }
+
+  mark(phase: Phase): void {
+    if (!this.reached.has(phase)) this.reached.set(phase, performance.now());
+  }
+
+  readonly #resolve: Network['resolve'] = async (host, lookup) => {
+    const addresses = await SYSTEM_NETWORK.resolve(host, lookup);
+    this.mark('namelookup');
+    const family = { ipv4: 4, ipv6: 6 }[this.#flags.choice('ipv4', 'ipv6') === 'ipv6' ? 'ipv6' : 'ipv4'];
+    const usable = addresses.filter((address) => !this.#flags.choice('ipv4', 'ipv6') || isIP(address.host) === family);
+    if (usable.length > 0) return usable;
+    throw new TransferError('ERR_NO_CONNECTION', `${host.host} has no IPv${family} address`);
+  };
+
+  readonly #connection: Network['connection'] = (plan, listener) => {
+    const http1 = this.#flags.choice('http1.1', 'http2', 'http3', 'http3-only') === 'http1.1';
+    const onChange = (): void => {
+      if (connection.heard) this.mark('connect');
+      if (connection.connected && plan.secure) this.mark('appconnect');
+      listener.onChange();
+    };
+    const connection = SYSTEM_NETWORK.connection(http1 ? { ...plan, http1Only: true } : plan, {
+      ...listener,
+      onChange,
+    });
+    this.#all.add(connection);
+    void connection.gone.then(() => this.#all.delete(connection));
+    return connection;
+  };
+}
+
+function lookupOf(flags: Flags): Lookup {
+  const fixed = new Map<string, string[]>();
+  for (const text of flags.texts('resolve')) {
+    const [, host = '', port, list = ''] = /^\+?([^:]+):(\d+):(.+)$/.exec(text) ?? [];
+    const addresses = list.replace(/[[\]]/g, '').split(',');
+    if (!addresses.every(isIP))
+      throw new CliError(`--resolve takes HOST:PORT:ADDRESS, not ${text}`, EXIT.badOptionSyntax);
+    fixed.set(`${host.toLowerCase()}:${Number(port)}`, addresses);
+  }
+  return async ({ host, port }: HostPort) =>
+    fixed.get(`${host}:${port}`) ?? fixed.get(`*:${port}`) ?? systemLookup({ host, port });
+}
