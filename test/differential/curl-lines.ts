@@ -49,7 +49,8 @@ export const LINES: [number, string][] = [
   [0, 'curl -X POST $A; curl -d "" $A'],
   [0, 'curl -F a=é -F f=@a.txt -F j=@b.json -F "t=<a.txt" -F "n=@part;type=a/b;filename=x" --form-string s=@x $A'],
   [0, 'curl -T a.txt $A/in/ -T "{b.json,part}" $A'],
-  [0, 'cat a.txt | curl -T - $A/name'],
+  [0, 'cat a.txt | curl -T - $A/name; cp part é; curl -T é $A/ -T é "$A/?a"'],
+  [0, 'cat a.txt | curl -F f=@- $A'],
   [0, 'curl -H "Transfer-Encoding: chunked" -H "Connection: close" -d a $A'],
   [26, 'curl -d @absent $A'],
   [26, 'curl -T absent $A'],
@@ -66,6 +67,7 @@ export const LINES: [number, string][] = [
     0,
     'curl -b "" --resolve "*:$PORT:127.0.0.1" "a.co.uk:$PORT/?h=Set-Cookie:n=1;Domain=co.uk&h=Set-Cookie:m=2" {a,b}.co.uk:$PORT',
   ],
+  [0, 'curl -D h "$A/?h=Set-Cookie:a=1"; curl -b h -w %{header_json} $A'],
   // Redirects
   [0, 'curl -w "%{http_code} %{redirect_url}" "$A/a/b?to=../c"; curl -I "$A/?to=/b"'],
   [0, 'curl -L -d a=1 "$A/?to=/b&status="{301,302,303,307,308}'],
@@ -95,7 +97,7 @@ export const LINES: [number, string][] = [
   [0, 'curl -r 2-5 -N -# --limit-rate 0 $A/document; curl -R -o f $A/document; stat -c %Y f'],
   [0, 'curl -C - -o part $A/document && curl -fC - -o part $A/document && curl -C - -O $A/document'],
   [33, 'curl -C - -o part $A'],
-  [0, 'curl -z a.txt -o a.txt -H If-Modified-Since: $A/document; curl -z "1 Jan 2000" $A/document'],
+  [0, 'curl -z a.txt -o a.txt -w %{http_code} -H If-Modified-Since: $A/document; curl -z "1 Jan 2000" $A/document'],
   // Failures
   [0, 'curl -f "$A/?status=404" $A; curl "$A/?status=500"'],
   [22, 'curl -fsS -o f -w "%{http_code} %{exitcode}" "$A/?status=404" 2>&1'],

@@ -17,14 +17,13 @@ const UNSET = 'unset {http,https,all,no}_proxy {HTTP,HTTPS,ALL,NO}_PROXY CURL_HO
 vi.setConfig({ maxConcurrency: 3 });
 afterAll(cleanUp);
 
-/** Without what each program chooses for itself: a form's boundary, the case of an escape, its name and its codings. */
+/** Without what each program chooses for itself: a form's boundary, its name and its codings. */
 function comparable(request: string[]): string[] {
   const boundary = /boundary=(\S+)/.exec(request.join('\n'))?.[1];
   return request
     .filter((line) => !(boundary && /^content-length/i.test(line)))
     .map((line) => line.replaceAll(boundary ?? 'BOUNDARY', 'BOUNDARY'))
-    .map((line) => line.replace(/^(User-Agent: curl\/).*|^(Accept-Encoding: deflate, gzip, br).*/, '$1$2'))
-    .map((line, index) => (index === 0 ? line.replace(/%[\da-f]{2}/g, (code) => code.toUpperCase()) : line));
+    .map((line) => line.replace(/^(User-Agent: curl\/).*|^(Accept-Encoding: deflate, gzip, br).*/, '$1$2'));
 }
 
 async function run(program: string, line: string, site: Site, env: Record<string, string>) {

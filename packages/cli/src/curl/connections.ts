@@ -15,7 +15,8 @@ import type { Flags } from './flags.js';
 
 const CONNECT_TIMEOUT_MS = 300_000;
 
-export type Phase = 'namelookup' | 'connect' | 'appconnect' | 'pretransfer' | 'starttransfer';
+export const PHASES = ['namelookup', 'connect', 'appconnect', 'pretransfer', 'starttransfer'] as const;
+export type Phase = (typeof PHASES)[number];
 
 export class Connections {
   readonly pool: Pool;
@@ -69,8 +70,8 @@ export class Connections {
   readonly #resolve: Network['resolve'] = async (host, lookup) => {
     const addresses = await SYSTEM_NETWORK.resolve(host, lookup);
     this.mark('namelookup');
-    const family = { ipv4: 4, ipv6: 6 }[this.#flags.choice('ipv4', 'ipv6') === 'ipv6' ? 'ipv6' : 'ipv4'];
-    const usable = addresses.filter((address) => !this.#flags.choice('ipv4', 'ipv6') || isIP(address.host) === family);
+    const family = this.#flags.choice('ipv4', 'ipv6')?.at(-1);
+    const usable = addresses.filter((address) => !family || isIP(address.host) === Number(family));
     if (usable.length > 0) return usable;
     throw new TransferError('ERR_NO_CONNECTION', `${host.host} has no IPv${family} address`);
   };

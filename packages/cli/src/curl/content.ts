@@ -39,7 +39,10 @@ export async function contentOf(flags: Flags): Promise<Content> {
   if (posts) return { method: 'POST', query, data, body: bodyOf(data) };
   if (fields.length === 0) return { method: flags.on('head') ? 'HEAD' : 'GET', query };
   const parsed = fields.map(({ name, value }) => (name === 'form' ? parseFormField : parseFormString)(String(value)));
-  return { method: 'POST', query, ...formBody(await partsOf(parsed, guessType)) };
+  const { body, boundary } = formBody(await partsOf(parsed, guessType));
+  // As in curl, a part from standard input is read first, so that the form has a length.
+  const length = body.length ?? (await body.measure?.(Infinity));
+  return { method: 'POST', query, boundary, body: { ...body, length } };
 }
 
 export async function uploadOf(path: string, { query }: Content): Promise<Content> {

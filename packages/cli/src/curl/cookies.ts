@@ -15,6 +15,8 @@ const MAX_AGE_MS = 400 * 24 * 3600_000;
 export class Cookies {
   readonly #store = new MemoryCookieStore();
   readonly #jar = new CookieJar(this.#store);
+  /** From Set-Cookie lines with no domain, such as -D saves. They are taken to be the first URL's. */
+  readonly #homeless: Cookie[] = [];
 
   /** A file that is not there yet is an empty jar, so that one command can both read and write it. */
   async load(path: string, keepSession: boolean): Promise<void> {
@@ -22,7 +24,9 @@ export class Cookies {
     const lines = Buffer.from(readText('--cookie', path)).toString('latin1').split('\n');
     for (const [index, line] of lines.entries()) {
       const cookie = cookieIn(line.replace(/^[ \t]+/, ''));
-      if (cookie?.domain && (keepSession || cookie.isPersistent())) await this.#store.putCookie(cookie);
+      const wanted = cookie && (keepSession || cookie.isPersistent());
+      if (wanted && cookie.domain) await this.#store.putCookie(cookie);
+      else if (wanted) this.#homeless.push(cookie);
       if (!cookie && /^\S+\s+(?:TRUE|FALSE)\s/i.test(line) && !line.startsWith('#')) {
         throw new CliError(`${path}:${index + 1}: a cookie has seven fields, with tabs between them`, EXIT.unreadable);
       }
@@ -31,7 +35,9 @@ export class Cookies {
 
   /** `fields`, with the cookies that `url` is owed before any that they have. */
   async addTo(fields: readonly Field[], url: URL): Promise<Field[]> {
-    const cookies = (await this.#jar.getCookies(scopeOf(url, fields))).sort(mostSpecificFirst);
+    const scope = scopeOf(url, fields);
+    for (const cookie of this.#homeless.splice(0)) await this.#jar.setCookie(cookie, scope, { ignoreError: true });
+    const cookies = (await this.#jar.getCookies(scope)).sort(mostSpecificFirst);
     const given = fields.find(([name]) => /^cookie$/i.test(name));
     const pairs = [...cookies.map(({ key, value }) => `${key}=${value}`), ...(given ? [given[1]] : [])];
     return pairs.length > 0

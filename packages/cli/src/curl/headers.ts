@@ -20,6 +20,7 @@ const MAX_UNANNOUNCED_BYTES = 2 ** 20;
 /** Those of -H. As in curl, text that has no colon or final semicolon is no header, so `-H "$UNSET"` is harmless. */
 export function typedHeaders(flags: Flags): Header[] {
   const texts = flags.texts('header').filter((text) => /^@|^[^:;]+(?::|;$)/.test(text));
+  if (texts.some((text) => /^host:\s*$/i.test(text))) throw new CliError('-H "Host:" is not supported');
   return texts.flatMap((text) => addHeader(text));
 }
 
@@ -76,7 +77,7 @@ export function credentialsFor(url: URL, { flags, netrc, first }: HeaderSources)
   const entry = netrc.find(
     ({ machine, login }) => (machine ? machine === url.hostname : home) && (!name || login === name),
   );
-  if (entry && !password) return `${entry.login ?? ''}:${entry.password ?? ''}`;
+  if (entry && !(password && flags.on('netrc-optional'))) return `${entry.login ?? ''}:${entry.password ?? ''}`;
   return name || password ? `${name}:${password}` : undefined;
 }
 

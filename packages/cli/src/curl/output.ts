@@ -64,7 +64,8 @@ export class Output {
 
   /** Takes back what a failed try has added to a file. */
   async rewind(): Promise<void> {
-    if (this.path && this.#mode === 'a' && this.#stats()?.isFile()) await truncate(this.path, this.#initialSize);
+    const size = this.#mode === 'a' ? this.#initialSize : 0;
+    if (this.path && this.#opened && this.#stats()?.isFile()) await truncate(this.path, size);
   }
 
   async setTime(date: Date): Promise<void> {

@@ -4,7 +4,7 @@ import { abortable, compose, decompress, rateLimit } from '../../../client/src/i
 import { type Batch, lengthOf, sleep, systemClock } from '../../../io/src/index.js';
 import { withAdvice } from '../certificates.js';
 import { CliError, EXIT, messageOf } from '../failure.js';
-import { type Header, headerValue } from '../headers.js';
+import type { Header } from '../headers.js';
 import { progressDisplay } from '../progress.js';
 import { Conditions } from './conditions.js';
 import type { Connections } from './connections.js';
@@ -20,7 +20,7 @@ import { follow } from './redirect.js';
 import { headBytes, reportError } from './terminal.js';
 import { type Job, urlOf } from './urls.js';
 import { wire } from './wire.js';
-import type { Report } from './write-out.js';
+import { newReport, type Report } from './write-out.js';
 
 /** What the URLs of an operation share. */
 export interface Operation {
@@ -37,7 +37,8 @@ export interface Operation {
 /** A failure is reported, and is in the result. */
 export async function runJob(operation: Operation, job: Job): Promise<Report> {
   const { flags } = operation;
-  let report = newReport(operation, job, 0);
+  const { reached } = operation.connections;
+  let report = newReport(job, 0, reached);
   let content: Content | undefined;
   try {
     const first = urlOf(job, operation.content.query, flags);
@@ -52,7 +53,7 @@ export async function runJob(operation: Operation, job: Job): Promise<Report> {
       if (delayMs === undefined) break;
       await output.rewind();
       await sleep(systemClock, delayMs, new AbortController().signal);
-      report = newReport(operation, job, report.retries + 1);
+      report = newReport(job, report.retries + 1, reached);
     }
     report.file = output.path;
     if (report.exitCode && flags.on('remove-on-error')) await output.remove();
@@ -63,12 +64,6 @@ export async function runJob(operation: Operation, job: Job): Promise<Report> {
   }
   if (job.upload) content?.body?.release?.();
   return report;
-}
-
-function newReport({ connections: { reached } }: Operation, job: Job, retries: number): Report {
-  reached.clear();
-  const counts = { redirects: 0, uploaded: 0, downloaded: 0, headerBytes: 0 };
-  return { job, retries, reached, startedAt: performance.now(), exitCode: 0, message: '', ...counts };
 }
 
 /** The first failure decides the code. */
@@ -98,6 +93,7 @@ class Try {
   async run(): Promise<Request> {
     const { flags, content, first, output } = this.#context;
     const report = this.#report;
+    this.#context.connections.reached.clear();
     const display = await progressDisplay(!flags.on('silent') && !flags.on('no-progress-meter') && !output.isTerminal);
     const { signal, stop } = watch(flags, report);
     const request: Request = {
@@ -163,12 +159,11 @@ class Try {
 
   /** Gives a request the headers that its URL is owed, and takes in the head of its response. */
   readonly #eachHop: Layer = (next) => async (request) => {
-    const { flags, cookies, typed, output } = this.#context;
+    const { flags, cookies, output } = this.#context;
     const report = this.#report;
     Object.assign(report, { url: request.url, method: request.method, head: undefined, remote: undefined });
     let headers = headersFor(request, this.#context);
-    // As in curl, a Cookie header that was typed stands in place of the jar's.
-    if (cookies && headerValue([...typed], 'cookie') === undefined) headers = await cookies.addTo(headers, request.url);
+    if (cookies) headers = await cookies.addTo(headers, request.url);
     if (flags.text('aws-sigv4') !== undefined)
       headers.unshift(...(await import('./aws.js')).signature(request, this.#context));
     async function* counted(body: AsyncIterable<Batch>): AsyncGenerator<Batch> {
@@ -193,6 +188,8 @@ class Try {
     const { flags, output, conditions } = this.#context;
     if (flags.on('fail') && this.#isError(head)) throw statusError(head);
     this.#keepsFile = conditions.haveAll(head);
+    // As curl does, -w says 304 where the server should have.
+    if (this.#keepsFile && output.offset === 0) this.#report.head = { ...head, status: 304 };
     if (this.#keepsFile || flags.on('head')) return;
     conditions.checkContinues(head);
     for await (const batch of body) {

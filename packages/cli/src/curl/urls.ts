@@ -5,6 +5,7 @@ import type { Flags } from './flags.js';
 import { type Expansion, expand } from './glob.js';
 
 const SCHEMES = ['http', 'https'];
+const URL_PARTS = /^(?:([a-z][a-z\d+.-]*):\/{1,3})?([^/?#]*)([^?#]*)(\?[^#]+)?/i;
 /** With no scheme, curl takes a host that starts with one of these names for that protocol's. */
 const OTHER_PROTOCOLS_HOST = /^(?:[^/@]*@)?(ftp|dict|ldap|imap|smtp|pop3)\./i;
 
@@ -39,14 +40,13 @@ export function* jobsOf(flags: Flags): Generator<Job> {
   }
 }
 
-/** The URL of a job: with the name of its file if it has none, and with `query` added. */
+/** The URL of a job: with the name of its file if it ends in a slash, and with `query` added. */
 export function urlOf({ url, upload }: Job, query: string, flags: Flags): URL {
-  const [, scheme, server = '', written = '', own = ''] =
-    /^(?:([a-z][a-z\d+.-]*):\/{1,3})?([^/?#]*)([^?#]*)(\?[^#]*)?/i.exec(url) ?? [];
+  const [, scheme, server = '', written = '', own = ''] = URL_PARTS.exec(url) ?? [];
   let path = flags.on('path-as-is') ? written || '/' : removeDotSegments(written);
-  if (upload && !/^[-.]$/.test(upload) && path.endsWith('/'))
-    path += escapeBytes(Buffer.from(upload.replace(/.*[/\\]/s, '')));
-  const search = query ? own + (own ? (/[?&]$/.test(own) ? '' : '&') : '?') + query : own;
+  const name = upload?.replace(/^[-.]$|.*[/\\]/s, '') ?? '';
+  if (!own && path.endsWith('/')) path += lowerEscapes(escapeBytes(Buffer.from(name)));
+  const search = own + (query && (own ? (own.endsWith('&') ? '' : '&') : '?') + lowerEscapes(query));
   return checkedUrl(`${scheme ?? OTHER_PROTOCOLS_HOST.exec(server)?.[1] ?? 'http'}://${server}${path}${search}`, flags);
 }
 
@@ -76,4 +76,9 @@ function allows(list: string | undefined, scheme: string): boolean {
 export function escapeBytes(bytes: Buffer): string {
   const escaped = (byte: string): string => `%${Buffer.from(byte, 'latin1').toString('hex').toUpperCase()}`;
   return bytes.toString('latin1').replace(/[^\w.~-]/g, escaped);
+}
+
+/** As curl writes those that it adds to a URL. */
+function lowerEscapes(text: string): string {
+  return text.replace(/%[\dA-F]{2}/gi, (code) => code.toLowerCase());
 }

@@ -86,7 +86,8 @@ function exactRequest(options: ClientRequestArgs, fields: readonly Field[]): Cli
   const outgoing = request({ ...options, headers: {}, setHost: false, insecureHTTPParser: true });
   for (const name of ['connection', 'content-length', 'transfer-encoding']) outgoing.removeHeader(name);
   for (const [name, value] of fields) outgoing.appendHeader(name, value);
-  return outgoing;
+  // Node has put the method in upper case.
+  return Object.assign(outgoing, { method: options.method });
 }
 
 function http1Lines(head: {

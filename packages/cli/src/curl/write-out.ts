@@ -2,7 +2,7 @@
 import { displayUrl, type ResponseHead } from '../../../client/src/index.js';
 import type { HostPort } from '../../../io/src/index.js';
 import { CliError } from '../failure.js';
-import type { Phase } from './connections.js';
+import { PHASES, type Phase } from './connections.js';
 import type { Flags } from './flags.js';
 import { readText, unquote } from './input.js';
 import { redirectTarget } from './redirect.js';
@@ -33,55 +33,73 @@ export interface Report {
   file?: string | undefined;
 }
 
-const seconds = ({ startedAt }: Report, at = startedAt): string => ((at - startedAt) / 1000).toFixed(6);
-const timeOf = (phase: Phase) => (report: Report) => seconds(report, report.reached.get(phase));
-const speed = ({ startedAt }: Report, bytes: number): number =>
-  Math.floor((1000 * bytes) / (performance.now() - startedAt));
-const status = ({ head }: Report): string => String(head?.status ?? 0).padStart(3, '0');
-/** Each value is Latin-1, as a header's is. */
-const latin1 = (text = ''): string => Buffer.from(text).toString('latin1');
+/** Text is Latin-1, as a header's is. */
+function variablesOf(report: Report): Record<string, string | number | undefined> {
+  const { job, head, url, remote, reached, startedAt } = report;
+  const latin1 = (text: string | undefined): string | undefined => text && Buffer.from(text).toString('latin1');
+  const seconds = (at = startedAt): number => (at - startedAt) / 1000;
+  const total = seconds(performance.now());
+  return {
+    http_code: head?.status ?? 0,
+    response_code: head?.status ?? 0,
+    http_version: report.version ?? '0',
+    method: report.method,
+    scheme: url?.protocol.slice(0, -1),
+    content_type: headerOf(report, 'content-type'),
+    url: latin1(job.url),
+    urlnum: job.index,
+    url_effective: url ? displayUrl(url) : latin1(job.url),
+    redirect_url: head && redirectTarget(head),
+    num_redirects: report.redirects,
+    num_retries: report.retries,
+    filename_effective: latin1(report.file),
+    exitcode: report.exitCode,
+    errormsg: latin1(report.message || undefined),
+    remote_ip: remote?.host,
+    remote_port: remote?.port ?? -1,
+    size_download: report.downloaded,
+    size_upload: report.uploaded,
+    size_header: report.headerBytes,
+    speed_download: Math.floor(report.downloaded / total),
+    speed_upload: Math.floor(report.uploaded / total),
+    ...Object.fromEntries(PHASES.map((phase) => [`time_${phase}`, seconds(reached.get(phase))])),
+    time_redirect: seconds(report.redirectedAt),
+    time_total: total,
+  };
+}
 
-const VARIABLES = new Map<string, (report: Report) => string | number | string[] | undefined>(
-  Object.entries({
-    http_code: status,
-    response_code: status,
-    http_version: ({ version = '0' }: Report) => version,
-    method: ({ method }: Report) => method,
-    scheme: ({ url }: Report) => url?.protocol.slice(0, -1),
-    content_type: ({ head }: Report) => head?.headers['content-type'],
-    url: ({ job }: Report) => latin1(job.url),
-    urlnum: ({ job }: Report) => job.index,
-    url_effective: ({ url, job }: Report) => (url ? displayUrl(url) : latin1(job.url)),
-    redirect_url: ({ head }: Report) => head && redirectTarget(head),
-    num_redirects: ({ redirects }: Report) => redirects,
-    num_retries: ({ retries }: Report) => retries,
-    filename_effective: ({ file }: Report) => latin1(file),
-    exitcode: ({ exitCode }: Report) => exitCode,
-    errormsg: ({ message }: Report) => latin1(message),
-    remote_ip: ({ remote }: Report) => remote?.host,
-    remote_port: ({ remote }: Report) => remote?.port ?? -1,
-    size_download: ({ downloaded }: Report) => downloaded,
-    size_upload: ({ uploaded }: Report) => uploaded,
-    size_header: ({ headerBytes }: Report) => headerBytes,
-    speed_download: (report: Report) => speed(report, report.downloaded),
-    speed_upload: (report: Report) => speed(report, report.uploaded),
-    time_namelookup: timeOf('namelookup'),
-    time_connect: timeOf('connect'),
-    time_appconnect: timeOf('appconnect'),
-    time_pretransfer: timeOf('pretransfer'),
-    time_starttransfer: timeOf('starttransfer'),
-    time_redirect: (report: Report) => seconds(report, report.redirectedAt),
-    time_total: (report: Report) => seconds(report, performance.now()),
-  }),
-);
+function headerOf({ head }: Report, name: string): string | undefined {
+  return [head?.headers[name.toLowerCase()]].flat()[0];
+}
+
+function variable(report: Report, name: string): string {
+  const variables = variablesOf(report);
+  if (name === 'json') return JSON.stringify(variables, (_, value) => value ?? null);
+  if (name === 'header_json') {
+    const entries = Object.entries(report.head?.headers ?? {}).map(
+      ([key, value]) => `"${key}":${JSON.stringify([value].flat())}`,
+    );
+    return `{${entries.join(',\n')}\n}`;
+  }
+  if (name.startsWith('time_')) return Number(variables[name]).toFixed(6);
+  return String(variables[name] ?? '').padStart(name.endsWith('_code') ? 3 : 0, '0');
+}
+
+export function newReport(job: Job, retries: number, reached: Report['reached']): Report {
+  const counts = { redirects: 0, uploaded: 0, downloaded: 0, headerBytes: 0 };
+  return { job, retries, reached, startedAt: performance.now(), exitCode: 0, message: '', ...counts };
+}
 
 /** Checks the format now, so that no request is sent for a line that cannot be carried out. */
 export function writeOutOf(flags: Flags): (report: Report) => void {
   const given = flags.text('write-out') ?? '';
   const format = given.startsWith('@') ? readText('--write-out', given.slice(1)).replaceAll('\n', '') : given;
   const tokens = [...format.matchAll(TOKEN)];
+  const names = Object.keys(
+    variablesOf(newReport({ url: '', index: 0, upload: undefined, output: false }, 0, new Map())),
+  );
   for (const [token, kind, name = ''] of tokens) {
-    const known = VARIABLES.has(name) || /^(?:stdout|stderr|onerror)$/.test(name);
+    const known = names.includes(name) || /^(?:stdout|stderr|onerror|json|header_json)$/.test(name);
     if (kind === 'output' || (kind === '' && !known)) throw new CliError(`--write-out ${token} is not supported`);
   }
   return (report) => {
@@ -89,9 +107,9 @@ export function writeOutOf(flags: Flags): (report: Report) => void {
     for (const [token, kind, name = ''] of tokens) {
       if (token === '%{onerror}' && report.exitCode === 0) return;
       if (token === '%{stdout}' || token === '%{stderr}') stream = name === 'stdout' ? process.stdout : process.stderr;
-      const value = kind === 'header' ? report.head?.headers[name.toLowerCase()] : VARIABLES.get(name)?.(report);
+      const value = kind === 'header' ? headerOf(report, name) : kind === '' && variable(report, name);
       if (kind === undefined) stream.write(token === '%%' ? '%' : unquote(token));
-      else stream.write(shown(String([value].flat()[0] ?? ''), stream.isTTY));
+      else stream.write(shown(value || '', stream.isTTY));
     }
   };
 }

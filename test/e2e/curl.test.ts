@@ -1,0 +1,80 @@
+/** What `sidekick curl` does that curl cannot vouch for. The rest is in test/differential. */
+import { readFileSync, writeFileSync } from 'node:fs';
+import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
+import { OPTIONS } from '../../packages/cli/src/curl/options.js';
+import { parseUrl, serverOf } from '../../packages/client/src/index.js';
+import { Site } from '../differential/curl-site.js';
+import { cleanUp } from '../support/cleanup.js';
+import { CLI, ROOT, sidekick } from '../support/cli.js';
+import { tempDir, tempFile } from '../support/files.js';
+import { Program } from '../support/program.js';
+
+const site = new Site();
+let [a, b] = ['', ''];
+
+beforeAll(async () => {
+  [a = '', b = ''] = (await site.listen()).map((port) => `http://127.0.0.1:${port}`);
+});
+afterEach(() => {
+  site.requests = [];
+  return cleanUp();
+});
+afterAll(() => site.close());
+
+const curl = (args: string[], input?: string | Uint8Array) =>
+  sidekick(['curl', '-q', ...args], { input, cwd: tempDir() });
+
+it('docs/curl.md lists the options as the table has them; UPDATE_DOCS=1 writes them', () => {
+  const path = `${ROOT}docs/curl.md`;
+  const rows = OPTIONS.map(({ usage, description }) => `| \`${usage.replaceAll('|', '\\|')}\` | ${description} |\n`);
+  const page = readFileSync(path, 'utf8');
+  const wanted = page.replace(/(?<=## Options\n\n).*/s, () => `| Option | Meaning |\n| --- | --- |\n${rows.join('')}`);
+  if (process.env.UPDATE_DOCS) writeFileSync(path, wanted);
+  else expect(page).toBe(wanted);
+});
+
+it.each([
+  [['--location-trusted'], '--location-trusted'],
+  [['-sZ'], '-Z'],
+  [['--no-http2'], '--no-http2'],
+  [['--next', '-w', '%{certs}', 'host'], '%{certs}'],
+])('refuses %j by name, and sends nothing', async (args, name) => {
+  const { code, stderr } = await curl([a, ...args]);
+  expect([code, site.requests]).toEqual([2, []]);
+  expect(stderr).toContain(`${name} is not supported`);
+});
+
+it('keeps typed cookies, a session token and the default of a netrc file to the first origin', async () => {
+  const netrc = tempFile('netrc', 'default login me password secret');
+  await curl(['-L', '-b', 'a=1', '-H', 'X-Amz-Security-Token: t', '--netrc-file', netrc, `${a}/?to=${b}/`]);
+  const secrets = site.requests.map((lines) => lines.filter((line) => /^(?:Cookie|Authorization|X-Amz)/.test(line)));
+  expect(secrets.map(({ length }) => length)).toEqual([3, 0]);
+});
+
+it('does not retry once part of a document is on standard output', async () => {
+  const { code, stdout, stderr } = await curl(['--retry', '1', '--retry-all-errors', `${a}/short`]);
+  expect([code, String(stdout), site.requests.length]).toEqual([18, 'half', 1]);
+  expect(stderr).toContain('cannot be taken back');
+});
+
+it('does not follow a redirect with a pipe that cannot be read again', async () => {
+  const { code } = await curl(['-LT', '-', `${a}/x?status=307&to=/y`], Buffer.alloc(8 * 2 ** 20));
+  expect([code, site.requests.length]).toEqual([65, 1]);
+});
+
+it("shows a terminal no control character from a server's headers", async () => {
+  const line = `"${process.execPath}" "${CLI}" curl -q -iv -D - -w '%header{x-a}' ${a}/escape`;
+  const { stdout } = await new Program('script', ['-qec', line, '/dev/null']).finish();
+  expect(String(stdout).match(/.\[2J/g)).toEqual(Array(4).fill('?[2J'));
+});
+
+it('reads a config file as Notepad saves it, and names the line that it cannot use', async () => {
+  const config = Buffer.from(`\ufeffurl = ${a}\r\nheader = X-A: secret\r\n`, 'utf16le');
+  const { stderr } = await curl(['-K', '-'], config);
+  expect(stderr).toBe('curl: (2) -:2: put a value with spaces in double quotes\n');
+});
+
+it.each(['%25eth0', '%eth0'])('takes the zone %s for the socket, and leaves it out of Host', (zone) => {
+  const url = parseUrl(parseUrl(`https://[fe80::1${zone}]:8443/a`));
+  expect([serverOf(url), url.host]).toEqual([{ host: 'fe80::1%eth0', port: 8443 }, '[fe80::1]:8443']);
+});
