@@ -91,7 +91,7 @@ export const LINES: [number, string][] = [
   [0, 'curl $A/folded; curl --compressed -H "Accept-Encoding: gzip" "$A/?h=Content-Encoding:none" $A/gzip'],
   [
     0,
-    `curl -d abc -w '%{method} %{size_upload} %{size_download} %{size_header} %{remote_ip} %{http_version}\\t%header{x-a} 5%% \\q%{onerror}!' "$A/?h=X-A:1"`,
+    `curl -d abc -w '%{method} %{size_upload} %{size_download} %{size_header} %{remote_ip} %{http_version}\\t%header{x-a} 5%% \\q\\\\n%{onerror}!' "$A/?h=X-A:1"`,
   ],
   [0, 'curl -sv -A a -d b $A 2>&1 | grep "^[<>]" | sort'],
   [0, 'curl -r 2-5 -N -# --limit-rate 0 $A/document; curl -R -o f $A/document; stat -c %Y f'],

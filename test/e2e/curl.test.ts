@@ -4,6 +4,7 @@ import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { OPTIONS } from '../../packages/cli/src/curl/options.js';
 import { parseUrl, serverOf } from '../../packages/client/src/index.js';
 import { Site } from '../differential/curl-site.js';
+import { startCaddy } from '../support/caddy.js';
 import { cleanUp } from '../support/cleanup.js';
 import { CLI, ROOT, sidekick } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
@@ -36,6 +37,7 @@ it('docs/curl.md lists the options as the table has them; UPDATE_DOCS=1 writes t
 it.each([
   [['--location-trusted'], '--location-trusted'],
   [['-sZ'], '-Z'],
+  [['-T', 'file', '-C', '-'], '-T'],
   [['--no-http2'], '--no-http2'],
   [['--next', '-w', '%{certs}', 'host'], '%{certs}'],
 ])('refuses %j by name, and sends nothing', async (args, name) => {
@@ -72,6 +74,18 @@ it('reads a config file as Notepad saves it, and names the line that it cannot u
   const config = Buffer.from(`\ufeffurl = ${a}\r\nheader = X-A: secret\r\n`, 'utf16le');
   const { stderr } = await curl(['-K', '-'], config);
   expect(stderr).toBe('curl: (2) -:2: put a value with spaces in double quotes\n');
+});
+
+it('names the line of a cookie jar that it cannot use', async () => {
+  const { code, stderr } = await curl(['-b', '-', a], '# mine\n127.0.0.1,FALSE,/,FALSE,0,a,1\n');
+  expect([code, stderr]).toEqual([26, expect.stringContaining('-:2: a cookie has seven fields')]);
+});
+
+it("gives download curl's meanings for -I on a redirect, and for a delay of 0", async () => {
+  const { url } = await startCaddy({ backendPort: Number(new URL(a).port) });
+  const args = ['download', '-kI', `${url}?fails=1&to=/b`, '--retry', '1', '--retry-delay', '0', '--limit-rate', '0'];
+  const { code, stderr } = await sidekick(args);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('retry 1 of 1 in 1 s')]);
 });
 
 it.each(['%25eth0', '%eth0'])('takes the zone %s for the socket, and leaves it out of Host', (zone) => {

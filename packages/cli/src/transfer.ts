@@ -103,9 +103,13 @@ export async function withClient(
   // would still count as a blocked thread.
   if (aborted) return void setImmediate(() => process.exit());
   // A name look-up that is no longer needed, or a controller's timer, must not keep the user waiting.
-  const unflushed = [process.stdout, process.stderr].filter((stream) => stream.writableLength > 0);
-  await Promise.all(unflushed.map((stream) => new Promise((done) => stream.write('', done))));
+  await flush(process.stdout, process.stderr);
   setTimeout(() => process.exit(), LINGER_MS).unref();
+}
+
+export async function flush(...streams: NodeJS.WriteStream[]): Promise<void> {
+  const unflushed = streams.filter((stream) => stream.writableLength > 0);
+  await Promise.all(unflushed.map((stream) => new Promise((done) => stream.write('', done))));
 }
 
 /** Aborts at `--max-time` or a signal, and then sees to it that the process ends. */

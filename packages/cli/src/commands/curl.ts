@@ -1,5 +1,4 @@
-import type { Command } from 'commander';
-import { InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import type { Cookies } from '../curl/cookies.js';
 import type { Flags } from '../curl/flags.js';
 import { CURL_VERSION } from '../curl/headers.js';
@@ -12,6 +11,7 @@ import { jobsOf } from '../curl/urls.js';
 import { writeOutOf } from '../curl/write-out.js';
 import { EXIT, exitCodeOf, messageOf } from '../failure.js';
 import { interruption } from '../signals.js';
+import { flush } from '../transfer.js';
 
 export function define(command: Command): void {
   // The arguments are read by curl's rules, which are not commander's.
@@ -24,8 +24,7 @@ export function define(command: Command): void {
       return code;
     });
     // After a timeout, the reader of the output may be what has stalled.
-    const streams = exitCode === EXIT.timeout ? [process.stderr] : [process.stdout, process.stderr];
-    await Promise.all(streams.map((stream) => new Promise((done) => stream.write('', done))));
+    if (exitCode !== EXIT.timeout) await flush(process.stdout, process.stderr);
     // Neither a name look-up that is no longer needed nor standard input may keep the user waiting.
     process.exit(exitCode);
   });

@@ -30,6 +30,10 @@ export async function contentOf(flags: Flags): Promise<Content> {
   if ([posts, fields.length, flags.on('head'), flags.text('upload-file')].filter(Boolean).length > 1) {
     throw new CliError('-d, -F, -I and -T each choose the method: give only one of them');
   }
+  // curl would send Content-Range, which few servers understand.
+  if ((posts || fields.length > 0 || flags.text('upload-file')) && flags.choice('range', 'continue-at')) {
+    throw new CliError('-C or -r with -d, -F or -T is not supported');
+  }
   const data = pieces.reduce((joined: Buffer, piece) => {
     const separator = joined.length > 0 && piece.name !== 'json' ? '&' : '';
     return Buffer.concat([joined, Buffer.from(separator), bytesOf(piece)]);

@@ -23,12 +23,15 @@ export class Cookies {
     if (path !== '-' && !existsSync(path)) return;
     const lines = Buffer.from(readText('--cookie', path)).toString('latin1').split('\n');
     for (const [index, line] of lines.entries()) {
-      const cookie = cookieIn(line.replace(/^[ \t]+/, ''));
+      const cookie = cookieIn(line.replace(/^[ \t]+|[ \t]+$/g, ''));
       const wanted = cookie && (keepSession || cookie.isPersistent());
       if (wanted && cookie.domain) await this.#store.putCookie(cookie);
       else if (wanted) this.#homeless.push(cookie);
-      if (!cookie && /^\S+\s+(?:TRUE|FALSE)\s/i.test(line) && !line.startsWith('#')) {
-        throw new CliError(`${path}:${index + 1}: a cookie has seven fields, with tabs between them`, EXIT.unreadable);
+      if (!cookie && /^[^#].*\b(?:TRUE|FALSE)\b.*\b(?:TRUE|FALSE)\b/.test(line)) {
+        throw new CliError(
+          `${path}:${index + 1}: a cookie has seven fields between tabs, and its expiry in seconds`,
+          EXIT.unreadable,
+        );
       }
     }
   }

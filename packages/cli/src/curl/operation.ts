@@ -15,12 +15,11 @@ import { createDirectories } from './output.js';
 import { headBytes, warn } from './terminal.js';
 import type { Operation } from './transfer.js';
 
-/** curl refuses these too, but for the last: that would send part of a file, which few servers understand. */
+/** As in curl. */
 const CONFLICTS: [OptionName, OptionName[]][] = [
   ['fail', ['fail-with-body']],
   ['remote-header-name', ['show-headers', 'include', 'continue-at']],
   ['continue-at', ['range', 'remove-on-error']],
-  ['upload-file', ['continue-at', 'range']],
 ];
 
 export function checkOperation(flags: Flags): void {

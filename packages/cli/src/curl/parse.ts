@@ -69,8 +69,8 @@ function flagsOfOption(
   value: string | true | undefined,
   depth: number,
 ): Flag[] {
-  const unlimited = name === 'max-redirs' && value === '-1';
-  if (value === undefined || (FORMS[placeholder]?.test(String(value)) === false && !unlimited)) {
+  const special = (name === 'max-redirs' && value === '-1') || (name === 'upload-file' && value === '');
+  if (value === undefined || (FORMS[placeholder]?.test(String(value)) === false && !special)) {
     throw new CliError(`option --${name} needs <${placeholder}>`);
   }
   return name === 'config' ? flagsInFile(String(value), depth + 1) : [{ name, value }];

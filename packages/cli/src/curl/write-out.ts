@@ -9,7 +9,7 @@ import { redirectTarget } from './redirect.js';
 import { shown } from './terminal.js';
 import type { Job } from './urls.js';
 
-const TOKEN = /%%|%(header|output|)\{([^}]*)\}|\\[nrt]|[^%\\]+|./gs;
+const TOKEN = /%%|%(header|output|)\{([^}]*)\}|\\.|[^%\\]+|./gs;
 
 /** What a try came to. */
 export interface Report {
@@ -108,7 +108,7 @@ export function writeOutOf(flags: Flags): (report: Report) => void {
       if (token === '%{onerror}' && report.exitCode === 0) return;
       if (token === '%{stdout}' || token === '%{stderr}') stream = name === 'stdout' ? process.stdout : process.stderr;
       const value = kind === 'header' ? headerOf(report, name) : kind === '' && variable(report, name);
-      if (kind === undefined) stream.write(token === '%%' ? '%' : unquote(token));
+      if (kind === undefined) stream.write(token === '%%' ? '%' : token.replace(/^\\[nrt]$/, unquote));
       else stream.write(shown(value || '', stream.isTTY));
     }
   };
