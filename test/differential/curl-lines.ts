@@ -84,7 +84,10 @@ export const LINES: [number, string][] = [
   [0, 'curl -o one $A/1 $A/2 $A/empty -O $A/4 -o three'],
   [0, 'curl --create-dirs --output-dir x -o y/z -D h/head $A'],
   [0, 'curl --remote-name-all "$A/a%2Fb?c=/d" $A/dir/ $A'],
-  [0, 'curl -OJ "$A/a?h=Content-Disposition:attachment;filename=%22../../up.txt%22" -w %{filename_effective}'],
+  [
+    0,
+    'curl -OJ --create-dirs --output-dir x/y "$A/a?h=Content-Disposition:attachment;filename=%22../../up.txt%22" -w %{filename_effective}',
+  ],
   [23, 'curl -OJ "$A/a?h=Content-Disposition:attachment;filename=a.txt"'],
   [23, 'curl -o no/such $A'],
   [0, 'curl -i $A/old $A/hints; curl -D - -o /dev/null $A'],

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { OPTIONS } from '../../packages/cli/src/curl/options.js';
-import { parseUrl, serverOf } from '../../packages/client/src/index.js';
+import { parseUrl, serverOf } from '../../packages/client/src/url.js';
 import { Site } from '../differential/curl-site.js';
 import { startCaddy } from '../support/caddy.js';
 import { cleanUp } from '../support/cleanup.js';
