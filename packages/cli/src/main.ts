@@ -17,6 +17,7 @@ const COMMANDS: Record<string, CommandEntry> = {
     summary: 'carry the plain HTTP of other programs over HTTP/3',
     load: () => import('./commands/gateway.js'),
   },
+  curl: { summary: "run a command line of curl's, with its meanings", load: () => import('./commands/curl.js') },
   serve: { summary: 'serve a folder over HTTP/3: PUT stores, GET reads', load: () => import('./commands/serve.js') },
   proxy: { summary: 'help clients with quACKs, as a relay or on a router', load: () => import('./commands/proxy.js') },
   link: { summary: 'relay through a link with delay, loss and a rate', load: () => import('./commands/link.js') },

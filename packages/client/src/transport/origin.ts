@@ -31,8 +31,15 @@ export class Origin {
     const secure = url.protocol === 'https:';
     const server = serverOf(url);
     const proxy = settings.proxyFor(server, secure);
-    const common = { server, serverName: serverName ?? server.host, secure, settings, proxy, shared: {} };
-    const quic = secure && !proxy ? (settings.via ?? server) : undefined;
+    const common = {
+      server,
+      serverName: serverName ?? server.host.replace(/%.*/, ''),
+      secure,
+      settings,
+      proxy,
+      shared: {},
+    };
+    const quic = secure && !proxy && !settings.tcpOnly ? (settings.via ?? server) : undefined;
     this.#context = context;
     this.#learnsRoutes = quic === server;
     this.#policy = new OriginPolicy({
