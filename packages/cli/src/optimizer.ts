@@ -11,9 +11,9 @@ const MIN_FILES = 100;
 /** Cached code is good only under the flags that it was made with, so modules get this long to load. */
 const LOADING_MS = 100;
 
-/** For an upload of many files, has V8 optimize only what is really hot. */
+/** Told the count as an upload's files are found. Once they are many, it has V8 optimize only what is really hot. */
 export function optimizeSparingly(files: number): void {
-  if (files < MIN_FILES || !process.versions.v8.startsWith('11.3.')) return;
+  if (files !== MIN_FILES || !process.versions.v8.startsWith('11.3.')) return;
   setTimeout(() => {
     const { setFlagsFromString } = process.getBuiltinModule('node:v8');
     setFlagsFromString(`--interrupt-budget=${PATIENT_BUDGET}`);

@@ -2,6 +2,7 @@
 import { parseUrl, type StreamedResponse, type TransferResult, textOf } from '../../client/src/index.js';
 import { toFields } from '../../io/src/index.js';
 import { CliError, EXIT, printable, reportFailure } from './failure.js';
+import { formatFiles, formatRate, formatTime } from './progress.js';
 import { formatSize } from './quantities.js';
 
 const VERSIONS = { h3: 'HTTP/3', h2: 'HTTP/2', 'http/1.1': 'HTTP/1.1' };
@@ -47,15 +48,26 @@ export function shownOf(result: TransferResult, { fail, include }: OutputFlags):
 }
 
 export function jsonLine(result: TransferResult, file: string | undefined): string {
-  const { headers, body, bodyTruncated, ok, outcome, file: _, ...measurements } = result;
+  const { headers, body, bodyTruncated, ok, outcome, file: _, files, ...measurements } = result;
   return `${JSON.stringify({ file, ...measurements })}\n`;
 }
 
 /** For `--verbose`. */
 export function explain(result: TransferResult, subject: string, direction: 'upload' | 'download'): void {
-  const { bytes, seconds, protocol } = result;
-  const done = `${formatSize(bytes)} in ${seconds.toFixed(2)} s by ${protocol}`;
-  process.stderr.write(`* ${printable(subject)}: ${done}, ${limitOf(result, direction)}\n`);
+  process.stderr.write(`* ${printable(subject)}: ${measurementsOf(result)}, ${limitOf(result, direction)}\n`);
+}
+
+/** The line that a transfer ends with. */
+export function summarize(result: TransferResult): void {
+  const { sent = 0, skipped, failed } = result.files ?? {};
+  const counts = [`${formatFiles(sent)} sent`, skipped && `${skipped} unchanged`, failed && `${failed} failed`];
+  process.stderr.write(`${result.files ? `${counts.filter(Boolean).join(', ')}: ` : ''}${measurementsOf(result)}\n`);
+}
+
+function measurementsOf({ bytes, seconds, goodputMbps, protocol, sidekick }: TransferResult): string {
+  const time = seconds < 120 ? `${seconds.toFixed(2)} s` : formatTime(seconds);
+  const help = sidekick.active || sidekick.quacks + sidekick.repairs > 0 ? 'a sidekick helped' : 'no sidekick';
+  return `${formatSize(bytes)} in ${time} by ${protocol}, ${formatRate(goodputMbps * 1e6 || 0)}, ${help}`;
 }
 
 function limitOf({ limitedBy, serverWindow, protocol }: TransferResult, direction: 'upload' | 'download'): string {

@@ -17,6 +17,7 @@ const MAX_TIME_MS = 2 ** 31 - 1;
 const LINGER_MS = 500;
 /** How long a transfer has to wind up once it is aborted. One that waits for a blocked thread never does. */
 const ABORT_GRACE_MS = 1000;
+const SAME_RETRY_MS = 1000;
 
 export interface TransferFlags extends ClientFlags, HeaderFlags, OutputFlags {
   request?: string;
@@ -27,6 +28,9 @@ export interface TransferFlags extends ClientFlags, HeaderFlags, OutputFlags {
   compressed?: boolean;
   maxTime?: number;
   silent?: boolean;
+  resume?: boolean;
+  continue?: boolean;
+  update?: boolean;
   verbose?: boolean;
 }
 
@@ -63,8 +67,9 @@ export async function withClient(
 ): Promise<void> {
   if (flags.verbose) process.stderr.write(`* ${fastPath().description}\n`);
   const lookup = flags.maxTime && !canAbandonThreads() ? (await import('./child-lookup.js')).childLookup : undefined;
-  const signal = stopSignal(flags.maxTime, display);
+  const signal = stopSignal(flags, display);
   const client = new Client({ ...(await clientOptionsOf(flags)), lookup });
+  let lastRetry = { message: '', at: 0 };
   const options: DownloadOptions = {
     method: flags.request,
     headers: headersOf(flags),
@@ -76,7 +81,10 @@ export async function withClient(
     decompress: flags.compressed,
     formatHead: flags.include ? formatHead : undefined,
     onProgress: display.onProgress,
-    onNotice: ({ message, warning }) => {
+    onNotice: ({ code, message, warning }) => {
+      // When a connection is lost, every file that was on it says the same.
+      if (code === 'retry' && message === lastRetry.message && Date.now() - lastRetry.at < SAME_RETRY_MS) return;
+      if (code === 'retry') lastRetry = { message, at: Date.now() };
       display.clear();
       if (warning) warn(message);
       else if (!flags.silent) process.stderr.write(`sidekick: ${printable(message)}\n`);
@@ -99,7 +107,9 @@ export async function withClient(
 }
 
 /** Aborts at `--max-time` or a signal, and then sees to it that the process ends. */
-function stopSignal(maxTime: number | undefined, display: ProgressDisplay): AbortSignal {
+function stopSignal(flags: TransferFlags, display: ProgressDisplay): AbortSignal {
+  const { maxTime } = flags;
+  const advice = flags.resume || flags.continue || flags.update ? '; run the same command again to go on' : '';
   const controller = new AbortController();
   const stop = (reason: Error): void => {
     controller.abort(reason);
@@ -109,7 +119,7 @@ function stopSignal(maxTime: number | undefined, display: ProgressDisplay): Abor
       process.exit();
     }, ABORT_GRACE_MS);
   };
-  void interruption().then((exitCode) => stop(new CliError('interrupted', exitCode)));
+  void interruption().then((exitCode) => stop(new CliError(`interrupted${advice}`, exitCode)));
   if (maxTime) {
     const timeout = new TransferError('ERR_TIMEOUT', `timed out after ${maxTime / 1000} s; allow more with --max-time`);
     setTimeout(stop, Math.min(maxTime, MAX_TIME_MS), timeout).unref();

@@ -48,7 +48,7 @@ export class Client {
   upload(source: Source | UploadSource, url: string | URL, options: UploadOptions = {}): Promise<TransferResult> {
     warnOfUnknown('client.upload', options, UPLOAD_OPTIONS);
     return this.#transfer(url, options, async (transfer) =>
-      new Upload(transfer, options).run(await UploadSource.of(source, transfer)),
+      new Upload(transfer, await UploadSource.of(source, options.base), options).run(),
     );
   }
 

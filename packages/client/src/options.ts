@@ -25,7 +25,8 @@ export const DOWNLOAD_OPTIONS: OptionNames<DownloadOptions> = {
 
 export const UPLOAD_OPTIONS: OptionNames<UploadOptions> = {
   ...DOWNLOAD_OPTIONS,
-  ...{ output: true, guessType: true, parallelMax: true, onFile: true },
+  ...{ output: true, guessType: true, parallelMax: true, onFile: true, onFound: true },
+  ...{ update: true, dryRun: true, exclude: true, filter: true, base: true, chunkSize: true },
 };
 
 type Rule = [expected: string, holds: (value: unknown) => boolean];
@@ -42,6 +43,12 @@ const RULES: { [Name in keyof UploadOptions]?: Rule } = {
   retryDelayMs: ['a number from 0', (value) => typeof value === 'number' && value >= 0],
   maxBytesPerSecond: ['a number above 0', (value) => typeof value === 'number' && value > 0],
   parallelMax: wholeFrom(1),
+  chunkSize: wholeFrom(1),
+  exclude: ['a list of patterns', (value) => Array.isArray(value) && value.every((each) => typeof each === 'string')],
+  base: ["a folder's path", (value) => typeof value === 'string' || value instanceof URL],
+  filter: CALLBACK,
+  update: FLAG,
+  dryRun: FLAG,
   followRedirects: FLAG,
   resume: FLAG,
   decompress: FLAG,

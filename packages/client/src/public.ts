@@ -6,6 +6,7 @@ export type {
   ClientOptions,
   Destination,
   DownloadOptions,
+  Notice,
   Progress,
   Protocol,
   RequestOptions,

@@ -1,5 +1,6 @@
+import type { Stats } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
-import type { IncomingHeaders, Lookup, OutgoingHeaders } from '../../io/src/index.js';
+import type { IncomingHeaders, Lookup, OutgoingHeaders, TransferError } from '../../io/src/index.js';
 import type { ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
 import type { ControllerFactory, ControllerName } from '../../recovery/src/index.js';
 import type { Outcome } from './policy/outcome.js';
@@ -85,7 +86,7 @@ export interface DownloadOptions extends TransferOptions {
   /** Asks for a compressed response, and decompresses it. */
   decompress?: boolean | undefined;
   /** Told of retries, and of warnings such as a file that is left out. Without it, those are the process's warnings. */
-  onNotice?: ((notice: { readonly message: string; readonly warning: boolean }) => void) | undefined;
+  onNotice?: ((notice: Notice) => void) | undefined;
   /** @internal What it makes of each redirect's head, and of the response's own, goes before the body. */
   formatHead?: ((head: Pick<StreamedResponse, 'protocol' | 'status' | 'headers'>) => string) | undefined;
   /** @internal Headers, named in lower case, that are not to be sent by default. */
@@ -101,6 +102,43 @@ export interface UploadOptions extends DownloadOptions {
   parallelMax?: number | undefined;
   /** Called as each file is answered. */
   onFile?: ((result: TransferResult & { readonly file: string }) => void) | undefined;
+  /** Skips the files that an earlier run with `update` sent, if neither they nor the server's copies have changed. */
+  update?: boolean | undefined;
+  /** Changes nothing, and gives a `would-send` notice for each file that would be sent. */
+  dryRun?: boolean | undefined;
+  /** Leaves out what these match, as the lines of a `.gitignore` in each folder that is named would. */
+  exclude?: readonly string[] | undefined;
+  /** Whether to send a file, or enter a folder, by the path that it gets under the URL. It may be asked more than once. */
+  filter?: ((path: string, stats: Stats) => boolean | Promise<boolean>) | undefined;
+  /** The folder that the source's paths start from. Each keeps its path from there, and not only its last name. */
+  base?: string | URL | undefined;
+  /** With `resume`, the most bytes in one request. By default there is no limit until the server answers 413. */
+  chunkSize?: number | undefined;
+  /** @internal Called with the count so far, as each file is found. */
+  onFound?: ((files: number) => void) | undefined;
+}
+
+/** Something that the user may like to know, and that does not end the transfer. */
+export interface Notice {
+  /** More may be added. */
+  readonly code:
+    | 'retry'
+    | 'no-retry'
+    | 'restart'
+    | 'smaller-chunks'
+    | 'would-send'
+    | 'file-failed'
+    | 'left-out'
+    | 'renamed'
+    | 'no-record';
+  readonly message: string;
+  readonly warning: boolean;
+  /** The path of the file or folder that it is about. */
+  readonly file?: string;
+  /** With `retry`, when the next try comes at the latest. */
+  readonly retryAt?: Date;
+  /** With `file-failed`, the cause. */
+  readonly error?: TransferError;
 }
 
 export interface RequestOptions extends TransferOptions {
@@ -122,6 +160,8 @@ export interface Progress {
   readonly bytes: number;
   /** Undefined while the length is unknown. */
   readonly total: number | undefined;
+  /** For a folder or a list. `done` includes files that were skipped or failed. */
+  readonly files?: { readonly done: number; readonly total: number | undefined };
   /** @internal How many of `bytes` an earlier request or run had moved. */
   readonly offset?: number;
   readonly seconds: number;
@@ -177,7 +217,9 @@ export interface TransferSummary {
 export interface TransferResult extends TransferSummary {
   /** The path of the file that was uploaded. */
   readonly file?: string;
-  /** Where in the file the last request began: 0 unless the transfer was resumed. */
+  /** For a folder or a list, and with `update` or `dryRun`: how many were sent, skipped as unchanged, and refused. */
+  readonly files?: { readonly sent: number; readonly skipped: number; readonly failed: number };
+  /** How many bytes the server, or an earlier download, had already: 0 unless it was resumed or skipped. */
   readonly offset: number;
   readonly url: string;
   readonly status: number;

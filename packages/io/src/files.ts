@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, fstatSync, open as openDescriptor, read, type Stats, unlinkSync } from 'node:fs';
+import { closeSync, constants, fstatSync, open as openDescriptor, read, type Stats, unlinkSync } from 'node:fs';
 import { type FileHandle, open, readFile, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
@@ -20,6 +20,8 @@ const READS_A_TURN = 16;
 /** What comes of syncing a folder on Windows, on some network file systems, or where it cannot be listed or has gone. */
 const NO_FOLDER_SYNC = ['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP', 'EBADF', 'ENOENT'];
 const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
+/** A file may have become a pipe since it was seen, and opening that would wait for a writer. */
+export const READ_WITHOUT_WAITING = constants.O_RDONLY | constants.O_NONBLOCK;
 
 /** From `start` up to, but not including, `end`. */
 export interface ByteRange {
@@ -42,9 +44,10 @@ export async function* readFileAsSeen(
   { start, end }: ByteRange = { start: 0, end: seen.size },
   room?: Room,
 ): AsyncGenerator<Uint8Array> {
-  const file = await open(path);
+  const file = await open(path, READ_WITHOUT_WAITING);
   const lent: { chunk: Buffer; end: number }[] = [];
   try {
+    checkUnchanged(seen, fstatSync(file.fd));
     const size = end - start;
     const readCached = size > CHUNK_BYTES ? await fastPath().cachedRead?.(path) : undefined;
     for (let position = 0, reads = 1; position < size; reads++) {
@@ -70,8 +73,9 @@ const [openFd, readFd] = [promisify(openDescriptor), promisify(read)];
 /** The same for a small file, all at once. It takes half the work, which tells when there are thousands. */
 export async function readWholeAsSeen(path: string | Buffer, seen: Stats): Promise<Buffer> {
   const bytes = Buffer.allocUnsafe(seen.size);
-  const fd = await openFd(path, 'r');
+  const fd = await openFd(path, READ_WITHOUT_WAITING);
   try {
+    checkUnchanged(seen, fstatSync(fd));
     for (let at = 0; at < bytes.length; ) {
       const { bytesRead } = await readFd(fd, bytes, at, bytes.length - at, at);
       checkUnchanged(seen, fstatSync(fd), bytesRead === 0);
@@ -83,8 +87,8 @@ export async function readWholeAsSeen(path: string | Buffer, seen: Stats): Promi
   }
 }
 
-function checkUnchanged(seen: Stats, now: Stats, endedEarly: boolean): void {
-  if (now.ino !== seen.ino) throw new Error('it was replaced before it could be sent');
+export function checkUnchanged(seen: Stats, now: Stats, endedEarly = false): void {
+  if (now.ino !== seen.ino || !now.isFile()) throw new Error('it was replaced before it could be sent');
   if (endedEarly || now.size < seen.size) throw new Error(`it shrank from ${seen.size} bytes while it was being sent`);
   if (now.size > seen.size || now.mtimeMs !== seen.mtimeMs) throw new Error('it changed while it was being sent');
 }

@@ -26,8 +26,10 @@ export { SOL_SOCKET } from './fast/udp-calls.js';
 export { Watch } from './fast/watch.js';
 export {
   type ByteRange,
+  checkUnchanged,
   isPartialName,
   PartialFile,
+  READ_WITHOUT_WAITING,
   type Room,
   readFileAsSeen,
   readVersioned,

@@ -41,7 +41,9 @@ export async function handleFileRequest(
     }
     if (request.method === 'GET' || request.method === 'HEAD') return await read(request, store);
     if (request.method === 'PUT' || request.method === 'POST') return await write(request, store, policy);
-    throw noSuchMethod();
+    if (request.method !== 'MKCOL') throw noSuchMethod();
+    checkWritable(policy);
+    return { status: (await store.makeFolder(namesOf(request.path))) ? 201 : 200 };
   } catch (error) {
     const { status, message, headers } = refusalFor(error);
     const version = isTus(request) ? '1.0.0' : undefined;
@@ -120,5 +122,5 @@ async function* bodyWithin(request: IncomingRequest, maxSize: number): AsyncGene
 }
 
 function noSuchMethod(): Refusal {
-  return new Refusal(405, 'use PUT, POST, GET or HEAD', { allow: 'GET, HEAD, OPTIONS, POST, PUT' });
+  return new Refusal(405, 'use PUT, POST, MKCOL, GET or HEAD', { allow: 'GET, HEAD, MKCOL, OPTIONS, POST, PUT' });
 }

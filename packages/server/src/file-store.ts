@@ -121,6 +121,15 @@ export class FileStore {
     }
   }
 
+  /** With those above it. False if it was there. */
+  async makeFolder(names: readonly string[]): Promise<boolean> {
+    // It is the folder that a file in it would get.
+    const folder = dirname((await this.#place([...names, 'file'])).path);
+    const made = (await mkdir(folder, { recursive: true })) !== undefined;
+    if (made) await syncFolders(folder, this.#root);
+    return made;
+  }
+
   /** Gives its name to a whole file from the uploads' folder. */
   async adopt(names: readonly string[], part: string, conditions: Conditions | undefined): Promise<Published> {
     const { mode } = await this.admit(names);

@@ -10,7 +10,7 @@ export const MAX_WAITING_STREAMS = 1024;
 export const MAX_CONNECTIONS = 1024;
 /** One client's handshakes, of the 1,024 that an endpoint allows. */
 export const MAX_HANDSHAKES_A_CLIENT = 512;
-/** tus uploads. Finished ones count too, but are forgotten to make room. */
+/** Unfinished tus uploads. */
 export const MAX_UPLOADS = 1024;
 
 /** A request ends once it has waited this long for its client, and so does a head that takes this long. */

@@ -1,4 +1,4 @@
-import { mkdir, open, readdir, rm, stat, writeFile } from 'node:fs/promises';
+import { mkdir, open, opendir, readdir, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { IncomingHeaders } from '../../io/src/index.js';
 import {
@@ -20,7 +20,7 @@ import { type Occupant, Seats } from './seats.js';
 const FORMAT_VERSION = 1;
 /** An upload is removed this long after its last byte came. */
 export const LIFETIME_MS = 7 * 86_400_000;
-const OUR_FILE = /^([\da-f]{32})\.(?:json|part)$/;
+const OUR_FILE = /^([\da-f]{32})\.(json|part)$/;
 
 /** What `ID.json` holds, beside `version`. The bytes are in `ID.part`, whose size is the offset. */
 export interface UploadRecord {
@@ -41,10 +41,14 @@ export interface UploadStatus extends UploadRecord {
   readonly touchedAt: number;
 }
 
-/** Resumable uploads on disk. The caller does one thing at a time to each. */
+/**
+ * Resumable uploads on disk. The caller does one thing at a time to each. A finished one is only its record, which
+ * takes no place in memory, so that a folder of any size can be resumed.
+ */
 export class PartStore {
   readonly #files: FileStore;
-  readonly #uploads = new Map<string, { touchedAt: number; finished: boolean; hasBytes?: boolean }>();
+  /** The unfinished ones. */
+  readonly #uploads = new Map<string, { touchedAt: number; hasBytes?: boolean }>();
   /** The unfinished uploads that were made since the server started. */
   readonly #seats = new Seats(MAX_UPLOADS);
   readonly #occupants = new Map<string, Occupant>();
@@ -59,26 +63,25 @@ export class PartStore {
     for (const name of await readdir(files.uploadsFolder).catch(() => [])) {
       const path = join(files.uploadsFolder, name);
       if (isPartialName(name)) await rm(path).catch(() => {});
-      const id = OUR_FILE.exec(name)?.[1];
-      if (id === undefined) continue;
-      const modified = (await stat(path).catch(() => undefined))?.mtimeMs ?? 0;
-      const touchedAt = Math.max(modified, store.#uploads.get(id)?.touchedAt ?? 0);
-      store.#uploads.set(id, { touchedAt, finished: (await store.#read(id))?.finished ?? false });
+      const [, id, extension] = OUR_FILE.exec(name) ?? [];
+      if (id === undefined || extension !== 'part') continue;
+      const touchedAt = Math.max(await modifiedAt(path), await modifiedAt(store.#path(id, 'json')));
+      store.#uploads.set(id, { touchedAt });
     }
-    await store.sweep();
+    await store.#expireUnfinished();
+    // There may be too many records to wait for.
+    void store.sweep();
     return store;
   }
 
   /** The caller removes the upload if this rejects. */
   async create(id: string, record: Omit<UploadRecord, 'finished'>, client: string): Promise<void> {
     await this.#files.admit(record.names, record.conditions);
-    await this.sweep();
+    await this.#expireUnfinished();
     this.#seat(id, client);
-    const spare = this.#uploads.size < MAX_UPLOADS ? undefined : this.#oldestFinished();
     // Nothing is awaited between counting the places and taking one.
-    const forgetting = spare === undefined ? undefined : this.remove(spare);
-    this.#uploads.set(id, { touchedAt: Date.now(), finished: false });
-    await forgetting;
+    if (this.#uploads.size >= MAX_UPLOADS) throw tooManyUploads();
+    this.#uploads.set(id, { touchedAt: Date.now() });
     await mkdir(this.#files.uploadsFolder, { recursive: true, mode: 0o700 });
     await writeFile(this.#path(id, 'part'), '', { flag: 'wx' });
     await this.#save(id, { ...record, finished: false });
@@ -90,7 +93,7 @@ export class PartStore {
    * first, and one whose file has been deleted, replaced or changed is gone.
    */
   async status(id: string): Promise<UploadStatus> {
-    const touchedAt = this.#uploads.get(id)?.touchedAt ?? -Infinity;
+    const touchedAt = this.#uploads.get(id)?.touchedAt ?? (await modifiedAt(this.#path(id, 'json')));
     const record = Date.now() - touchedAt < LIFETIME_MS ? await this.#read(id) : undefined;
     if (!record || (record.finished && !(await this.#isInPlace(id, record)))) throw noSuchUpload();
     if (record.finished) return { ...record, offset: record.size ?? 0, touchedAt };
@@ -157,7 +160,7 @@ export class PartStore {
   /** False if there was no such upload. A file that has its name keeps it. */
   async remove(id: string): Promise<boolean> {
     this.#unseat(id);
-    if (!this.#uploads.delete(id)) return false;
+    if (!this.#uploads.delete(id) && (await modifiedAt(this.#path(id, 'json'))) === 0) return false;
     await rm(this.#path(id, 'json'), { force: true });
     await rm(this.#path(id, 'part'), { force: true });
     return true;
@@ -165,6 +168,19 @@ export class PartStore {
 
   /** Removes what has expired. It never rejects. */
   async sweep(): Promise<void> {
+    await this.#expireUnfinished();
+    await this.#expireRecords().catch(() => {});
+  }
+
+  async #expireRecords(): Promise<void> {
+    for await (const { name } of await opendir(this.#files.uploadsFolder)) {
+      const id = OUR_FILE.exec(name)?.[1];
+      if (id === undefined || this.#uploads.has(id)) continue;
+      if (Date.now() - (await modifiedAt(this.#path(id, 'json'))) >= LIFETIME_MS) await this.remove(id).catch(() => {});
+    }
+  }
+
+  async #expireUnfinished(): Promise<void> {
     for (const [id, { touchedAt }] of this.#uploads) {
       if (Date.now() - touchedAt >= LIFETIME_MS) await this.remove(id).catch(() => {});
     }
@@ -203,17 +219,11 @@ export class PartStore {
     return file.size === size && file.changedAt <= (await stat(this.#path(id, 'json'))).mtimeMs;
   }
 
-  #oldestFinished(): string {
-    const finished = [...this.#uploads].filter(([, upload]) => upload.finished);
-    const [id] = finished.sort(([, a], [, b]) => a.touchedAt - b.touchedAt)[0] ?? [];
-    if (id === undefined) throw tooManyUploads();
-    return id;
-  }
-
   async #save(id: string, record: UploadRecord): Promise<void> {
     await writeAtomically(this.#path(id, 'json'), JSON.stringify({ version: FORMAT_VERSION, ...record }));
     await syncFolders(this.#files.uploadsFolder);
-    this.#uploads.set(id, { touchedAt: Date.now(), finished: record.finished });
+    if (record.finished) this.#uploads.delete(id);
+    else this.#uploads.set(id, { touchedAt: Date.now() });
   }
 
   async #read(id: string): Promise<UploadRecord | undefined> {
@@ -244,6 +254,11 @@ export class PartStore {
 /** Reads the body of a request for an upload that has no room left. */
 export async function expectEmpty(body: AsyncIterable<Batch>): Promise<void> {
   for await (const _ of body) throw overrun();
+}
+
+/** 0 if there is no such file. */
+async function modifiedAt(path: string): Promise<number> {
+  return (await stat(path).catch(() => undefined))?.mtimeMs ?? 0;
 }
 
 function tooManyUploads(): Refusal {

@@ -4,11 +4,10 @@ import { parseUrl } from '../../../client/src/index.js';
 import { CliError } from '../failure.js';
 import { unwantedHeaders } from '../headers.js';
 import { progressDisplay } from '../progress.js';
-import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
+import { explain, jsonLine, outputFile, reportOutcome, shownOf, summarize } from '../response.js';
 import { addTransferOptions, type TransferFlags, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
-  continue?: boolean;
   head?: boolean;
 }
 
@@ -51,6 +50,7 @@ async function run(text: string, given: Flags): Promise<void> {
     // An error page must not pass for the rest of a file.
     else if (toStdout && result.offset === 0) process.stdout.write(shownOf(result, flags));
     if (flags.verbose) explain(result, file ?? 'the response', 'download');
+    else if (result.ok && display.onProgress) summarize(result);
     reportOutcome(result, flags, 'the file');
   });
 }

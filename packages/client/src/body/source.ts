@@ -1,9 +1,18 @@
-import { accessSync, constants, createReadStream, openSync, type Stats } from 'node:fs';
+import { accessSync, constants, createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Chunks } from '../../../io/src/index.js';
-import { describe, invalidArgument, readFileAsSeen, readWholeAsSeen, TransferError } from '../../../io/src/index.js';
+import {
+  checkUnchanged,
+  describe,
+  invalidArgument,
+  READ_WITHOUT_WAITING,
+  readFileAsSeen,
+  readWholeAsSeen,
+  TransferError,
+} from '../../../io/src/index.js';
+import { digestOf } from '../policy/version.js';
 import { bytesLeftIn, firstBytes } from './file-stream.js';
 import { REPLAY_BYTES, ReplayBuffer } from './replay-buffer.js';
 
@@ -24,8 +33,8 @@ export interface Body {
 }
 
 export interface FileBody extends Body {
-  /** Only for a regular file: how it was seen, its bytes from `start` on, and all of them in memory. */
-  readonly regular?: { readonly stats: Stats; from(start: number): Body; load(): Promise<Body> };
+  /** Only for a regular file: how it was seen, a range of its bytes, and all of them in memory. */
+  readonly regular?: { readonly stats: Stats; from(start: number, end?: number): Body; load(): Promise<Body> };
 }
 
 export function bodyOf(data: string | Uint8Array | AsyncIterable<Uint8Array | string>): Body {
@@ -91,11 +100,10 @@ export async function fileBody(path: string | Buffer, name = String(path), seen?
     if (stats.isDirectory()) throw new Error('it is a folder; name the files in it');
     // `stat` has just brought all that this needs into memory.
     accessSync(path, constants.R_OK);
-    if (stats.isFile() && (stats.size > 0 || (await isEmpty(path)))) {
-      const from = (start: number): Body => ({
-        length: stats.size - start,
-        chunks: (released) =>
-          blaming(name, readFileAsSeen(path as string, stats, released, { start, end: stats.size })),
+    if (stats.isFile() && (stats.size > 0 || (await isEmpty(path, stats)))) {
+      const from = (start: number, end = stats.size): Body => ({
+        length: end - start,
+        chunks: (released) => blaming(name, readFileAsSeen(path as string, stats, released, { start, end })),
       });
       const load = () => readWholeAsSeen(path, stats).then(bodyOf, (cause) => Promise.reject(unreadable(name, cause)));
       return { ...from(0), regular: { stats, from, load } };
@@ -122,13 +130,19 @@ function streamedFile(path: string | Buffer, name: string, stats: Stats): Body {
 }
 
 /** Files such as those under /proc have contents, and a size of 0. */
-async function isEmpty(path: string | Buffer): Promise<boolean> {
-  const file = await open(path);
+async function isEmpty(path: string | Buffer, seen: Stats): Promise<boolean> {
+  const file = await open(path, READ_WITHOUT_WAITING);
   try {
-    return (await file.read(Buffer.alloc(1), 0, 1, 0)).bytesRead === 0;
+    const empty = file.read(Buffer.alloc(1), 0, 1, 0).then(({ bytesRead }) => bytesRead === 0);
+    return await empty.finally(() => checkUnchanged(seen, fstatSync(file.fd)));
   } finally {
     await file.close();
   }
+}
+
+/** Differs if the file has changed, even by a program that puts its modification time back. */
+export function fingerprintOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return digestOf(ino, size, mtimeMs, ctimeMs);
 }
 
 /** A chunk is kept until it is acknowledged, and its producer may have reused the memory by then. */

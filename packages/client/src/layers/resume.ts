@@ -4,6 +4,7 @@ import { type Intent, outcomeOf } from '../policy/outcome.js';
 import { contentRangeOf } from '../policy/range.js';
 import { resendObstacle } from '../policy/resend.js';
 import { continues, couldBePart, type Version, versionOf } from '../policy/version.js';
+import type { Notify } from './notify.js';
 import {
   type Layer,
   type Request,
@@ -20,7 +21,7 @@ const CANNOT_CONTINUE = 'the file has changed, or the server cannot send the res
  * Writes a download to `output`, and asks only for what that lacks. What it has is dropped only for a response that
  * can replace it. The layers above receive no 2xx body.
  */
-export function resume(output: Output, intent: Intent, notify: (text: string) => void): Layer {
+export function resume(output: Output, intent: Intent, notify: Notify): Layer {
   let begun = false;
 
   /** With a version, it asks for the rest of that. */
@@ -71,7 +72,7 @@ export function resume(output: Output, intent: Intent, notify: (text: string) =>
 
   async function restart(request: Request, head: ResponseHead): Promise<void> {
     checkRestartable(request);
-    if (output.size > 0) notify(`${CANNOT_CONTINUE}, so it is fetched from its start`);
+    if (output.size > 0) notify(`${CANNOT_CONTINUE}, so it is fetched from its start`, { code: 'restart' });
     const whole = head.status === 200 && /^GET$/i.test(request.method) && !head.altered;
     const ownRange = intent.headers.some(([name]) => name === 'range');
     await output.restart(whole && !ownRange ? versionOf(head, request.url) : undefined);

@@ -2,6 +2,7 @@
 import type { Field } from '../../../http3/src/index.js';
 import { type Batch, isIdempotent, toFields } from '../../../io/src/index.js';
 import type { Body } from '../body/source.js';
+import { OF_THE_ACTION } from '../policy/redirect.js';
 import type { Resendable } from '../policy/resend.js';
 import type { Progress, StreamedResponse, TransferResult, TransferSummary } from '../types.js';
 
@@ -28,6 +29,8 @@ export interface Request {
 
 /** What the attempts at a request have done so far. Layers write it, and those that would send it again read it. */
 export interface History {
+  /** Whether any attempt has been made. */
+  begun?: boolean;
   processed?: boolean;
   delivered?: boolean;
   /** How many bytes need not be moved again. */
@@ -68,6 +71,15 @@ export function compose(layers: readonly (Layer | false | undefined)[], send: Se
 
 export function resendable({ method, body, history: { processed, delivered } }: Request): Resendable {
   return { method, idempotent: isIdempotent(method), replayable: body?.replayable?.() ?? true, processed, delivered };
+}
+
+/** A request with no body that serves `upload`, and has its credentials but not its conditions. */
+export function asking(upload: Request, method: string, url: URL, own: Record<string, string | number> = {}): Request {
+  const headers = withHeaders(
+    upload.headers.filter(([name]) => !OF_THE_ACTION.test(name)),
+    own,
+  );
+  return { url, method, headers, signal: upload.signal, history: {}, receive: upload.receive };
 }
 
 /** A value of undefined removes its header. */

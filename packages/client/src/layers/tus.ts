@@ -1,11 +1,13 @@
 /** The client's side of tus 1.0.0: the core protocol, with the creation and termination extensions. */
 import { posix, resolve } from 'node:path';
 import { type Chunks, invalidArgument, TransferError } from '../../../io/src/index.js';
-import type { Body, FileBody } from '../body/source.js';
+import { type Body, type FileBody, fingerprintOf } from '../body/source.js';
 import { resendObstacle } from '../policy/resend.js';
 import { digestOf } from '../policy/version.js';
 import type { StateStore } from '../transfer/state.js';
-import { displayUrl, locationOf } from '../url.js';
+import type { Progress } from '../types.js';
+import { displayUrl, locationOf, parseUrl } from '../url.js';
+import type { Notify } from './notify.js';
 import { type Request, type Response, resendable, type Send, withHeaders } from './send.js';
 
 /** The file's type goes as metadata. */
@@ -14,9 +16,28 @@ const TUS = { 'tus-resumable': '1.0.0', 'content-type': undefined };
 const GONE = [404, 410];
 /** How often a run sends a file from its start again because the server lost the upload while it was being sent. */
 const MAX_RESTARTS = 3;
+const NO_ENDPOINT = [301, 307, 308, 404, 405];
 const FORBIDDEN = 403;
 const CONFLICT = 409;
-const LOCKED = 423;
+const TOO_LARGE = 413;
+export const LOCKED = 423;
+/** After a 413, a chunk is a power of two within these. A server that refuses the smallest is refusing the file. */
+const MIN_CHUNK_BYTES = 2 ** 14;
+const MAX_CHUNK_BYTES = 2 ** 26;
+
+/** What the files of one upload share, and learn of their server. */
+export interface TusSession {
+  readonly send: Send;
+  readonly state: StateStore;
+  readonly notify: Notify;
+  /** The most that one PATCH carries. */
+  chunkSize: number;
+  /**
+   * Whether to add a slash to the endpoint. To `serve`, one without names a single file, which each of several would
+   * replace. Other servers take either, or say that there is no such endpoint.
+   */
+  addsSlash: boolean;
+}
 
 export interface TusFile {
   readonly path: string;
@@ -28,13 +49,11 @@ export interface TusFile {
 
 /** A layer that turns the PUT of one file into tus requests to the same URL, over any number of attempts and processes. */
 export class TusUpload {
-  readonly #next: Send;
-  readonly #state: StateStore;
+  /** Of its record. While that lasts, another run finds a finished upload and sends nothing. */
+  readonly key: string;
+  readonly #session: TusSession;
   readonly #source: TusFile;
-  readonly #notify: (text: string) => void;
   readonly #size: number;
-  readonly #key: string;
-  /** Differs if the file has changed, even by a program that puts its modification time back. */
   readonly #fingerprint: string;
   #recalled = false;
   #location: URL | undefined;
@@ -43,16 +62,13 @@ export class TusUpload {
   #sent: number;
   #restarts = 0;
 
-  constructor(next: Send, state: StateStore, endpoint: URL, source: TusFile, notify: (text: string) => void) {
-    const { ino, size, mtimeMs, ctimeMs } = source.file.stats;
-    this.#next = next;
-    this.#state = state;
+  constructor(session: TusSession, endpoint: URL, source: TusFile) {
+    this.#session = session;
     this.#source = source;
-    this.#notify = notify;
-    this.#size = size;
-    this.#sent = size;
-    this.#key = digestOf('upload', resolve(source.path), source.name, displayUrl(endpoint));
-    this.#fingerprint = digestOf(ino, size, mtimeMs, ctimeMs);
+    this.#size = source.file.stats.size;
+    this.#sent = this.#size;
+    this.key = digestOf('upload', resolve(source.path), source.name, displayUrl(endpoint));
+    this.#fingerprint = fingerprintOf(source.file.stats);
   }
 
   /** The response is a complete 2xx only if the server has said that it has every byte. */
@@ -60,11 +76,22 @@ export class TusUpload {
     if (!this.#recalled) await this.#recall(put);
     let response = this.#location && (await this.#ask(put, this.#location));
     response ??= await this.#create(put);
-    let offset = this.#offset;
-    while (response.head.status < 300 && this.#location && this.#offset < this.#size) {
-      offset = this.#offset;
-      response = await this.#patch(put, this.#location, offset);
+    const offset = this.#offset;
+    // What the chunks before the last one moved, and how long they took.
+    let [bytes, seconds] = [0, 0];
+    for (let chunks = 0; response.head.status < 300 && this.#location && this.#offset < this.#size; chunks++) {
+      if (chunks > 0) [bytes, seconds] = [this.#offset - offset, seconds + response.summary.seconds];
+      const length = Math.min(this.#size - this.#offset, this.#session.chunkSize);
+      const { onProgress } = put;
+      const counted = { ...put, onProgress: onProgress && ((now: Progress) => onProgress({ ...now, offset })) };
+      response = await this.#patch(counted, this.#location, length);
+      if (response.head.status !== TOO_LARGE || length <= MIN_CHUNK_BYTES) continue;
+      if (resendObstacle(resendable(put), 'unknown')) break;
+      this.#shrinkBelow(length);
+      // A front end may have passed some of it on, so the server is asked again.
+      return this.send(put);
     }
+    [bytes, seconds] = [bytes + response.summary.bytes, seconds + response.summary.seconds];
     const { method, status } = response.head;
     const lost = method === 'PATCH' && GONE.includes(status);
     if (lost && this.#restarts++ < MAX_RESTARTS && !resendObstacle(resendable(put), 'unprocessed')) {
@@ -73,6 +100,9 @@ export class TusUpload {
     }
     const summary = {
       ...response.summary,
+      bytes,
+      seconds,
+      goodputMbps: (bytes * 8) / seconds / 1e6,
       complete: status < 300 ? this.#offset === this.#size : response.summary.complete,
     };
     // The next attempt asks how things stand.
@@ -84,14 +114,21 @@ export class TusUpload {
     };
   };
 
-  /** Until this, another run finds the upload finished and sends nothing. */
-  forget(): Promise<void> {
-    return this.#state.remove(this.#key);
+  #shrinkBelow(refused: number): void {
+    const size = Math.min(2 ** Math.ceil(Math.log2(refused) - 1), MAX_CHUNK_BYTES);
+    if (size >= this.#session.chunkSize) return;
+    this.#session.chunkSize = size;
+    const message = `the server refused ${refused} bytes in one request, so chunks of ${size} are tried`;
+    this.#session.notify(message, { code: 'smaller-chunks' });
+  }
+
+  #notifyRestart(reason: string): void {
+    this.#session.notify(`${reason}, so it is sent from its start`, { code: 'restart', file: this.#source.path });
   }
 
   async #recall(put: Request): Promise<void> {
     this.#recalled = true;
-    const { location, sameQuery, fingerprint } = (await this.#state.load(this.#key)) ?? {};
+    const { location, sameQuery, fingerprint } = (await this.#session.state.load(this.key)) ?? {};
     if (typeof location !== 'string' || !location.startsWith('https://')) return;
     let url: URL;
     try {
@@ -103,7 +140,7 @@ export class TusUpload {
       this.#location = url;
       return;
     }
-    this.#notify(`${this.#source.path} has changed since the last run, so it is sent from its start`);
+    this.#notifyRestart(`${this.#source.path} has changed since the last run`);
     // That only saves the server some room, so it may fail.
     await this.#terminateIfUnfinished(put, url).catch(() => {});
   }
@@ -130,7 +167,7 @@ export class TusUpload {
   }
 
   #startAgain(): void {
-    this.#notify(`the server has no part of ${this.#source.path}, so it is sent from its start`);
+    this.#notifyRestart(`the server has no part of ${this.#source.path}`);
     this.#location = undefined;
   }
 
@@ -146,26 +183,35 @@ export class TusUpload {
       text ? `${key} ${Buffer.from(text).toString('base64')}` : [],
     );
     const headers = { 'content-length': 0, 'upload-length': this.#size, 'upload-metadata': pairs.join(',') };
-    const response = await this.#request(put, { method: 'POST' }, headers);
+    // No byte of an empty file is sent, so nothing else would notice that it has changed.
+    if (this.#size === 0) await this.#source.file.load();
+    const { addsSlash } = this.#session;
+    const endpoint = addsSlash ? Object.assign(parseUrl(put.url), { pathname: `${put.url.pathname}/` }) : put.url;
+    const response = await this.#request(put, { url: endpoint, method: 'POST' }, headers);
     const { url, method, status } = response.head;
+    if (addsSlash && NO_ENDPOINT.includes(status) && !resendObstacle(resendable(put), 'unprocessed')) {
+      this.#session.addsSlash = false;
+      return this.#create(put);
+    }
     [this.#offset, this.#sent] = [0, 0];
     if (status >= 300 && status !== 303) return response;
     const { location, 'tus-resumable': version } = response.head.headers;
     if (status >= 300 || method !== 'POST' || typeof location !== 'string' || version === undefined) {
-      const endpoint = displayUrl(url).split('?', 1)[0];
-      throw invalidArgument(`${endpoint} answered ${status}, but not as a tus server does; the file was not sent`);
+      const shown = displayUrl(url).split('?', 1)[0];
+      throw invalidArgument(`${shown} answered ${status}, but not as a tus server does; the file was not sent`);
     }
     this.#location = locationOf(url, location);
     // A server may hand back the query, and with it the user's credentials.
     const sameQuery = queryOf(this.#location) === queryOf(put.url);
     const stored = displayUrl(this.#location).slice(0, (sameQuery && -queryOf(this.#location).length) || undefined);
-    await this.#state.save(this.#key, { location: stored, sameQuery, fingerprint: this.#fingerprint });
+    await this.#session.state.save(this.key, { location: stored, sameQuery, fingerprint: this.#fingerprint });
     return response;
   }
 
-  async #patch(put: Request, url: URL, offset: number): Promise<Response> {
+  async #patch(put: Request, url: URL, length: number): Promise<Response> {
+    const [offset, end] = [this.#offset, this.#offset + length];
     const rest = { offset, total: this.#size };
-    const patch = { url, method: 'PATCH', body: this.#bodyFrom(offset), rest, onProgress: put.onProgress };
+    const patch = { url, method: 'PATCH', body: this.#bodyOf(offset, end), rest, onProgress: put.onProgress };
     const headers = { 'content-type': 'application/offset+octet-stream', 'upload-offset': offset };
     const response = await this.#request(put, patch, headers);
     const { status } = response.head;
@@ -175,18 +221,18 @@ export class TusUpload {
       const problem = `the server did not confirm any of ${this.#source.path} past byte ${offset}`;
       throw new TransferError('ERR_INTERRUPTED', problem);
     }
-    if (reached > this.#sent || (reached === this.#size && !response.summary.complete)) {
+    if (reached > Math.min(this.#sent, end) || (reached === end && !response.summary.complete)) {
       // It claims bytes that it has not had, and would claim them again to the next run.
       this.#location = undefined;
-      await this.forget();
+      await this.#session.state.remove(this.key);
     } else {
       this.#offset = put.history.position = reached;
     }
     return response;
   }
 
-  #bodyFrom(offset: number): Body {
-    const body = this.#source.file.from(offset);
+  #bodyOf(offset: number, end: number): Body {
+    const body = this.#source.file.from(offset, end);
     return { length: body.length, chunks: (released) => this.#counted(body.chunks(released), offset) };
   }
 
@@ -205,7 +251,7 @@ export class TusUpload {
     own: Record<string, string | number> = {},
   ): Promise<Response> {
     const headers = withHeaders(put.headers, { ...TUS, ...own });
-    const response = await this.#next({
+    const response = await this.#session.send({
       ...put,
       headers,
       body: undefined,

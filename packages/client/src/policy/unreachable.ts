@@ -33,6 +33,11 @@ export function together(first: TransferError | undefined, second: TransferError
   return second.code === 'ERR_NO_CONNECTION' && (later || first.code !== second.code) ? first : second;
 }
 
+/** Whether some address refused, which shows that the network works. */
+export function wasRefused(error: TransferError): boolean {
+  return refused(error.cause) || (misses.get(error)?.misses.some(({ cause }) => refused(cause)) ?? false);
+}
+
 function outcomes(all: readonly Miss[]): string {
   if (alike(all)) return describe(all[0]?.cause);
   return [...new Set(all.map(({ host, cause }) => `${describe(cause)} at ${host}`))].join(' and ');

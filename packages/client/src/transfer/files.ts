@@ -1,11 +1,15 @@
-/** The files that a path stands for. */
+/** The files that paths stand for. They are found as they are wanted, so memory does not grow with their number. */
 import { isUtf8 } from 'node:buffer';
 import type { Stats } from 'node:fs';
 import { lstat, readdir, stat } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { TransferError } from '../../../io/src/index.js';
 import { textOf } from '../body/paths.js';
 import { type FileBody, fileBody, unreadable } from '../body/source.js';
+import { lacksDescriptors } from '../failures.js';
+import type { Notify } from '../layers/notify.js';
+import type { UploadOptions } from '../types.js';
+import { exclusion } from './exclude.js';
 
 /** Entries of a folder that are looked at together, as each look is a trip to another thread. */
 const BATCH = 32;
@@ -24,59 +28,106 @@ export interface UploadItem {
   readonly boundary?: string | undefined;
 }
 
+/** A file, or a folder that has nothing to send. A folder's name ends in `/`, and it has no body. */
+export type Entry = UploadItem | { readonly label: string; readonly name: string; readonly body?: undefined };
+
+/** A path is bytes, as a name that is not UTF-8 does not survive being a string. */
+interface Place {
+  readonly path: Buffer;
+  readonly name: string;
+}
+
+/** A path that the user gave. If it is a folder, patterns start from the folder whose name is `anchor`. */
+export interface Root extends Place {
+  readonly anchor: string;
+}
+
 /** Whoever waits for the files. */
-export interface Scan {
-  warn(text: string): void;
-  readonly signal?: AbortSignal;
+export interface Scan extends Pick<UploadOptions, 'exclude' | 'filter'> {
+  readonly signal: AbortSignal;
+  readonly warn: Notify;
+  /** A file or a folder cannot be read. The scan goes on unless this throws. */
+  fail(error: TransferError, file: string): void;
+  /** Resolves to false if no descriptor can come free. */
+  awaitDescriptor(): Promise<boolean>;
 }
 
-/** Paths are bytes, as a name that is not UTF-8 does not survive being a string. */
-export async function filesAt(path: Buffer, scan: Scan): Promise<{ items: UploadItem[]; folder: boolean }> {
-  scan.signal?.throwIfAborted();
-  const name = basename(textOf(path));
-  const stats = await stat(path).catch(cannotRead(path));
-  if (!stats.isDirectory()) return { items: [await itemOf(path, name, stats, scan)], folder: false };
-  const items: UploadItem[] = [];
-  // As with `cp -r`, a path that ends in a dot stands for what is in the folder.
-  await addFolder(path, /^\.{0,2}$/.test(name) ? '' : `${name}/`, items, scan);
-  if (items.length === 0) throw new TransferError('ERR_READ', `there is no file in ${textOf(path)}`);
-  return { items, folder: true };
+interface Walk extends Scan {
+  excludes(name: string, isFolder: boolean): boolean;
 }
 
-async function addFolder(folder: Buffer, prefix: string, items: UploadItem[], scan: Scan): Promise<void> {
-  scan.signal?.throwIfAborted();
+export async function* entriesAt(root: Root, scan: Scan): AsyncGenerator<Entry> {
+  scan.signal.throwIfAborted();
+  const stats = await read(root, scan, () => stat(root.path));
+  const isFolder = stats?.isDirectory() ?? false;
+  const top = isFolder ? root.anchor : '';
+  const walk = { ...scan, excludes: await exclusion(scan.exclude, top, textOf(root.path)) };
+  if (!stats || (root.name !== top && !(await isWanted(root.name, stats, walk)))) return;
+  if (isFolder) return yield* entriesIn(root, walk);
+  const item = await itemOf(root, stats, walk);
+  if (item) yield item;
+}
+
+async function* entriesIn(folder: Place, walk: Walk): AsyncGenerator<Entry> {
+  const prefix = folder.name && `${folder.name}/`;
   // As Latin-1, each byte is one character, so that a path can be joined and turned back.
-  const entries = (await readdir(folder, 'latin1').catch(cannotRead(folder))).sort();
-  const look = async (entry: string) => {
-    const path = Buffer.from(join(folder.toString('latin1'), entry), 'latin1');
+  const names = (await read(folder, walk, () => readdir(folder.path, 'latin1')))?.sort();
+  if (!names) return;
+  const look = async (entry: string): Promise<Place & { stats: Stats | undefined }> => {
+    const path = Buffer.from(join(folder.path.toString('latin1'), entry), 'latin1');
     const name = prefix + textOf(Buffer.from(entry, 'latin1'));
-    return { path, name, stats: await lstat(path).catch(cannotRead(path)) };
+    // An excluded file may vanish, as temporary ones do.
+    const status = (): Promise<Stats | undefined> =>
+      lstat(path).catch((error) => (walk.excludes(name, false) ? undefined : Promise.reject(error)));
+    return { path, name, stats: await read({ path, name }, walk, status) };
   };
-  for (let start = 0; start < entries.length; start += BATCH) {
-    scan.signal?.throwIfAborted();
-    for (const { path, name, stats } of await Promise.all(entries.slice(start, start + BATCH).map(look))) {
-      // One at a time, as checking a file may take a descriptor.
-      if (stats.isFile()) items.push(await itemOf(path, name, stats, scan));
-      else if (stats.isDirectory()) await addFolder(path, `${name}/`, items, scan);
-      // A link could lead to a file that was never meant to leave, and a pipe could hold up the rest for ever.
-      else
-        scan.warn(
-          `${textOf(path)} is left out, as it is ${stats.isSymbolicLink() ? 'a symbolic link' : 'not a regular file'}`,
-        );
+  let empty = true;
+  for (let start = 0; start < names.length; start += BATCH) {
+    for (const { stats, ...place } of await Promise.all(names.slice(start, start + BATCH).map(look))) {
+      walk.signal.throwIfAborted();
+      if (!stats || !(await isWanted(place.name, stats, walk))) continue;
+      if (stats.isDirectory()) yield* entriesIn(place, walk);
+      else if (stats.isFile()) {
+        const item = await itemOf(place, stats, walk);
+        if (item) yield item;
+      } else {
+        // A link could lead to a file that was never meant to leave, and a pipe could hold up the rest for ever.
+        const [file, kind] = [textOf(place.path), stats.isSymbolicLink() ? 'a symbolic link' : 'not a regular file'];
+        walk.warn(`${file} is left out, as it is ${kind}`, { code: 'left-out', file });
+        continue;
+      }
+      empty = false;
     }
   }
+  if (empty && prefix) yield { label: textOf(folder.path), name: prefix };
 }
 
-async function itemOf(path: Buffer, name: string, stats: Stats, scan: Scan): Promise<UploadItem> {
+async function isWanted(name: string, stats: Stats, { excludes, filter }: Walk): Promise<boolean> {
+  return !excludes(name, stats.isDirectory()) && (!filter || filter(name, stats));
+}
+
+async function itemOf({ path, name }: Place, stats: Stats, scan: Scan): Promise<UploadItem | undefined> {
   const file = textOf(path);
   const sent = path.toString('latin1').split('/').slice(-name.split('/').length).join('/');
   // Servers commonly refuse a URL that is not UTF-8.
-  if (!isUtf8(Buffer.from(sent, 'latin1'))) scan.warn(`the name of ${file} is not UTF-8, so it is read as Latin-1`);
-  return { label: file, file, name, body: await fileBody(path, file, stats) };
+  if (!isUtf8(Buffer.from(sent, 'latin1'))) {
+    scan.warn(`the name of ${file} is not UTF-8, so it is read as Latin-1`, { code: 'renamed', file });
+  }
+  const body = await read({ path, name }, scan, () => fileBody(path, file, stats));
+  return body && { label: file, file, name, body };
 }
 
-function cannotRead(path: Buffer): (cause: unknown) => never {
-  return (cause) => {
-    throw unreadable(textOf(path), cause);
-  };
+/** Undefined if it fails, which `scan` is told. */
+async function read<T>(place: Place, scan: Scan, work: () => Promise<T>): Promise<T | undefined> {
+  for (;;) {
+    try {
+      return await work();
+    } catch (cause) {
+      // The files that are being sent may hold them all.
+      if (lacksDescriptors(cause) && (await scan.awaitDescriptor())) continue;
+      const file = textOf(place.path);
+      scan.fail(cause instanceof TransferError ? cause : unreadable(file, cause), file);
+      return undefined;
+    }
+  }
 }

@@ -3,6 +3,7 @@
  * for, so these limits are only for our own memory and descriptors.
  */
 import { Deferred, TransferError } from '../../../io/src/index.js';
+import { abortable } from '../body/abortable.js';
 
 const MAX_FILES = 256;
 /** A file counts as its size up to this, which is about what is read ahead of the network. */
@@ -13,6 +14,7 @@ const MAX_BYTES = 8 * LARGE_BYTES;
 const OPEN_BYTES = MAX_BYTES / 64;
 
 export interface QueueOptions<Item> {
+  readonly signal: AbortSignal;
   /** In place of both limits. */
   readonly parallelMax: number | undefined;
   sizeOf(item: Item): number | undefined;
@@ -26,10 +28,11 @@ export interface QueueOptions<Item> {
 }
 
 /** Starts the items in order. It rejects with the first failure, once those under way have ended. */
-export async function runQueue<Item>(items: readonly Item[], options: QueueOptions<Item>): Promise<void> {
+export async function runQueue<Item>(items: AsyncIterator<Item>, options: QueueOptions<Item>): Promise<void> {
   const maxBytes = options.parallelMax ? Infinity : MAX_BYTES;
   let maxFiles = options.parallelMax ?? MAX_FILES;
-  const waiting = items.toReversed();
+  const waiting: Item[] = [];
+  let more = true;
   const failedAlone = new Set<Item>();
   const failures: unknown[] = [];
   let files = 0;
@@ -54,16 +57,22 @@ export async function runQueue<Item>(items: readonly Item[], options: QueueOptio
     await options.makeRoom();
     waiting.push(item);
   };
+  const fail = (error: unknown): void => {
+    if (failures.push(error) === 1) options.abort(error);
+  };
   const start = async (item: Item, weight: number): Promise<void> => {
     [files, bytes] = [files + 1, bytes + weight];
-    await attempt(item).catch((error) => {
-      if (failures.push(error) === 1) options.abort(error);
-    });
+    await attempt(item).catch(fail);
     [files, bytes] = [files - 1, bytes - weight];
     ended.resolve();
   };
 
   for (;;) {
+    if (more && waiting.length === 0 && failures.length === 0) {
+      const next = await abortable(items.next(), options.signal).catch(fail);
+      if (next && !next.done) waiting.unshift(next.value);
+      else more = false;
+    }
     const item = failures.length === 0 ? waiting.at(-1) : undefined;
     if (item !== undefined && files < maxFiles && bytes + weightOf(item) <= maxBytes) {
       waiting.pop();

@@ -2,10 +2,12 @@ import { mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { describe, isPartialName, readVersioned, writeAtomically } from '../../../io/src/index.js';
+import type { Notify } from '../layers/notify.js';
 
 const FORMAT_VERSION = 1;
-const LIFETIME_MS = 30 * 86_400_000;
-const RECORD_NAME = /^[\da-f]{64}\.json$/;
+export const DAY_MS = 86_400_000;
+const LIFETIME_DAYS = 30;
+const RECORD_NAME = /^[\da-f]{64}\.(?:json|log)$/;
 
 /**
  * What one run leaves for the next: a small file for each unfinished transfer, so that runs side by side never
@@ -13,11 +15,11 @@ const RECORD_NAME = /^[\da-f]{64}\.json$/;
  */
 export class StateStore {
   readonly #folder: string;
-  #warn: ((text: string) => void) | undefined;
+  #warn: Notify | undefined;
   #prepared: Promise<void> | undefined;
 
   /** `warn` is told once if nothing can be saved. */
-  constructor(warn?: (text: string) => void, folder = defaultFolder()) {
+  constructor(warn?: Notify, folder = stateFolder('transfers')) {
     this.#warn = warn;
     this.#folder = folder;
   }
@@ -29,11 +31,13 @@ export class StateStore {
 
   async save(key: string, record: object): Promise<void> {
     try {
-      this.#prepared ??= this.#prepare();
+      this.#prepared ??= prepareFolder(this.#folder, LIFETIME_DAYS);
       await this.#prepared;
       await writeAtomically(this.#path(key), JSON.stringify({ version: FORMAT_VERSION, ...record }));
     } catch (error) {
-      this.#warn?.(`cannot write to ${this.#folder}: ${describe(error)}; another run would have to start again`);
+      this.#warn?.(`cannot write to ${this.#folder}: ${describe(error)}; another run would have to start again`, {
+        code: 'no-record',
+      });
       this.#warn = undefined;
     }
   }
@@ -42,24 +46,25 @@ export class StateStore {
     await rm(this.#path(key)).catch(() => {});
   }
 
-  async #prepare(): Promise<void> {
-    await mkdir(this.#folder, { recursive: true, mode: 0o700 });
-    for (const name of await readdir(this.#folder)) {
-      if (!RECORD_NAME.test(name) && !isPartialName(name)) continue;
-      const path = join(this.#folder, name);
-      const modified = (await stat(path).catch(() => undefined))?.mtimeMs ?? Infinity;
-      if (Date.now() - modified > LIFETIME_MS) await rm(path).catch(() => {});
-    }
-  }
-
   #path(key: string): string {
     return join(this.#folder, `${key}.json`);
   }
 }
 
+/** Makes it, for its owner alone, and removes the records that have expired. */
+export async function prepareFolder(folder: string, lifetimeDays: number): Promise<void> {
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  for (const name of await readdir(folder)) {
+    if (!RECORD_NAME.test(name) && !isPartialName(name)) continue;
+    const path = join(folder, name);
+    const modified = (await stat(path).catch(() => undefined))?.mtimeMs ?? Infinity;
+    if (Date.now() - modified > lifetimeDays * DAY_MS) await rm(path).catch(() => {});
+  }
+}
+
 /** The XDG Base Directory Specification has a relative path ignored. */
-function defaultFolder(): string {
+export function stateFolder(name: string): string {
   const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;
   const base = [XDG_STATE_HOME, process.platform === 'win32' && LOCALAPPDATA].find((path) => path && isAbsolute(path));
-  return join(base || join(homedir(), '.local', 'state'), 'sidekick-quic', 'transfers');
+  return join(base || join(homedir(), '.local', 'state'), 'sidekick-quic', name);
 }

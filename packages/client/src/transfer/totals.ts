@@ -2,16 +2,37 @@ import type { Clock } from '../../../io/src/index.js';
 import { PROGRESS_INTERVAL_MS } from '../transport/call.js';
 import type { Progress, TransferResult } from '../types.js';
 import type { UploadItem } from './files.js';
-import type { UploadSource } from './source.js';
 
 type Listener = ((progress: Progress) => void) | undefined;
 
+/** The result of a run that needed no response, such as a dry one. */
+const NO_RESPONSE: TransferResult = {
+  ...{ url: '', status: 0, ok: true, outcome: 'success', headers: {}, body: Buffer.alloc(0), bodyTruncated: false },
+  ...{ bytes: 0, offset: 0, complete: true, seconds: 0, goodputMbps: 0, protocol: 'h3', quicVersion: null, cc: null },
+  ...{ resumed: false, earlyData: false, limitedBy: null, serverWindow: null },
+  sidekick: { active: false, quacks: 0, nearLosses: 0, repairs: 0 },
+};
+
+/** What a scan has found. */
+export class Census {
+  files = 0;
+  /** NaN if a length is unknown. */
+  bytes = 0;
+
+  add({ body }: UploadItem): void {
+    this.files++;
+    this.bytes += body.length ?? Number.NaN;
+  }
+}
+
 /** Adds up the progress and the results of an upload's files, in memory that does not grow with their number. */
 export class Totals {
+  /** Set once a scan has come to its end. */
+  census: Census | undefined;
+  readonly files = { sent: 0, skipped: 0, failed: 0 };
   readonly #many: boolean;
   readonly #clock: Clock;
   readonly #startedAt: number;
-  readonly #total: number | undefined;
   readonly #onProgress: Listener;
   readonly #done = { bytes: 0, offset: 0 };
   /** What each file under way has added to `#done`. */
@@ -22,12 +43,10 @@ export class Totals {
   #result: TransferResult | undefined;
   #complete = true;
 
-  constructor({ items, many }: UploadSource, clock: Clock, onProgress: Listener) {
-    const total = items.reduce((sum, { body }) => sum + (body.length ?? Number.NaN), 0);
+  constructor(many: boolean, clock: Clock, onProgress: Listener) {
     this.#many = many;
     this.#clock = clock;
     this.#startedAt = clock.now();
-    this.#total = total >= 0 ? total : undefined;
     this.#onProgress = onProgress;
   }
 
@@ -40,22 +59,24 @@ export class Totals {
     };
   }
 
-  add(item: UploadItem, result: TransferResult): void {
-    this.#count(item, result.offset + result.bytes, result.offset);
+  /** Without a result, the file could not be read, or this is a dry run. */
+  add(item: UploadItem, fate: keyof Totals['files'], result?: TransferResult): void {
+    this.files[fate]++;
+    if (result) this.#count(item, result.offset + result.bytes, result.offset);
     this.#counted.delete(item);
-    this.#complete &&= result.complete;
-    if (this.#result?.ok !== false) this.#result = result;
+    this.#complete &&= result?.complete ?? true;
+    if (result && this.#result?.ok !== false) this.#result = result;
   }
 
   /** For when every file has been added. */
-  result(): TransferResult {
-    if (!this.#result) throw new Error('no file was counted');
-    if (!this.#many) return this.#result;
+  result(url: string): TransferResult {
+    const result = this.#result ?? { ...NO_RESPONSE, url };
+    if (!this.#many) return result;
     this.#report();
     const { offset } = this.#done;
     const [bytes, seconds] = [this.#done.bytes - offset, this.#seconds];
     const goodputMbps = (bytes * 8) / seconds / 1e6;
-    return { ...this.#result, bytes, offset, seconds, goodputMbps, complete: this.#complete };
+    return { ...result, bytes, offset, seconds, goodputMbps, complete: this.#complete };
   }
 
   get #seconds(): number {
@@ -71,7 +92,10 @@ export class Totals {
 
   #report(): void {
     this.#reportedAt = this.#clock.now();
-    if (this.#latest)
-      this.#onProgress?.({ ...this.#latest, ...this.#done, total: this.#total, seconds: this.#seconds });
+    if (!this.#latest) return;
+    const { sent, skipped, failed } = this.files;
+    const files = { done: sent + skipped + failed, total: this.census?.files };
+    const total = this.census && this.census.bytes >= 0 ? this.census.bytes : undefined;
+    this.#onProgress?.({ ...this.#latest, ...this.#done, total, files, seconds: this.#seconds });
   }
 }

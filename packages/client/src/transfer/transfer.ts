@@ -5,6 +5,7 @@ import { aborted } from '../failures.js';
 import { acceptEncoding } from '../layers/decoding.js';
 import { decompress } from '../layers/decompress.js';
 import { includeHeads } from '../layers/include-heads.js';
+import type { Notify } from '../layers/notify.js';
 import { progress } from '../layers/progress.js';
 import { rateLimit } from '../layers/rate-limit.js';
 import { confineCredentials, redirect } from '../layers/redirect.js';
@@ -74,8 +75,8 @@ export class Transfer {
   }
 
   retry(except?: RetryOptions['except']): Layer {
-    const { retry: retries, retryDelayMs: delayMs } = this.#options;
-    return retry({ clock: this.pool.clock, retries, delayMs, except, notify: this.notify });
+    const { retry: retries, retryDelayMs: delayMs, resume: awaitsNetwork } = this.#options;
+    return retry({ clock: this.pool.clock, retries, delayMs, awaitsNetwork, except, notify: this.notify });
   }
 
   header(wanted: string): string | undefined {
@@ -83,11 +84,11 @@ export class Transfer {
   }
 
   /** Tells of what the user may like to know, but is no failure. */
-  readonly notify = (message: string): void => this.#options.onNotice?.({ message, warning: false });
+  readonly notify: Notify = (message, details) => this.#options.onNotice?.({ ...details, message, warning: false });
 
-  readonly warn = (message: string): void => {
+  readonly warn: Notify = (message, details) => {
     const { onNotice } = this.#options;
-    if (onNotice) onNotice({ message, warning: true });
+    if (onNotice) onNotice({ ...details, message, warning: true });
     else process.emitWarning(message, { code: 'SIDEKICK_TRANSFER' });
   };
 

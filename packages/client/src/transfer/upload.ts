@@ -1,108 +1,234 @@
 /** An upload from end to end: where each file goes, with what type, and by PUT or by tus. */
-import { invalidArgument, TransferError } from '../../../io/src/index.js';
+import { invalidArgument, sleep, TransferError } from '../../../io/src/index.js';
 import { abortable } from '../body/abortable.js';
 import { mediaTypeOf } from '../body/media-type.js';
 import { type Output, SinkOutput } from '../body/output.js';
+import { textOf } from '../body/paths.js';
 import { type Body, type FileBody, peeked } from '../body/source.js';
 import { lacksDescriptors } from '../failures.js';
-import { type Request, resendable, type Send, withHeaders } from '../layers/send.js';
-import { TusUpload } from '../layers/tus.js';
+import { compose, type Layer, type Request, type Response, resendable, withHeaders } from '../layers/send.js';
+import { LOCKED, type TusSession, TusUpload } from '../layers/tus.js';
+import { Folders } from '../layers/webdav.js';
 import { resendObstacle, transient } from '../policy/resend.js';
+import { unsignedUrl } from '../policy/version.js';
 import { callerError } from '../transport/call.js';
 import type { TransferResult, UploadOptions } from '../types.js';
-import { parseUrl } from '../url.js';
-import type { UploadItem } from './files.js';
+import { displayUrl, parseUrl } from '../url.js';
+import type { Entry, Scan, UploadItem } from './files.js';
+import { Journal } from './journal.js';
 import { runQueue } from './queue.js';
 import type { UploadSource } from './source.js';
 import { StateStore } from './state.js';
-import { Totals } from './totals.js';
+import { Census, Totals } from './totals.js';
 import { resultOf, type Transfer } from './transfer.js';
+import { Update } from './update.js';
 
 /** A file up to this size is read while it waits for a stream, so that it leaves with its request's head. */
 const SMALL_BYTES = 64 * 1024;
 /** How many of those are open at once. */
 const READERS = 16;
+const DESCRIPTOR_WAIT_MS = 20;
 
 export class Upload {
   readonly #transfer: Transfer;
   readonly #options: UploadOptions;
-  readonly #state: StateStore | undefined;
-  readonly #resumable = new Map<UploadItem, TusUpload>();
+  readonly #source: UploadSource;
+  readonly #totals: Totals;
+  readonly #folders: Folders;
+  readonly #tus: TusSession | undefined;
+  /** The resume records to remove if all goes well. Until then, another run passes over their files. */
+  readonly #finished: string[] = [];
   /** The latest reads of small files. Each new one waits for the oldest. */
   readonly #reads: Promise<Body>[] = [];
+  #update: Update | undefined;
   #output: Output | undefined;
+  #firstFailure: TransferError | undefined;
+  #underWay = 0;
 
-  constructor(transfer: Transfer, options: UploadOptions) {
+  constructor(transfer: Transfer, source: UploadSource, options: UploadOptions) {
+    const { send, notify, warn, url, pool } = transfer;
+    const { resume, chunkSize = Infinity } = options;
+    const addsSlash = source.many && !url.pathname.endsWith('/');
     this.#transfer = transfer;
+    this.#source = source;
     this.#options = options;
-    this.#state = options.resume ? new StateStore(transfer.warn) : undefined;
+    this.#totals = new Totals(source.many, pool.clock, options.onProgress);
+    this.#folders = new Folders(send);
+    this.#tus = resume ? { send, notify, state: new StateStore(warn), chunkSize, addsSlash } : undefined;
   }
 
-  async run(source: UploadSource): Promise<TransferResult> {
-    const { items, many } = source;
-    const { output, parallelMax, onProgress } = this.#options;
-    const transfer = this.#transfer;
-    if (this.#state) checkResumable(items, this.#options);
-    if (many) checkMany(items, transfer.url, this.#options);
-    const totals = new Totals(source, transfer.pool.clock, onProgress);
+  async run(): Promise<TransferResult> {
+    const { output, parallelMax, update, dryRun } = this.#options;
+    const [transfer, source] = [this.#transfer, this.#source];
+    const { url, signal } = transfer;
+    checkOptions(source.many, url, this.#options);
+    if (source.mayClash && (this.#tus || url.pathname.endsWith('/'))) await checkNames(this.#preview(signal));
+    if (update) {
+      const journal = await Journal.open(unsignedUrl(url), dryRun ? undefined : transfer.warn);
+      this.#update = new Update(transfer, journal, transfer.retry(lacksDescriptors)(transfer.send));
+    }
+    const counting = new AbortController();
     try {
-      if (output !== undefined) this.#output = await SinkOutput.open(output, transfer.signal);
-      await runQueue(items, {
+      if (output !== undefined && !dryRun) this.#output = await SinkOutput.open(output, signal);
+      if (source.many && this.#options.onProgress) this.#count(counting.signal).catch(() => {});
+      await runQueue(this.#entries(), {
         parallelMax,
-        sizeOf: ({ body }) => body.length,
-        needsDescriptor: ({ body }) => this.#state !== undefined || !isSmall(body),
-        run: (item) => this.#send(item, totals),
+        signal,
+        sizeOf: ({ body }) => (body ? body.length : 0),
+        needsDescriptor: ({ body }) => body !== undefined && (this.#tus !== undefined || !isSmall(body)),
+        run: (entry) => this.#attempt(entry),
         makeRoom: () => transfer.pool.closeIdle(),
         abort: (error) => transfer.abort(callerError(error)),
       });
     } finally {
-      for (const { body } of items) body.release?.();
+      counting.abort();
+      source.item?.body.release?.();
       await this.#output?.discard();
     }
-    const result = totals.result();
-    // Only now, so that another run of a folder passes over the files that this one finished.
-    if (result.ok) for (const upload of this.#resumable.values()) await upload.forget();
-    return result;
+    await this.#update?.settle();
+    const result = this.#totals.result(displayUrl(url));
+    if (this.#firstFailure) throw this.#firstFailure;
+    if (result.ok) for (const key of this.#finished) await this.#tus?.state.remove(key);
+    return source.many || update || dryRun ? { ...result, files: this.#totals.files } : result;
+  }
+
+  async *#entries(): AsyncGenerator<Entry> {
+    const { signal, warn } = this.#transfer;
+    const census = new Census();
+    let found = false;
+    for await (const entry of this.#scan({ signal, warn, fail: (error, file) => this.#fail(error, file) })) {
+      // A lone empty folder is more likely a disk that is not mounted than something to keep.
+      if (!entry.body && this.#source.roots.length === 1 && entry.name === `${this.#source.roots[0]?.name}/`) continue;
+      found = true;
+      if (entry.body) census.add(entry);
+      this.#options.onFound?.(census.files);
+      yield entry;
+    }
+    this.#totals.census = census;
+    if (found || this.#firstFailure) return;
+    const paths = this.#source.roots.map(({ path }) => textOf(path)).join(', ');
+    const filtered = this.#options.exclude?.length || this.#options.filter ? ' that is not excluded' : '';
+    throw new TransferError('ERR_READ', `there is no file in ${paths}${filtered}`);
+  }
+
+  /** A second scan runs ahead for the totals, as keeping what it finds would take memory for every file. */
+  async #count(signal: AbortSignal): Promise<void> {
+    const census = new Census();
+    for await (const entry of this.#preview(signal)) if (entry.body) census.add(entry);
+    this.#totals.census ??= census;
+  }
+
+  /** A scan that reports nothing. */
+  #preview(signal: AbortSignal): AsyncGenerator<Entry> {
+    return this.#scan({ signal, warn: () => {}, fail: () => {} });
+  }
+
+  #scan(own: Pick<Scan, 'signal' | 'warn' | 'fail'>): AsyncGenerator<Entry> {
+    const { pool } = this.#transfer;
+    const { exclude, filter } = this.#options;
+    const awaitDescriptor = (): Promise<boolean> =>
+      this.#underWay > 0 ? sleep(pool.clock, DESCRIPTOR_WAIT_MS, own.signal).then(() => true) : pool.closeIdle();
+    return this.#source.entries({ ...own, exclude, filter, awaitDescriptor });
+  }
+
+  /** One file of several fails alone, and the upload rejects once the rest are stored. */
+  #fail(error: TransferError, file: string): void {
+    if (!this.#source.many) throw error;
+    this.#firstFailure ??= error;
+    this.#transfer.warn(error.message, { code: 'file-failed', file, error });
   }
 
   /** Resolves to the error, if it lacked a descriptor and may be sent again. */
-  async #send(item: UploadItem, totals: Totals): Promise<TransferError | undefined> {
-    const request = { ...this.#requestFor(item), onProgress: totals.listenerFor(item) };
-    let body: Body | undefined;
-    let result: TransferResult;
+  async #attempt(entry: Entry): Promise<TransferError | undefined> {
+    const request = this.#requestFor(entry);
+    this.#underWay++;
     try {
-      body = this.#state ? item.body : await this.#readied(item.body);
-      const send = this.#transfer.retry(lacksDescriptors)(this.#tus(item) ?? this.#transfer.send);
-      result = resultOf({ direction: 'upload', headers: request.headers }, await send({ ...request, body }));
+      await (entry.body ? this.#sendFile(entry, request) : this.#keepFolder(entry, request));
     } catch (error) {
-      if (!(error instanceof TransferError && lacksDescriptors(error))) throw error;
-      const evidence = body ? (transient(error.code) ?? 'unknown') : 'unprocessed';
-      if (resendObstacle(resendable(request), evidence)) throw error;
-      return error;
+      if (!(error instanceof TransferError)) throw error;
+      if (lacksDescriptors(error)) {
+        const evidence = request.history.begun ? (transient(error.code) ?? 'unknown') : 'unprocessed';
+        if (resendObstacle(resendable(request), evidence)) throw error;
+        return error;
+      }
+      if (error.code !== 'ERR_READ' || !entry.body) throw error;
+      this.#fail(error, entry.label);
+      this.#totals.add(entry, 'failed');
+    } finally {
+      this.#underWay--;
     }
-    if (result.status < 300) await this.#output?.commit();
-    const named = item.file === undefined ? undefined : { file: item.file, ...result };
-    if (named) this.#options.onFile?.(named);
-    totals.add(item, named ?? result);
+    entry.body?.release?.();
     return undefined;
   }
 
-  #requestFor(item: UploadItem): Request {
-    const base = this.#transfer.request(this.#options.method ?? (item.boundary ? 'POST' : 'PUT'));
-    if (this.#state) return base;
-    const headers = withHeaders(base.headers, { 'content-type': this.#typeOf(item) });
-    const request = { ...base, url: urlFor(item.name, base.url), headers, body: item.body };
+  async #keepFolder({ label: file, name }: Entry, request: Request): Promise<void> {
+    if (this.#options.dryRun) return;
+    const hasPaths = /^PUT$/i.test(request.method);
+    if (hasPaths && (await this.#folders.make(request, this.#urlOf(name))) !== 'missing') return;
+    const message = `the empty folder ${file} is left out, as the server did not make it`;
+    this.#transfer.warn(message, { code: 'left-out', file });
+  }
+
+  async #sendFile(item: UploadItem, request: Request): Promise<void> {
+    const { label: file, name, body } = item;
+    const resultFor = (response: Response): TransferResult => ({
+      ...(item.file !== undefined && { file: item.file }),
+      ...resultOf({ direction: 'upload', headers: request.headers }, response),
+    });
+    if (!body.regular && (this.#tus || (this.#update && item.file === undefined))) {
+      throw invalidArgument(`${this.#tus ? 'resuming' : 'updating'} needs a file that can be read again, not ${file}`);
+    }
+    const copy = this.#update && body.regular && { name, stats: body.regular.stats, url: this.#urlOf(name) };
+    const found = copy && (await this.#update?.find(request, copy));
+    if (found) return this.#totals.add(item, 'skipped', resultFor(found));
+    if (this.#options.dryRun) {
+      this.#transfer.notify(`would send ${file}`, { code: 'would-send', file });
+      return this.#totals.add(item, 'sent');
+    }
+    const tus = this.#tusUpload(item);
+    const ready = tus ? body : await this.#readied(body);
+    const layers = [
+      this.#transfer.retry(lacksDescriptors),
+      copy && outlastLock,
+      !tus && this.#folders.layer(this.#source.many),
+    ];
+    request.history.begun = true;
+    const response = await compose(layers, tus?.send ?? this.#transfer.send)({ ...request, body: ready });
+    const result = resultFor(response);
+    if (result.status < 300) await this.#output?.commit();
+    if (result.ok && copy) {
+      const remembered = await this.#update?.remember(request, copy, response);
+      // Where the file cannot be asked for by its name, its tus record stays to show that the server has it.
+      if (tus && remembered) await this.#tus?.state.remove(tus.key);
+      else if (!tus && !remembered) this.#update?.warnOfUnconfirmed(file);
+    } else if (tus) this.#finished.push(tus.key);
+    if (item.file !== undefined) this.#options.onFile?.({ ...result, file: item.file });
+    this.#totals.add(item, result.ok ? 'sent' : 'failed', result);
+  }
+
+  #requestFor(entry: Entry): Request {
+    const base = this.#transfer.request(this.#options.method ?? (entry.body && entry.boundary ? 'POST' : 'PUT'));
+    if (!entry.body) return base;
+    const onProgress = this.#totals.listenerFor(entry);
+    if (this.#tus) return { ...base, onProgress };
+    const headers = withHeaders(base.headers, { 'content-type': this.#typeOf(entry) });
+    const request = { ...base, url: this.#urlOf(entry.name), headers, body: entry.body, onProgress };
     return this.#output ? writingTo(this.#output, request) : request;
   }
 
-  #tus(item: UploadItem): Send | undefined {
+  #urlOf(name: string): URL {
+    const base = this.#transfer.url;
+    const slash = base.pathname.endsWith('/') ? '' : '/';
+    if (name === '' || (slash && !(this.#tus && this.#source.many))) return base;
+    const url = parseUrl(base);
+    url.pathname += slash + Buffer.from(name).toString().split('/').map(encodeURIComponent).join('/');
+    return url;
+  }
+
+  #tusUpload(item: UploadItem): TusUpload | undefined {
     const { file: path, name, body } = item;
-    if (!this.#state || !body.regular || path === undefined) return undefined;
-    const { send, url, notify } = this.#transfer;
-    const source = { path, name, type: this.#typeOf(item), file: body.regular };
-    const upload = this.#resumable.get(item) ?? new TusUpload(send, this.#state, url, source, notify);
-    this.#resumable.set(item, upload);
-    return upload.send;
+    if (!this.#tus || !body.regular || path === undefined) return undefined;
+    return new TusUpload(this.#tus, this.#transfer.url, { path, name, type: this.#typeOf(item), file: body.regular });
   }
 
   #readied(body: FileBody): Promise<Body> {
@@ -131,7 +257,7 @@ function writingTo(output: Output, request: Request): Request {
   return {
     ...request,
     async receive(head, body) {
-      if (head.status >= 300) return request.receive(head, body);
+      if (head.status >= 300 || /^(?:HEAD|MKCOL|PROPFIND)$/.test(head.method)) return request.receive(head, body);
       request.history.delivered = !output.undoable;
       await output.restart(undefined);
       for await (const batch of body) await output.write(batch);
@@ -144,34 +270,38 @@ function isSmall({ regular }: FileBody): boolean {
   return regular !== undefined && regular.stats.size <= SMALL_BYTES;
 }
 
-function checkResumable(items: readonly UploadItem[], { method, output }: UploadOptions): void {
-  const other = items.find(({ body }) => !body.regular);
-  if (other) throw invalidArgument(`resuming needs a file that can be read again, not ${other.label}`);
-  if (method !== undefined || output !== undefined) {
+/** RFC 4918 §11.3. The PUT of a run that was killed holds its file until the server notices, so a backup waits. */
+const outlastLock: Layer = (next) => async (request) => {
+  const response = await next(request);
+  if (response.head.status !== LOCKED) return response;
+  request.history.resumable = true;
+  return { ...response, transient: true };
+};
+
+function checkOptions(many: boolean, url: URL, { output, method, resume, update, chunkSize }: UploadOptions): void {
+  const isPut = /^PUT$/i.test(method ?? 'PUT');
+  if (resume && (method !== undefined || output !== undefined)) {
     throw invalidArgument('a resumable upload makes its own requests: give it no method and no output');
+  }
+  if (chunkSize !== undefined && !resume) throw invalidArgument('only a resumable upload is sent in chunks');
+  if (update && (!isPut || output !== undefined)) {
+    throw invalidArgument('an update stores files by PUT, and may get no response: give it no method and no output');
+  }
+  if (!many) return;
+  if (output !== undefined) throw invalidArgument('an output takes the response to one file: upload one, or give none');
+  if (isPut && !resume && !url.pathname.endsWith('/')) {
+    throw invalidArgument('each file would replace the last: end the URL with /');
   }
 }
 
-function checkMany(items: readonly UploadItem[], url: URL, { output, method = 'PUT' }: UploadOptions): void {
-  if (output !== undefined) throw invalidArgument('an output takes the response to one file: upload one, or give none');
-  if (!url.pathname.endsWith('/')) {
-    if (/^PUT$/i.test(method)) throw invalidArgument('each file would replace the last: end the URL with /');
-    return;
-  }
+async function checkNames(entries: AsyncIterable<Entry>): Promise<void> {
   const names = new Set<string>();
-  for (const { name } of items) {
-    if (names.has(name)) {
+  for await (const { name, body } of entries) {
+    if (body && names.has(name)) {
       throw invalidArgument(
         `two files are named ${name}, and one would replace the other: upload them to different URLs`,
       );
     }
     names.add(name);
   }
-}
-
-function urlFor(name: string, base: URL): URL {
-  if (name === '' || !base.pathname.endsWith('/')) return base;
-  const url = parseUrl(base);
-  url.pathname += Buffer.from(name).toString().split('/').map(encodeURIComponent).join('/');
-  return url;
 }
