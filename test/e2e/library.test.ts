@@ -138,7 +138,9 @@ describe('a folder', () => {
       file: `${folder}/b`,
     });
     expect(statuses).toEqual({ '/a': 201, '/b': 413, '/deep/c': 201 });
-    expect(notices).toEqual([{ warning: true, message: expect.stringMatching(/link is left out/) }]);
+    expect(notices).toMatchObject([
+      { code: 'left-out', warning: true, message: expect.stringMatching(/link is left out/) },
+    ]);
     expect(readFileSync(join(dir, 'deep/c'), 'utf8')).toBe('ab');
     const list = [`${folder}/a`, pathToFileURL(`${folder}/deep`)];
     expect(await client.upload(list, url, options)).toMatchObject({ ok: true, bytes: 5 });

@@ -36,7 +36,10 @@ async function interrupted() {
   const args = ['upload', file.path, server.url, '--resume', '-k', '--json'];
   const program = startSidekick([...args, '--limit-rate', '10K'], { env });
   await program.until('some is stored', () => hasBytes(server.dir));
-  expect(await program.stop('SIGINT')).toMatchObject({ code: 130, stderr: 'sidekick: interrupted\n' });
+  expect(await program.stop('SIGINT')).toMatchObject({
+    code: 130,
+    stderr: 'sidekick: interrupted; run the same command again to go on\n',
+  });
   expect(existsSync(join(server.dir, file.name))).toBe(false);
   const again = async () => {
     const { code, stdout, stderr } = await sidekick(args, { env });

@@ -119,7 +119,7 @@ describe('after a restart', () => {
     expect(['a', 'e'].map((name) => readFileSync(join(dir, name), 'utf8'))).toEqual(['12', '34']);
   });
 
-  it('serve holds 1,024 uploads, and forgets only finished ones to take more', async () => {
+  it('serve holds 1,024 unfinished uploads, and forgets no finished one to take more', async () => {
     const before = await serveAndAsk();
     const finished = await before.create('/empty', 0);
     await before.close();
@@ -127,7 +127,7 @@ describe('after a restart', () => {
       tempFile(`${String(i).padStart(32, '0')}.part`, '', join(before.dir, '.sidekick-uploads'));
     const { tus, create } = await serveAndAsk({ dir: before.dir });
     const last = await create('/last', 1);
-    expect([(await tus('HEAD', last)).status, (await tus('HEAD', finished)).status]).toEqual([200, 404]);
+    expect([(await tus('HEAD', last)).status, (await tus('HEAD', finished)).status]).toEqual([200, 200]);
     expect((await tus('POST', '/more', { 'upload-length': 1 })).status).toBe(503);
     await tus('DELETE', last);
     expect((await tus('POST', '/more', { 'upload-length': 1 })).status).toBe(201);

@@ -26,8 +26,6 @@ export class Update {
   readonly #transfer: Transfer;
   readonly #journal: Journal;
   readonly #send: Send;
-  /** Whether the tag in the answer to a PUT has proved to be the one that HEAD gives. rclone's is not. */
-  #putTagsHold = false;
   #serverTickEndsAt = 0;
   #warned = false;
 
@@ -56,12 +54,12 @@ export class Update {
 
   /** Notes that `stored` is the answer to a successful upload. False if the server will not say which version it has. */
   async remember(put: Request, copy: Copy, stored: Response): Promise<boolean> {
-    const tag = tagOf(stored);
-    const validator =
-      (this.#putTagsHold && tag) || (await this.#ask({ ...put, onProgress: undefined }, copy)).validator;
+    // §9.3.4: a strong tag in the answer to a PUT names just what was sent. A HEAD could find another writer's file.
+    const tag = stored.head.method === 'PUT' ? stored.head.headers.etag?.toString() : undefined;
+    const tagged = tag && !tag.startsWith('W/');
+    const validator = tagged ? tag : (await this.#ask({ ...put, onProgress: undefined }, copy)).validator;
     if (validator === undefined) return false;
-    this.#putTagsHold ||= validator === tag;
-    if (validator !== tag) this.#serverTickEndsAt = this.#transfer.pool.clock.now() + SERVER_TICK_MS;
+    if (!tagged) this.#serverTickEndsAt = this.#transfer.pool.clock.now() + SERVER_TICK_MS;
     this.#journal.add(copy.name, fingerprintOf(copy.stats), validator);
     return true;
   }
@@ -86,11 +84,8 @@ export class Update {
     const response = await this.#send({ ...head, onProgress: put.onProgress });
     const { status, headers } = response.head;
     const whole = status === 200 && contentLengthOf(headers) === stats.size;
-    return { response, validator: whole ? (tagOf(response) ?? headers['last-modified']?.toString()) : undefined };
+    // Apache marks a tag as weak in its file's first second.
+    const validator = headers.etag?.toString().replace(/^W\//, '') || headers['last-modified']?.toString();
+    return { response, validator: whole ? validator : undefined };
   }
-}
-
-/** Apache marks a tag as weak in its file's first second. */
-function tagOf({ head }: Response): string | undefined {
-  return head.headers.etag?.toString().replace(/^W\//, '') || undefined;
 }
