@@ -171,6 +171,12 @@ describe('what is sent', () => {
     expect(seen).toEqual([]);
   });
 
+  it('lacks the named paths that a pattern matches, as when a shell has expanded a star', async () => {
+    const root = treeOf('a/x', 'b/x', 'c', 'd');
+    const [paths, exclude] = [['a', 'b', 'c', 'd'].map((name) => join(root, name)), ['a/', `${root}/c`]];
+    expect((await send(root, (await serveFolder()).url, { exclude }, paths)).sent).toEqual(['b/x', 'd']);
+  });
+
   it('may be a list that keeps its paths, and pass a filter', async () => {
     const [root, { url, dir }] = [treeOf('a/x', 'b/x', 'b/y', 'c/d/x', 'e'), await serveFolder()];
     const filter = async (path: string) => path !== 'c/d';
@@ -259,6 +265,14 @@ describe("the server's folders", () => {
 });
 
 describe('tus', () => {
+  it('tries a later file again, as the server has answered for an earlier one', async () => {
+    const created = { status: 201, headers: { location: '/1', 'tus-resumable': '1.0.0' } };
+    const taken = { status: 204, headers: { 'upload-offset': 1 } };
+    const { url } = await scripted(created, taken, { status: 502 }, created, taken);
+    const { result } = await send(treeOf('a', 'b'), url, { resume: true, parallelMax: 1, retryDelayMs: 0 });
+    expect(result.files).toEqual({ sent: 2, skipped: 0, failed: 0 });
+  });
+
   it('keeps the files apart at serve, though the endpoint has no final slash', async () => {
     const { url, dir } = await serveFolder();
     await send(treeOf('a', 'b'), `${url}in`, { resume: true });

@@ -79,7 +79,8 @@ export function asking(upload: Request, method: string, url: URL, own: Record<st
     upload.headers.filter(([name]) => !OF_THE_ACTION.test(name)),
     own,
   );
-  return { url, method, headers, signal: upload.signal, history: {}, receive: upload.receive };
+  const { signal, receive, history } = upload;
+  return { url, method, headers, signal, receive, history: { resumable: history.resumable ?? false } };
 }
 
 /** A value of undefined removes its header. */

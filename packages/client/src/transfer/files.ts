@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Stats } from 'node:fs';
 import { lstat, readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { TransferError } from '../../../io/src/index.js';
 import { textOf } from '../body/paths.js';
 import { type FileBody, fileBody, unreadable } from '../body/source.js';
@@ -37,9 +37,10 @@ interface Place {
   readonly name: string;
 }
 
-/** A path that the user gave. If it is a folder, patterns start from the folder whose name is `anchor`. */
+/** A path that the user gave. */
 export interface Root extends Place {
-  readonly anchor: string;
+  /** The folder that its name, and every pattern, starts from. Without one, patterns start from each folder named. */
+  readonly base?: string;
 }
 
 /** Whoever waits for the files. */
@@ -56,15 +57,20 @@ interface Walk extends Scan {
   excludes(name: string, isFolder: boolean): boolean;
 }
 
-export async function* entriesAt(root: Root, scan: Scan): AsyncGenerator<Entry> {
+/** A folder that is named `alone` is entered whatever the patterns say. Among others, as from `work/*`, it is judged. */
+export async function* entriesAt(root: Root, alone: boolean, scan: Scan): AsyncGenerator<Entry> {
   scan.signal.throwIfAborted();
+  const typed = textOf(root.path);
   const stats = await read(root, scan, () => stat(root.path));
-  const isFolder = stats?.isDirectory() ?? false;
-  const top = isFolder ? root.anchor : '';
-  const walk = { ...scan, excludes: await exclusion(scan.exclude, top, textOf(root.path)) };
-  if (!stats || (root.name !== top && !(await isWanted(root.name, stats, walk)))) return;
-  if (isFolder) return yield* entriesIn(root, walk);
-  const item = await itemOf(root, stats, walk);
+  if (!stats) return;
+  const outside = { ...scan, excludes: await exclusion(scan.exclude, '', root.base ?? dirname(typed)) };
+  const judged = root.name !== '' && !(alone && stats.isDirectory() && root.base === undefined);
+  if (judged && !(await isWanted(root.name, stats, outside))) return;
+  if (stats.isDirectory()) {
+    const excludes = root.base === undefined ? await exclusion(scan.exclude, root.name, typed) : outside.excludes;
+    return yield* entriesIn(root, { ...scan, excludes });
+  }
+  const item = await itemOf(root, stats, scan);
   if (item) yield item;
 }
 

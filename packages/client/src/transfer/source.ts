@@ -62,21 +62,20 @@ export class UploadSource {
   /** Each call reads the folders anew. */
   async *entries(scan: Scan): AsyncGenerator<Entry> {
     if (this.item) yield this.item;
-    for (const root of this.roots) yield* entriesAt(root, scan);
+    for (const root of this.roots) yield* entriesAt(root, this.roots.length === 1, scan);
   }
 }
 
 function rootAt(path: Buffer): Root {
   // As with `cp -r`, a path that ends in a dot stands for what is in the folder.
-  const name = basename(textOf(path)).replace(/^\.\.?$/, '');
-  return { path, name, anchor: name };
+  return { path, name: basename(textOf(path)).replace(/^\.\.?$/, '') };
 }
 
 function rootWithin(base: string, given: string): Root {
   const path = resolve(base, given);
   const names = relative(base, path).split(sep);
   if (names[0] === '..' || isAbsolute(names.join(sep))) throw invalidArgument(`${given} is not inside ${base}`);
-  return { path: Buffer.from(path), name: names.join('/'), anchor: '' };
+  return { path: Buffer.from(path), name: names.join('/'), base };
 }
 
 function isStream(source: unknown): source is AsyncIterable<Uint8Array | string> {

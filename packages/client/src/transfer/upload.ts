@@ -6,7 +6,15 @@ import { type Output, SinkOutput } from '../body/output.js';
 import { textOf } from '../body/paths.js';
 import { type Body, type FileBody, peeked } from '../body/source.js';
 import { lacksDescriptors } from '../failures.js';
-import { compose, type Layer, type Request, type Response, resendable, withHeaders } from '../layers/send.js';
+import {
+  compose,
+  type Layer,
+  type Request,
+  type Response,
+  resendable,
+  type Send,
+  withHeaders,
+} from '../layers/send.js';
 import { LOCKED, type TusSession, TusUpload } from '../layers/tus.js';
 import { Folders } from '../layers/webdav.js';
 import { resendObstacle, transient } from '../policy/resend.js';
@@ -163,8 +171,14 @@ export class Upload {
 
   async #keepFolder({ label: file, name }: Entry, request: Request): Promise<void> {
     if (this.#options.dryRun) return;
-    const hasPaths = /^PUT$/i.test(request.method);
-    if (hasPaths && (await this.#folders.make(request, this.#urlOf(name))) !== 'missing') return;
+    let kept = false;
+    const make: Send = async () => {
+      const folder = await this.#folders.make(request, this.#urlOf(name));
+      kept = folder.state !== 'missing';
+      return folder;
+    };
+    if (/^PUT$/i.test(request.method)) await this.#transfer.retry(lacksDescriptors)(make)(request);
+    if (kept) return;
     const message = `the empty folder ${file} is left out, as the server did not make it`;
     this.#transfer.warn(message, { code: 'left-out', file });
   }
@@ -208,6 +222,8 @@ export class Upload {
 
   #requestFor(entry: Entry): Request {
     const base = this.#transfer.request(this.#options.method ?? (entry.body && entry.boundary ? 'POST' : 'PUT'));
+    // A server that has taken one file is worth waiting for, even by a file that it has not heard of.
+    base.history.resumable = this.#tus !== undefined && this.#totals.files.sent + this.#totals.files.skipped > 0;
     if (!entry.body) return base;
     const onProgress = this.#totals.listenerFor(entry);
     if (this.#tus) return { ...base, onProgress };
