@@ -228,6 +228,13 @@ describe.skipIf(process.platform === 'win32')('a file fails alone', () => {
     ]);
   });
 
+  it.runIf(process.platform === 'linux')('if its name, read as Latin-1, would replace another file', async () => {
+    const [root, { url, dir }] = [treeOf('\u00e9'), await serveFolder()];
+    writeFileSync(Buffer.from(`${root}/\u00e9`, 'latin1'), 'other');
+    await expect(send(root, url)).rejects.toThrow('reads the same as another');
+    expect(readFileSync(join(dir, '\u00e9'), 'utf8')).toBe('\u00e9');
+  });
+
   it('and the command names it, and exits with 26', async () => {
     const [cwd, { url, dir }] = [treeOf('a'), await serveFolder()];
     const { code, stderr } = await sidekick(['upload', 'x', 'a', 'y', url, '-k'], { cwd });

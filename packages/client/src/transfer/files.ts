@@ -82,9 +82,13 @@ async function* entriesIn(folder: Place, walk: Walk): AsyncGenerator<Entry> {
   const look = async (entry: string): Promise<Place & { stats: Stats | undefined }> => {
     const path = Buffer.from(join(folder.path.toString('latin1'), entry), 'latin1');
     const name = prefix + textOf(Buffer.from(entry, 'latin1'));
-    // An excluded file may vanish, as temporary ones do.
+    // A name that is read as Latin-1 may come out the same as one that is UTF-8.
+    const twin = Buffer.from(name.slice(prefix.length)).toString('latin1');
+    const taken = twin !== entry && names.includes(twin);
     const status = (): Promise<Stats | undefined> =>
-      lstat(path).catch((error) => (walk.excludes(name, false) ? undefined : Promise.reject(error)));
+      (taken ? Promise.reject(new Error('its name is not UTF-8, and reads the same as another')) : lstat(path))
+        // An excluded file may vanish, as temporary ones do.
+        .catch((error) => (walk.excludes(name, false) ? undefined : Promise.reject(error)));
     return { path, name, stats: await read({ path, name }, walk, status) };
   };
   let empty = true;

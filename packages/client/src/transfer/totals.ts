@@ -2,6 +2,7 @@ import type { Clock } from '../../../io/src/index.js';
 import { PROGRESS_INTERVAL_MS } from '../transport/call.js';
 import type { Progress, TransferResult } from '../types.js';
 import type { UploadItem } from './files.js';
+import type { Scanner } from './scanner.js';
 
 type Listener = ((progress: Progress) => void) | undefined;
 
@@ -13,24 +14,11 @@ const NO_RESPONSE: TransferResult = {
   sidekick: { active: false, quacks: 0, nearLosses: 0, repairs: 0 },
 };
 
-/** What a scan has found. */
-export class Census {
-  files = 0;
-  /** NaN if a length is unknown. */
-  bytes = 0;
-
-  add({ body }: UploadItem): void {
-    this.files++;
-    this.bytes += body.length ?? Number.NaN;
-  }
-}
-
 /** Adds up the progress and the results of an upload's files, in memory that does not grow with their number. */
 export class Totals {
-  /** Set once a scan has come to its end. */
-  census: Census | undefined;
   readonly files = { sent: 0, skipped: 0, failed: 0 };
   readonly #many: boolean;
+  readonly #scanner: Scanner;
   readonly #clock: Clock;
   readonly #startedAt: number;
   readonly #onProgress: Listener;
@@ -43,8 +31,9 @@ export class Totals {
   #result: TransferResult | undefined;
   #complete = true;
 
-  constructor(many: boolean, clock: Clock, onProgress: Listener) {
+  constructor(many: boolean, scanner: Scanner, clock: Clock, onProgress: Listener) {
     this.#many = many;
+    this.#scanner = scanner;
     this.#clock = clock;
     this.#startedAt = clock.now();
     this.#onProgress = onProgress;
@@ -94,8 +83,9 @@ export class Totals {
     this.#reportedAt = this.#clock.now();
     if (!this.#latest) return;
     const { sent, skipped, failed } = this.files;
-    const files = { done: sent + skipped + failed, total: this.census?.files };
-    const total = this.census && this.census.bytes >= 0 ? this.census.bytes : undefined;
+    const { census } = this.#scanner;
+    const files = { done: sent + skipped + failed, total: census?.files };
+    const total = census && census.bytes >= 0 ? census.bytes : undefined;
     this.#onProgress?.({ ...this.#latest, ...this.#done, total, files, seconds: this.#seconds });
   }
 }

@@ -3,7 +3,6 @@ import { invalidArgument, sleep, TransferError } from '../../../io/src/index.js'
 import { abortable } from '../body/abortable.js';
 import { mediaTypeOf } from '../body/media-type.js';
 import { type Output, SinkOutput } from '../body/output.js';
-import { textOf } from '../body/paths.js';
 import { type Body, type FileBody, peeked } from '../body/source.js';
 import { lacksDescriptors } from '../failures.js';
 import {
@@ -22,12 +21,13 @@ import { unsignedUrl } from '../policy/version.js';
 import { callerError } from '../transport/call.js';
 import type { TransferResult, UploadOptions } from '../types.js';
 import { displayUrl, parseUrl } from '../url.js';
-import type { Entry, Scan, UploadItem } from './files.js';
+import type { Entry, UploadItem } from './files.js';
 import { Journal } from './journal.js';
 import { runQueue } from './queue.js';
+import { Scanner } from './scanner.js';
 import type { UploadSource } from './source.js';
 import { StateStore } from './state.js';
-import { Census, Totals } from './totals.js';
+import { Totals } from './totals.js';
 import { resultOf, type Transfer } from './transfer.js';
 import { Update } from './update.js';
 
@@ -41,6 +41,7 @@ export class Upload {
   readonly #transfer: Transfer;
   readonly #options: UploadOptions;
   readonly #source: UploadSource;
+  readonly #scanner: Scanner;
   readonly #totals: Totals;
   readonly #folders: Folders;
   readonly #tus: TusSession | undefined;
@@ -54,13 +55,15 @@ export class Upload {
   #underWay = 0;
 
   constructor(transfer: Transfer, source: UploadSource, options: UploadOptions) {
-    const { send, notify, warn, url, pool } = transfer;
-    const { resume, chunkSize = Infinity } = options;
+    const { send, notify, warn, url, pool, signal } = transfer;
+    const { resume, exclude, filter, chunkSize = Infinity } = options;
     const addsSlash = source.many && !url.pathname.endsWith('/');
     this.#transfer = transfer;
     this.#source = source;
     this.#options = options;
-    this.#totals = new Totals(source.many, pool.clock, options.onProgress);
+    const [fail, awaitDescriptor] = [this.#fail.bind(this), this.#awaitDescriptor.bind(this)];
+    this.#scanner = new Scanner(source, { signal, warn, exclude, filter, fail, awaitDescriptor });
+    this.#totals = new Totals(source.many, this.#scanner, pool.clock, options.onProgress);
     this.#folders = new Folders(send);
     this.#tus = resume ? { send, notify, state: new StateStore(warn), chunkSize, addsSlash } : undefined;
   }
@@ -70,16 +73,15 @@ export class Upload {
     const [transfer, source] = [this.#transfer, this.#source];
     const { url, signal } = transfer;
     checkOptions(source.many, url, this.#options);
-    if (source.mayClash && (this.#tus || url.pathname.endsWith('/'))) await checkNames(this.#preview(signal));
+    if (this.#tus || url.pathname.endsWith('/')) await this.#scanner.checkNames();
     if (update) {
       const journal = await Journal.open(unsignedUrl(url), dryRun ? undefined : transfer.warn);
       this.#update = new Update(transfer, journal, transfer.retry(lacksDescriptors)(transfer.send));
     }
-    const counting = new AbortController();
     try {
       if (output !== undefined && !dryRun) this.#output = await SinkOutput.open(output, signal);
-      if (source.many && this.#options.onProgress) this.#count(counting.signal).catch(() => {});
-      await runQueue(this.#entries(), {
+      if (source.many && this.#options.onProgress) this.#scanner.count().catch(() => {});
+      await runQueue(this.#scanner.entries(this.#options.onFound), {
         parallelMax,
         signal,
         sizeOf: ({ body }) => (body ? body.length : 0),
@@ -89,7 +91,7 @@ export class Upload {
         abort: (error) => transfer.abort(callerError(error)),
       });
     } finally {
-      counting.abort();
+      this.#scanner.stopCounting();
       source.item?.body.release?.();
       await this.#output?.discard();
     }
@@ -100,43 +102,9 @@ export class Upload {
     return source.many || update || dryRun ? { ...result, files: this.#totals.files } : result;
   }
 
-  async *#entries(): AsyncGenerator<Entry> {
-    const { signal, warn } = this.#transfer;
-    const census = new Census();
-    let found = false;
-    for await (const entry of this.#scan({ signal, warn, fail: (error, file) => this.#fail(error, file) })) {
-      // A lone empty folder is more likely a disk that is not mounted than something to keep.
-      if (!entry.body && this.#source.roots.length === 1 && entry.name === `${this.#source.roots[0]?.name}/`) continue;
-      found = true;
-      if (entry.body) census.add(entry);
-      this.#options.onFound?.(census.files);
-      yield entry;
-    }
-    this.#totals.census = census;
-    if (found || this.#firstFailure) return;
-    const paths = this.#source.roots.map(({ path }) => textOf(path)).join(', ');
-    const filtered = this.#options.exclude?.length || this.#options.filter ? ' that is not excluded' : '';
-    throw new TransferError('ERR_READ', `there is no file in ${paths}${filtered}`);
-  }
-
-  /** A second scan runs ahead for the totals, as keeping what it finds would take memory for every file. */
-  async #count(signal: AbortSignal): Promise<void> {
-    const census = new Census();
-    for await (const entry of this.#preview(signal)) if (entry.body) census.add(entry);
-    this.#totals.census ??= census;
-  }
-
-  /** A scan that reports nothing. */
-  #preview(signal: AbortSignal): AsyncGenerator<Entry> {
-    return this.#scan({ signal, warn: () => {}, fail: () => {} });
-  }
-
-  #scan(own: Pick<Scan, 'signal' | 'warn' | 'fail'>): AsyncGenerator<Entry> {
-    const { pool } = this.#transfer;
-    const { exclude, filter } = this.#options;
-    const awaitDescriptor = (): Promise<boolean> =>
-      this.#underWay > 0 ? sleep(pool.clock, DESCRIPTOR_WAIT_MS, own.signal).then(() => true) : pool.closeIdle();
-    return this.#source.entries({ ...own, exclude, filter, awaitDescriptor });
+  #awaitDescriptor(): Promise<boolean> {
+    const { pool, signal } = this.#transfer;
+    return this.#underWay > 0 ? sleep(pool.clock, DESCRIPTOR_WAIT_MS, signal).then(() => true) : pool.closeIdle();
   }
 
   /** One file of several fails alone, and the upload rejects once the rest are stored. */
@@ -307,17 +275,5 @@ function checkOptions(many: boolean, url: URL, { output, method, resume, update,
   if (output !== undefined) throw invalidArgument('an output takes the response to one file: upload one, or give none');
   if (isPut && !resume && !url.pathname.endsWith('/')) {
     throw invalidArgument('each file would replace the last: end the URL with /');
-  }
-}
-
-async function checkNames(entries: AsyncIterable<Entry>): Promise<void> {
-  const names = new Set<string>();
-  for await (const { name, body } of entries) {
-    if (body && names.has(name)) {
-      throw invalidArgument(
-        `two files are named ${name}, and one would replace the other: upload them to different URLs`,
-      );
-    }
-    names.add(name);
   }
 }
