@@ -59,7 +59,9 @@ export class Folders {
     }
     const { status } = response.head;
     const exists = status < 300 || (status === 405 && (await this.#exists(request, url)));
-    return { ...response, state: status === 201 ? 'made' : exists ? 'found' : 'missing' };
+    // It is remembered for long, and a head as it came would keep its whole connection in memory.
+    const head = { ...response.head, redirects: [], uploading: () => false };
+    return { ...response, head, state: status === 201 ? 'made' : exists ? 'found' : 'missing' };
   }
 
   /** A 405 to MKCOL means either that the name is taken, or that the server makes no folders. */
