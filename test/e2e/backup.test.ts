@@ -129,11 +129,11 @@ describe('an update', () => {
     const [root, other, { url }] = [treeOf('secret'), treeOf('b'), await serveFolder()];
     await Promise.all([root, other].map((each) => send(each, url, update)));
     const lines = readFileSync(journal(), 'utf8');
+    if (process.platform !== 'win32') expect(statSync(journal()).mode & 0o077).toBe(0);
     appendFileSync(journal(), lines.repeat(5));
     for (const each of [root, other]) expect((await send(each, url, update)).sent).toEqual([]);
     expect(readFileSync(journal(), 'utf8')).toBe(lines.trim());
     expect(lines).not.toMatch(/secret/);
-    if (process.platform !== 'win32') expect(statSync(journal()).mode & 0o077).toBe(0);
   });
 
   it('warns once, and uploads, if it can keep no journal', async () => {

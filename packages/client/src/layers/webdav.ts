@@ -26,7 +26,7 @@ export class Folders {
   /** Makes the folder that a PUT lacks. Only with `many` files is a status other than 409 worth the try. */
   layer(many: boolean): Layer {
     return (next) => async (put) => {
-      if (!/^PUT$/i.test(put.method) || parentOf(put.url).pathname === '/') return next(put);
+      if (!/^PUT$/i.test(put.method) || put.url.pathname.lastIndexOf('/') === 0) return next(put);
       // Once the server is known to need them, folders go first, or most files would be sent twice.
       const early = this.#needed && (await this.make(put, parentOf(put.url)));
       const response = await next(put);

@@ -93,7 +93,8 @@ async function* entriesIn(folder: Place, walk: Walk): AsyncGenerator<Entry> {
   };
   let empty = true;
   for (let start = 0; start < names.length; start += BATCH) {
-    for (const { stats, ...place } of await Promise.all(names.slice(start, start + BATCH).map(look))) {
+    for (const place of await Promise.all(names.slice(start, start + BATCH).map(look))) {
+      const { stats } = place;
       walk.signal.throwIfAborted();
       if (!stats || !(await isWanted(place.name, stats, walk))) continue;
       if (stats.isDirectory()) yield* entriesIn(place, walk);

@@ -153,10 +153,10 @@ export class Upload {
 
   async #sendFile(item: UploadItem, request: Request): Promise<void> {
     const { label: file, name, body } = item;
-    const resultFor = (response: Response): TransferResult => ({
-      ...(item.file !== undefined && { file: item.file }),
-      ...resultOf({ direction: 'upload', headers: request.headers }, response),
-    });
+    const resultFor = (response: Response): TransferResult => {
+      const result = resultOf({ direction: 'upload', headers: request.headers }, response);
+      return item.file === undefined ? result : { file: item.file, ...result };
+    };
     if (!body.regular && (this.#tus || (this.#update && item.file === undefined))) {
       throw invalidArgument(`${this.#tus ? 'resuming' : 'updating'} needs a file that can be read again, not ${file}`);
     }
@@ -184,7 +184,7 @@ export class Upload {
       if (tus && remembered) await this.#tus?.state.remove(tus.key);
       else if (!tus && !remembered) this.#update?.warnOfUnconfirmed(file);
     } else if (tus) this.#finished.push(tus.key);
-    if (item.file !== undefined) this.#options.onFile?.({ ...result, file: item.file });
+    if (item.file !== undefined) this.#options.onFile?.({ file: item.file, ...result });
     this.#totals.add(item, result.ok ? 'sent' : 'failed', result);
   }
 
