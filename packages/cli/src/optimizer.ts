@@ -8,8 +8,8 @@ const USUAL_BUDGET = 67_584;
 const PATIENT_BUDGET = 300_000;
 /** With fewer, either little is compiled, or the files are large and the sooner their few hot functions are, the better. */
 const MIN_FILES = 100;
-/** Cached code is good only under the flags that it was made with, so modules get this long to load. */
-const LOADING_MS = 100;
+/** Cached code is good only under the flags that it was made with, so the last modules get this long to load. */
+const LOADING_MS = 10;
 
 /** Told the count as an upload's files are found. Once they are many, it has V8 optimize only what is really hot. */
 export function optimizeSparingly(files: number): void {
