@@ -8,12 +8,12 @@ const USUAL_BUDGET = 67_584;
 const PATIENT_BUDGET = 300_000;
 /** With fewer, either little is compiled, or the files are large and the sooner their few hot functions are, the better. */
 const MIN_FILES = 100;
-/** Cached code is good only under the flags that it was made with, so modules get this long to load. */
-const LOADING_MS = 100;
+/** Cached code is good only under the flags that it was made with, so the last modules get this long to load. */
+const LOADING_MS = 10;
 
-/** For an upload of many files, has V8 optimize only what is really hot. */
+/** Told the count as an upload's files are found. Once they are many, it has V8 optimize only what is really hot. */
 export function optimizeSparingly(files: number): void {
-  if (files < MIN_FILES || !process.versions.v8.startsWith('11.3.')) return;
+  if (files !== MIN_FILES || !process.versions.v8.startsWith('11.3.')) return;
   setTimeout(() => {
     const { setFlagsFromString } = process.getBuiltinModule('node:v8');
     setFlagsFromString(`--interrupt-budget=${PATIENT_BUDGET}`);

@@ -15,6 +15,7 @@ export type {
   Destination,
   DownloadOptions,
   Limit,
+  Notice,
   Progress,
   Protocol,
   RequestOptions,

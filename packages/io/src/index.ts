@@ -25,8 +25,10 @@ export { SOL_SOCKET } from './fast/udp-calls.js';
 export { Watch } from './fast/watch.js';
 export {
   type ByteRange,
+  checkUnchanged,
   isPartialName,
   PartialFile,
+  READ_WITHOUT_WAITING,
   type Room,
   readFileAsSeen,
   readVersioned,

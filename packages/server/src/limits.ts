@@ -10,7 +10,7 @@ export const MAX_WAITING_STREAMS = 1024;
 export const MAX_CONNECTIONS = 1024;
 /** One client's handshakes, of the 1,024 that an endpoint allows. */
 export const MAX_HANDSHAKES_A_CLIENT = 512;
-/** tus uploads. Finished ones count too, but are forgotten to make room. */
+/** Unfinished tus uploads. */
 export const MAX_UPLOADS = 1024;
 
 /** How long open requests have to finish, once the server is closed. */

@@ -3,11 +3,10 @@ import type { Command } from 'commander';
 import { CliError } from '../failure.js';
 import { unwantedHeaders } from '../headers.js';
 import { progressDisplay } from '../progress.js';
-import { explain, jsonLine, outputFile, reportOutcome, shownOf } from '../response.js';
+import { explain, jsonLine, outputFile, reportOutcome, shownOf, summarize } from '../response.js';
 import { addTransferOptions, type TransferFlags, urlArgument, withClient } from '../transfer.js';
 
 interface Flags extends TransferFlags {
-  continue?: boolean;
   head?: boolean;
 }
 
@@ -50,6 +49,7 @@ async function run(text: string, given: Flags): Promise<void> {
     // An error page must not pass for the rest of a file.
     else if (toStdout && result.offset === 0) process.stdout.write(shownOf(result, flags));
     if (flags.verbose) explain(result, file ?? 'the response', 'download');
+    else if (result.ok && display.onProgress) summarize(result);
     // To -I, a redirect's head is the answer that was asked for.
     if (flags.head && !flags.location && result.outcome === 'redirected') return;
     reportOutcome(result, flags, 'the file');

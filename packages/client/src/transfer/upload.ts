@@ -1,108 +1,218 @@
 /** An upload from end to end: where each file goes, with what type, and by PUT or by tus. */
-import { invalidArgument, TransferError } from '../../../io/src/index.js';
+import { invalidArgument, sleep, TransferError } from '../../../io/src/index.js';
 import { abortable } from '../body/abortable.js';
 import { mediaTypeOf } from '../body/media-type.js';
 import { type Output, SinkOutput } from '../body/output.js';
 import { type Body, type FileBody, peeked } from '../body/source.js';
 import { lacksDescriptors } from '../failures.js';
-import { type Request, resendable, type Send, withHeaders } from '../layers/send.js';
-import { TusUpload } from '../layers/tus.js';
+import {
+  compose,
+  type Layer,
+  type Request,
+  type Response,
+  resendable,
+  type Send,
+  withHeaders,
+} from '../layers/send.js';
+import { LOCKED, type TusSession, TusUpload } from '../layers/tus.js';
+import { Folders } from '../layers/webdav.js';
 import { resendObstacle, transient } from '../policy/resend.js';
+import { unsignedUrl } from '../policy/version.js';
 import { callerError } from '../transport/call.js';
 import type { TransferResult, UploadOptions } from '../types.js';
-import { parseUrl } from '../url.js';
-import type { UploadItem } from './files.js';
+import { displayUrl, parseUrl } from '../url.js';
+import type { Entry, UploadItem } from './files.js';
+import { Journal } from './journal.js';
 import { runQueue } from './queue.js';
+import { Scanner } from './scanner.js';
 import type { UploadSource } from './source.js';
 import { StateStore } from './state.js';
 import { Totals } from './totals.js';
 import { resultOf, type Transfer } from './transfer.js';
+import { Update } from './update.js';
 
 /** A file up to this size is read while it waits for a stream, so that it leaves with its request's head. */
 const SMALL_BYTES = 64 * 1024;
 /** How many of those are open at once. */
 const READERS = 16;
+const DESCRIPTOR_WAIT_MS = 20;
 
 export class Upload {
   readonly #transfer: Transfer;
   readonly #options: UploadOptions;
-  readonly #state: StateStore | undefined;
-  readonly #resumable = new Map<UploadItem, TusUpload>();
+  readonly #source: UploadSource;
+  readonly #scanner: Scanner;
+  readonly #totals: Totals;
+  readonly #folders: Folders;
+  readonly #tus: TusSession | undefined;
+  /** The resume records to remove if all goes well. Until then, another run passes over their files. */
+  readonly #finished: string[] = [];
   /** The latest reads of small files. Each new one waits for the oldest. */
   readonly #reads: Promise<Body>[] = [];
+  #update: Update | undefined;
   #output: Output | undefined;
+  #firstFailure: TransferError | undefined;
+  #underWay = 0;
 
-  constructor(transfer: Transfer, options: UploadOptions) {
+  constructor(transfer: Transfer, source: UploadSource, options: UploadOptions) {
+    const { send, notify, warn, url, pool, signal } = transfer;
+    const { resume, exclude, filter, chunkSize = Infinity } = options;
+    const addsSlash = source.many && !url.pathname.endsWith('/');
     this.#transfer = transfer;
+    this.#source = source;
     this.#options = options;
-    this.#state = options.resume ? new StateStore(transfer.warn) : undefined;
+    const [fail, awaitDescriptor] = [this.#fail.bind(this), this.#awaitDescriptor.bind(this)];
+    this.#scanner = new Scanner(source, { signal, warn, exclude, filter, fail, awaitDescriptor });
+    this.#totals = new Totals(source.many, this.#scanner, pool.clock, options.onProgress);
+    this.#folders = new Folders(send);
+    this.#tus = resume ? { send, notify, state: new StateStore(warn), chunkSize, addsSlash } : undefined;
   }
 
-  async run(source: UploadSource): Promise<TransferResult> {
-    const { items, many } = source;
-    const { output, parallelMax, onProgress } = this.#options;
-    const transfer = this.#transfer;
-    if (this.#state) checkResumable(items, this.#options);
-    if (many) checkMany(items, transfer.url, this.#options);
-    const totals = new Totals(source, transfer.pool.clock, onProgress);
+  async run(): Promise<TransferResult> {
+    const { output, parallelMax, update, dryRun } = this.#options;
+    const [transfer, source] = [this.#transfer, this.#source];
+    const { url, signal } = transfer;
+    checkOptions(source.many, url, this.#options);
+    if (this.#tus || url.pathname.endsWith('/')) await this.#scanner.checkNames();
+    if (update) {
+      const journal = await Journal.open(unsignedUrl(url), dryRun ? undefined : transfer.warn);
+      this.#update = new Update(transfer, journal, transfer.retry(lacksDescriptors)(transfer.send));
+    }
     try {
-      if (output !== undefined) this.#output = await SinkOutput.open(output, transfer.signal);
-      await runQueue(items, {
+      if (output !== undefined && !dryRun) this.#output = await SinkOutput.open(output, signal);
+      if (source.many && this.#options.onProgress) this.#scanner.count().catch(() => {});
+      await runQueue(this.#scanner.entries(this.#options.onFound), {
         parallelMax,
-        sizeOf: ({ body }) => body.length,
-        needsDescriptor: ({ body }) => this.#state !== undefined || !isSmall(body),
-        run: (item) => this.#send(item, totals),
+        signal,
+        sizeOf: ({ body }) => (body ? body.length : 0),
+        needsDescriptor: ({ body }) => body !== undefined && (this.#tus !== undefined || !isSmall(body)),
+        run: (entry) => this.#attempt(entry),
         makeRoom: () => transfer.pool.closeIdle(),
         abort: (error) => transfer.abort(callerError(error)),
       });
     } finally {
-      for (const { body } of items) body.release?.();
+      this.#scanner.stopCounting();
+      source.item?.body.release?.();
       await this.#output?.discard();
     }
-    const result = totals.result();
-    // Only now, so that another run of a folder passes over the files that this one finished.
-    if (result.ok) for (const upload of this.#resumable.values()) await upload.forget();
-    return result;
+    await this.#update?.settle();
+    const result = this.#totals.result(displayUrl(url));
+    if (this.#firstFailure) throw this.#firstFailure;
+    if (result.ok) for (const key of this.#finished) await this.#tus?.state.remove(key);
+    return source.many || update || dryRun ? { ...result, files: this.#totals.files } : result;
+  }
+
+  #awaitDescriptor(): Promise<boolean> {
+    const { pool, signal } = this.#transfer;
+    return this.#underWay > 0 ? sleep(pool.clock, DESCRIPTOR_WAIT_MS, signal).then(() => true) : pool.closeIdle();
+  }
+
+  /** One file of several fails alone, and the upload rejects once the rest are stored. */
+  #fail(error: TransferError, file: string): void {
+    if (!this.#source.many) throw error;
+    this.#firstFailure ??= error;
+    this.#transfer.warn(error.message, { code: 'file-failed', file, error });
   }
 
   /** Resolves to the error, if it lacked a descriptor and may be sent again. */
-  async #send(item: UploadItem, totals: Totals): Promise<TransferError | undefined> {
-    const request = { ...this.#requestFor(item), onProgress: totals.listenerFor(item) };
-    let body: Body | undefined;
-    let result: TransferResult;
+  async #attempt(entry: Entry): Promise<TransferError | undefined> {
+    const request = this.#requestFor(entry);
+    this.#underWay++;
     try {
-      body = this.#state ? item.body : await this.#readied(item.body);
-      const send = this.#transfer.retry(lacksDescriptors)(this.#tus(item) ?? this.#transfer.send);
-      result = resultOf({ direction: 'upload', headers: request.headers }, await send({ ...request, body }));
+      await (entry.body ? this.#sendFile(entry, request) : this.#keepFolder(entry, request));
     } catch (error) {
-      if (!(error instanceof TransferError && lacksDescriptors(error))) throw error;
-      const evidence = body ? (transient(error.code) ?? 'unknown') : 'unprocessed';
-      if (resendObstacle(resendable(request), evidence)) throw error;
-      return error;
+      if (!(error instanceof TransferError)) throw error;
+      if (lacksDescriptors(error)) {
+        const evidence = request.history.begun ? (transient(error.code) ?? 'unknown') : 'unprocessed';
+        if (resendObstacle(resendable(request), evidence)) throw error;
+        return error;
+      }
+      if (error.code !== 'ERR_READ' || !entry.body) throw error;
+      this.#fail(error, entry.label);
+      this.#totals.add(entry, 'failed');
+    } finally {
+      this.#underWay--;
     }
-    if (result.status < 300) await this.#output?.commit();
-    const named = item.file === undefined ? undefined : { file: item.file, ...result };
-    if (named) this.#options.onFile?.(named);
-    totals.add(item, named ?? result);
+    entry.body?.release?.();
     return undefined;
   }
 
-  #requestFor(item: UploadItem): Request {
-    const base = this.#transfer.request(this.#options.method ?? (item.boundary ? 'POST' : 'PUT'));
-    if (this.#state) return base;
-    const headers = withHeaders(base.headers, { 'content-type': this.#typeOf(item) });
-    const request = { ...base, url: urlFor(item.name, base.url), headers, body: item.body };
+  async #keepFolder({ label: file, name }: Entry, request: Request): Promise<void> {
+    if (this.#options.dryRun) return;
+    let kept = false;
+    const make: Send = async () => {
+      const folder = await this.#folders.make(request, this.#urlOf(name));
+      kept = folder.state !== 'missing';
+      return folder;
+    };
+    if (/^PUT$/i.test(request.method)) await this.#transfer.retry(lacksDescriptors)(make)(request);
+    if (kept) return;
+    const message = `the empty folder ${file} is left out, as the server did not make it`;
+    this.#transfer.warn(message, { code: 'left-out', file });
+  }
+
+  async #sendFile(item: UploadItem, request: Request): Promise<void> {
+    const { label: file, name, body } = item;
+    const resultFor = (response: Response): TransferResult => {
+      const result = resultOf({ direction: 'upload', headers: request.headers }, response);
+      return item.file === undefined ? result : { file: item.file, ...result };
+    };
+    if (!body.regular && (this.#tus || (this.#update && item.file === undefined))) {
+      throw invalidArgument(`${this.#tus ? 'resuming' : 'updating'} needs a file that can be read again, not ${file}`);
+    }
+    const copy = this.#update && body.regular && { name, stats: body.regular.stats, url: this.#urlOf(name) };
+    const found = copy && (await this.#update?.find(request, copy));
+    if (found) return this.#totals.add(item, 'skipped', resultFor(found));
+    if (this.#options.dryRun) {
+      this.#transfer.notify(`would send ${file}`, { code: 'would-send', file });
+      return this.#totals.add(item, 'sent');
+    }
+    const tus = this.#tusUpload(item);
+    const ready = tus ? body : await this.#readied(body);
+    const layers = [
+      this.#transfer.retry(lacksDescriptors),
+      copy && outlastLock,
+      !tus && this.#folders.layer(this.#source.many),
+    ];
+    request.history.begun = true;
+    const response = await compose(layers, tus?.send ?? this.#transfer.send)({ ...request, body: ready });
+    const result = resultFor(response);
+    if (result.status < 300) await this.#output?.commit();
+    if (result.ok && copy) {
+      const remembered = await this.#update?.remember(request, copy, response);
+      // Where the file cannot be asked for by its name, its tus record stays to show that the server has it.
+      if (tus && remembered) await this.#tus?.state.remove(tus.key);
+      else if (!tus && !remembered) this.#update?.warnOfUnconfirmed(file);
+    } else if (tus) this.#finished.push(tus.key);
+    if (item.file !== undefined) this.#options.onFile?.({ file: item.file, ...result });
+    this.#totals.add(item, result.ok ? 'sent' : 'failed', result);
+  }
+
+  #requestFor(entry: Entry): Request {
+    const base = this.#transfer.request(this.#options.method ?? (entry.body && entry.boundary ? 'POST' : 'PUT'));
+    // A server that has taken one file is worth waiting for, even by a file that it has not heard of.
+    base.history.resumable = this.#tus !== undefined && this.#totals.files.sent + this.#totals.files.skipped > 0;
+    if (!entry.body) return base;
+    const onProgress = this.#totals.listenerFor(entry);
+    if (this.#tus) return { ...base, onProgress };
+    const headers = withHeaders(base.headers, { 'content-type': this.#typeOf(entry) });
+    const request = { ...base, url: this.#urlOf(entry.name), headers, body: entry.body, onProgress };
     return this.#output ? writingTo(this.#output, request) : request;
   }
 
-  #tus(item: UploadItem): Send | undefined {
+  #urlOf(name: string): URL {
+    const base = this.#transfer.url;
+    const slash = base.pathname.endsWith('/') ? '' : '/';
+    if (name === '' || (slash && !(this.#tus && this.#source.many))) return base;
+    const url = parseUrl(base);
+    url.pathname += slash + Buffer.from(name).toString().split('/').map(encodeURIComponent).join('/');
+    return url;
+  }
+
+  #tusUpload(item: UploadItem): TusUpload | undefined {
     const { file: path, name, body } = item;
-    if (!this.#state || !body.regular || path === undefined) return undefined;
-    const { send, url, notify } = this.#transfer;
-    const source = { path, name, type: this.#typeOf(item), file: body.regular };
-    const upload = this.#resumable.get(item) ?? new TusUpload(send, this.#state, url, source, notify);
-    this.#resumable.set(item, upload);
-    return upload.send;
+    if (!this.#tus || !body.regular || path === undefined) return undefined;
+    return new TusUpload(this.#tus, this.#transfer.url, { path, name, type: this.#typeOf(item), file: body.regular });
   }
 
   #readied(body: FileBody): Promise<Body> {
@@ -131,7 +241,7 @@ function writingTo(output: Output, request: Request): Request {
   return {
     ...request,
     async receive(head, body) {
-      if (head.status >= 300) return request.receive(head, body);
+      if (head.status >= 300 || /^(?:HEAD|MKCOL|PROPFIND)$/.test(head.method)) return request.receive(head, body);
       request.history.delivered = !output.undoable;
       await output.restart(undefined);
       for await (const batch of body) await output.write(batch);
@@ -144,34 +254,26 @@ function isSmall({ regular }: FileBody): boolean {
   return regular !== undefined && regular.stats.size <= SMALL_BYTES;
 }
 
-function checkResumable(items: readonly UploadItem[], { method, output }: UploadOptions): void {
-  const other = items.find(({ body }) => !body.regular);
-  if (other) throw invalidArgument(`resuming needs a file that can be read again, not ${other.label}`);
-  if (method !== undefined || output !== undefined) {
+/** RFC 4918 §11.3. The PUT of a run that was killed holds its file until the server notices, so a backup waits. */
+const outlastLock: Layer = (next) => async (request) => {
+  const response = await next(request);
+  if (response.head.status !== LOCKED) return response;
+  request.history.resumable = true;
+  return { ...response, transient: true };
+};
+
+function checkOptions(many: boolean, url: URL, { output, method, resume, update, chunkSize }: UploadOptions): void {
+  const isPut = /^PUT$/i.test(method ?? 'PUT');
+  if (resume && (method !== undefined || output !== undefined)) {
     throw invalidArgument('a resumable upload makes its own requests: give it no method and no output');
   }
-}
-
-function checkMany(items: readonly UploadItem[], url: URL, { output, method = 'PUT' }: UploadOptions): void {
+  if (chunkSize !== undefined && !resume) throw invalidArgument('only a resumable upload is sent in chunks');
+  if (update && (!isPut || output !== undefined)) {
+    throw invalidArgument('an update stores files by PUT, and may get no response: give it no method and no output');
+  }
+  if (!many) return;
   if (output !== undefined) throw invalidArgument('an output takes the response to one file: upload one, or give none');
-  if (!url.pathname.endsWith('/')) {
-    if (/^PUT$/i.test(method)) throw invalidArgument('each file would replace the last: end the URL with /');
-    return;
+  if (isPut && !resume && !url.pathname.endsWith('/')) {
+    throw invalidArgument('each file would replace the last: end the URL with /');
   }
-  const names = new Set<string>();
-  for (const { name } of items) {
-    if (names.has(name)) {
-      throw invalidArgument(
-        `two files are named ${name}, and one would replace the other: upload them to different URLs`,
-      );
-    }
-    names.add(name);
-  }
-}
-
-function urlFor(name: string, base: URL): URL {
-  if (name === '' || !base.pathname.endsWith('/')) return base;
-  const url = parseUrl(base);
-  url.pathname += Buffer.from(name).toString().split('/').map(encodeURIComponent).join('/');
-  return url;
 }
