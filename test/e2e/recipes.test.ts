@@ -1,4 +1,4 @@
-/** The tasks of docs/api.md, compiled and run as they are written. Their servers speak only HTTP/3. */
+/** The tasks of docs/library.md, compiled and run as they are written. Their servers speak only HTTP/3. */
 import { createHmac, randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
@@ -27,7 +27,7 @@ function isSigned({ method, path, authority, headers }: IncomingRequest): boolea
   return [...scope.split('/'), text].reduce(hmac, Buffer.from('AWS4SECRET')).toString('hex') === signature;
 }
 
-it('runs the tasks of docs/api.md, in order', async () => {
+it('runs the tasks of docs/library.md, in order', async () => {
   const objects = new Map<string, Buffer>();
   const s3 = await listen(async (request) => {
     const [key = ''] = request.path.split('?');
@@ -43,7 +43,7 @@ it('runs the tasks of docs/api.md, in order', async () => {
   for (const name of PACKAGES) symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name));
   for (const name of ['talk.mp4', 'photos/a.jpg']) tempFile(name, talk, cwd);
 
-  const [tasks = ''] = readFileSync(join(ROOT, 'docs/api.md'), 'utf8').split('\n## Reference\n');
+  const tasks = readFileSync(join(ROOT, 'docs/library.md'), 'utf8');
   const samples = Array.from(tasks.matchAll(/^```ts\n(.*?)^```/gms), ([, code = '']) =>
     code.replaceAll('https://example.com/', server.url).replaceAll('https://s3.example.com', s3.url),
   );

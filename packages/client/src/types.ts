@@ -122,7 +122,11 @@ export interface UploadOptions extends DownloadOptions {
 
 /** Something that the user may like to know, and that does not end the transfer. */
 export interface Notice {
-  /** More may be added. */
+  /**
+   * `no-retry`: another try would not be safe. `restart`: a file starts again from its first byte. `smaller-chunks`: a
+   * tus request was too large. `left-out`: a link, a pipe, a device, or an empty folder that the server did not make.
+   * `renamed`: a name is not UTF-8. `no-record`: the next run has to repeat some of this one. More may be added.
+   */
   readonly code:
     | 'retry'
     | 'no-retry'
