@@ -1,16 +1,23 @@
 import { createHash, randomBytes, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer as createHttpServer } from 'node:http';
+import { connect as connectHttp2 } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { gzipSync } from 'node:zlib';
 import { Hono } from 'hono';
 import { getCookie, setCookie } from 'hono/cookie';
-import { afterAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it, vi } from 'vitest';
 import { Deferred } from '../../packages/io/src/deferred.js';
 import { type HandlerOptions, serve } from '../../packages/library/src/public.js';
+import { STALL_MS } from '../../packages/server/src/limits.js';
+import { Requests } from '../../packages/server/src/requests.js';
 import { launchChromium } from '../support/browser.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
 import { startServe } from '../support/cli.js';
@@ -77,6 +84,7 @@ describe.concurrent.each([
   it.each([
     ['throws', () => Promise.reject(new Error('secret'))],
     ['returns no Response', () => 'secret' as never],
+    ['returns a used Response', (_, __, used = new Response('secret')) => used.body.cancel().then(() => used)],
   ])('gets a bare 500 from a handler that %s', async (_, handler) => {
     const { url, errors } = await start(handler);
     expect([await curl(url, '-w', '%{http_code}'), errors.length]).toEqual(['500', 1]);
@@ -88,8 +96,8 @@ describe.concurrent.each([
   ])('is not given a body that %s as a whole one', async (_, headers, end) => {
     const body = () =>
       new ReadableStream({ start: (c) => void setTimeout(end, 50, c, c.enqueue(Buffer.from('half'))) });
-    const { url } = await start(() => new Response(body(), { headers }));
-    expect(await curl(url)).toEqual(expect.any(Number));
+    const { url, errors } = await start(() => new Response(body(), { headers }));
+    expect([await curl(url), errors]).toEqual([expect.any(Number), [expect.any(Error)]]);
   });
 
   it('gets an early refusal, and one for a body over maxSize', async () => {
@@ -181,15 +189,84 @@ it('takes no more of a body than its reader has room for', async () => {
   expect(made).toBeLessThan(100);
 });
 
-it.each(['GET / HTTP/1.1\r\nhost: a/b', 'GET / HTTP/1.1\r\nhost: a@b', 'GET https://b/ HTTP/1.1\r\nhost: a'])(
-  'gives no handler a URL made from %j',
-  async (head) => {
-    const { address } = await start(() => new Response());
-    const socket = connect({ ...address, rejectUnauthorized: false, ALPNProtocols: ['http/1.1'] });
-    socket.write(`${head}\r\nconnection: close\r\n\r\n`);
-    expect(await text(socket)).toMatch(/^HTTP\/1.1 400/);
-  },
-);
+it.each([
+  ['GET / HTTP/1.1\r\nhost: a/b', /^HTTP\/1.1 400/],
+  ['GET / HTTP/1.1\r\nhost: a@b', /^HTTP\/1.1 400/],
+  ['GET / HTTP/1.1\r\nhost: a\r\nHost: b', /^HTTP\/1.1 400/],
+  ['GET https://b/ HTTP/1.1', /^HTTP\/1.1 400/],
+  ['GET https://b?c HTTP/1.1\r\nhost: a', /\r\nhttps:\/\/b\/\?c$/],
+  ['PUT / HTTP/1.1\r\nhost: a\r\ntransfer-encoding: gzip, chunked', /^HTTP\/1.1 501/],
+  ['PUT / HTTP/1.0\r\nhost: a\r\nexpect: 100-continue', /^HTTP\/1.1 200/],
+])('answers %j as RFC 9112 asks', async (head, expected) => {
+  const { address } = await start(async (request) => new Response(request.url + (await request.text())));
+  const socket = connect({ ...address, rejectUnauthorized: false });
+  socket.write(`${head}\r\nconnection: close\r\n\r\n`);
+  expect(await text(socket)).toMatch(expected);
+});
+
+it('passes on a response that fetch has decoded', async () => {
+  const headers = { 'content-encoding': 'gzip', trailer: 'sum' };
+  const upstream = createHttpServer((_, response) => response.writeHead(200, headers).end(gzipSync('hello')));
+  await once(upstream.listen(0, LOOPBACK), 'listening');
+  onCleanUp(() => upstream.close().closeAllConnections());
+  const { url } = await start(() => fetch(`http://${LOOPBACK}:${upstream.address().port}/`));
+  const { stdout } = await new Program('curl', ['-sik', '--http1.1', '--compressed', url]).finish();
+  expect(String(stdout)).toMatch(/hello$/);
+  expect(String(stdout)).not.toMatch(/gzip|trailer/);
+});
+
+it('answers as the handler did, though onResponse and onError throw', async () => {
+  const fail = vi.fn(() => expect.unreachable());
+  vi.spyOn(console, 'error').mockImplementationOnce(() => {});
+  const { url, certificate } = await start(() => new Response(), { onResponse: fail, onError: fail });
+  expect([(await openClient({ ca: certificate }).request(url)).status, fail.mock.calls.length]).toEqual([200, 2]);
+});
+
+describe('with an HTTP/2 request whose body has not ended', () => {
+  async function post(handler: HandlerOptions['fetch'], initialWindowSize = 65_535) {
+    const { url, certificate } = await start(handler);
+    const session = connectHttp2(url, { ca: certificate, settings: { initialWindowSize } });
+    onCleanUp(() => session.destroy());
+    const stream = session.request({ ':method': 'POST' }).on('error', () => {});
+    await once(stream, 'response');
+    return stream;
+  }
+
+  it('does not take a reset with NO_ERROR for its end, once the response is written', async () => {
+    let body: Promise<unknown> | undefined;
+    const stream = await post((request) => {
+      body = request.text().catch(() => 'failed');
+      return new Response('more than the window');
+    }, 1);
+    // Unlike `close`, this sends no END_STREAM first.
+    stream.destroy();
+    expect(await body).toBe('failed');
+  });
+
+  it('aborts the signal of a Request that has not been kept', async () => {
+    const [cancelled, onAbort] = [new Deferred<unknown>(), vi.fn()];
+    const stream = await post(({ signal }) => {
+      signal.addEventListener('abort', onAbort);
+      return new Response(new ReadableStream({ cancel: cancelled.resolve }));
+    });
+    setFlagsFromString('--expose-gc');
+    runInNewContext('gc')();
+    stream.destroy();
+    await cancelled.promise;
+    expect(onAbort).toHaveBeenCalled();
+  });
+
+  it.each([
+    ['waits for that body', (request: Request) => request.body, true],
+    ['is a quiet feed', () => new ReadableStream(), false],
+  ])('knows whose move it is when the response %s', async (_, bodyOf, stalled) => {
+    const run = vi.spyOn(Requests.prototype, 'run');
+    await post((request) => new Response(bodyOf(request)));
+    const [[responder]] = run.mock.calls;
+    run.mockRestore();
+    expect(responder.idleMs(performance.now() + STALL_MS) >= STALL_MS).toBe(stalled);
+  });
+});
 
 it('closes, though a handler never returns', async () => {
   let calls = 0;

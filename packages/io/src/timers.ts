@@ -15,6 +15,7 @@ export const clearInterval = real('clearInterval');
 export const setImmediate = real('setImmediate');
 export const clearImmediate = real('clearImmediate');
 export const queueMicrotask = real('queueMicrotask');
+export const nextTick: typeof process.nextTick = Reflect.get(process.nextTick, 'clock')?._nextTick ?? process.nextTick;
 export const performance = real('performance');
 /** Milliseconds since 1970. */
 export const wallClock = real('Date').now;

@@ -1,14 +1,16 @@
 /** Runs a handler from `Request` to `Response`, as Hono, Bun and Deno have it. */
 import type { Field } from '../../http3/src/index.js';
-import { contentLengthOf, lengthOf, type Room, toFields } from '../../io/src/index.js';
+import { contentLengthOf, lengthOf, nextTick, type Room, toFields } from '../../io/src/index.js';
 import type { Address } from '../../quic/src/index.js';
 import { Refusal, tooLarge } from './refusal.js';
 import type { Handler, IncomingRequest, Reply } from './types.js';
 
 export type FetchHandler = (request: Request, info: { readonly remote: Address }) => Response | Promise<Response>;
 
-/** A response that was fetched from elsewhere has these, but the connection is ours to manage (RFC 9114 §4.2). */
-const CONNECTION_SPECIFIC = /^(?:connection|keep-alive|proxy-connection|transfer-encoding|upgrade|te)$/;
+/** A response that was fetched from elsewhere has these, but the connection and the framing are ours (RFC 9114 §4.2). */
+const CONNECTION_SPECIFIC = /^(?:connection|keep-alive|proxy-connection|transfer-encoding|upgrade|te|trailer)$/;
+/** The codings that `fetch` undoes. It leaves their headers in place. */
+const DECODED = ['gzip', 'x-gzip', 'deflate', 'br', ...(/^[56]\./.test(process.versions.undici ?? '') ? [] : ['zstd'])];
 /** RFC 3986 §3.2.2. Anything more could turn the URL into that of another host or path. */
 const AUTHORITY = /^(?:\[[\da-f:.]+\]|[\w.~%-]+)(?::\d*)?$/i;
 /** `Request` refuses these. */
@@ -20,6 +22,9 @@ const PIECE_BYTES = 256 * 1024;
 type Reader = ReadableStreamDefaultReader<unknown>;
 type Read = ReturnType<Reader['read']>;
 
+/** A `Request` follows the signal that it was given only until it is collected, and a handler may keep just its signal. */
+const keptRequests = new WeakMap<IncomingRequest, Request>();
+
 /** What `handle` throws goes to `onError`, and never to the client. */
 export function fetchHandler(handle: FetchHandler, maxSize: number, onError: (error: unknown) => void): Handler {
   return async (incoming) => {
@@ -27,8 +32,10 @@ export function fetchHandler(handle: FetchHandler, maxSize: number, onError: (er
     // A client that leaves is no fault of the handler's.
     const report = (error: unknown): void => void (signal.aborted || error instanceof Refusal || onError(error));
     try {
-      const response = await handle(requestOf(incoming, maxSize), { remote: incoming.remote });
-      return await replyOf(response, incoming, report);
+      const request = requestOf(incoming, maxSize);
+      keptRequests.set(incoming, request);
+      const response = await handle(request, { remote: incoming.remote });
+      return { ...(await replyOf(response, incoming)), onError: report };
     } catch (error) {
       report(error);
       return error instanceof Refusal ? { status: error.status, body: `${error.message}\n` } : { status: 500 };
@@ -74,38 +81,36 @@ function streamOf(incoming: IncomingRequest, maxSize: number): ReadableStream<Ui
   return new ReadableStream({ pull }, { highWaterMark: 0 });
 }
 
-async function replyOf(
-  response: Response,
-  { method, signal }: IncomingRequest,
-  report: (error: unknown) => void,
-): Promise<Reply> {
+function headersOf({ headers, url }: Response): Field[] {
+  const codings = headers.get('content-encoding')?.toLowerCase().split(',');
+  // Only a response that was fetched has a URL.
+  const decoded = url && codings?.every((coding) => DECODED.includes(coding.trim()));
+  const stale = decoded ? ['content-encoding', 'content-length'] : [];
+  const fields: Field[] = [...headers].filter(([name]) => !CONNECTION_SPECIFIC.test(name) && !stale.includes(name));
+  return headers.has('date') ? fields : [...fields, ['date', new Date().toUTCString()]];
+}
+
+async function replyOf(response: Response, { method, signal }: IncomingRequest): Promise<Reply> {
   const status = response?.status;
   if (!(status >= 200)) throw new TypeError('the handler has to return a Response');
-  const headers: Field[] = [...response.headers].filter(([name]) => !CONNECTION_SPECIFIC.test(name));
-  if (!response.headers.has('date')) headers.push(['date', new Date().toUTCString()]);
+  if (response.bodyUsed) throw new TypeError("the Response's body has already been used");
+  const headers = headersOf(response);
   const reader: Reader | undefined = response.body?.getReader();
   if (!reader) return { status, headers, body: method === 'HEAD' || status === 204 || status === 304 ? undefined : '' };
   // A body that is all there, as text is, ends before anything else can happen. It then gets a length.
   const reads = [reader.read(), reader.read()] as const;
-  const early = await Promise.race([
-    Promise.all(reads),
-    new Promise<undefined>((resolve) => process.nextTick(resolve)),
-  ]);
+  const early = await Promise.race([Promise.all(reads), new Promise<undefined>((resolve) => nextTick(resolve))]);
   const whole = early?.[1].done ? bytesOf(early[0].value ?? '') : undefined;
   if (whole && whole.length <= PIECE_BYTES) return { status, headers, body: whole };
-  if (whole && !response.headers.has('content-length')) headers.push(['content-length', String(whole.length)]);
+  if (whole && !headers.some(([name]) => name === 'content-length'))
+    headers.push(['content-length', String(whole.length)]);
   const cancel = (): void => void reader.cancel(signal.reason).catch(() => {});
   if (method === 'HEAD' || signal.aborted) cancel();
   else signal.addEventListener('abort', cancel);
-  return { status, headers, body: (_acknowledged, room) => paced([...reads], reader, room, report) };
+  return { status, headers, body: (_acknowledged, room) => paced([...reads], reader, room) };
 }
 
-async function* paced(
-  reads: Read[],
-  reader: Reader,
-  room: Room,
-  report: (error: unknown) => void,
-): AsyncGenerator<Uint8Array> {
+async function* paced(reads: Read[], reader: Reader, room: Room): AsyncGenerator<Uint8Array> {
   try {
     for (;;) {
       const { done, value } = await (reads.shift() ?? reader.read());
@@ -116,9 +121,6 @@ async function* paced(
         rest = rest.subarray(size);
       }
     }
-  } catch (error) {
-    report(error);
-    throw error;
   } finally {
     reader.cancel().catch(() => {});
   }

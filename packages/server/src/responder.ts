@@ -21,7 +21,7 @@ import { Refusal } from './refusal.js';
 import type { Occupant } from './seats.js';
 import type { Handler, IncomingRequest, Reply } from './types.js';
 
-type RequestEvent = Pick<
+export type RequestEvent = Pick<
   Extract<ServerEvent, { type: 'request' }>,
   'exchange' | 'method' | 'authority' | 'path' | 'headers'
 >;
@@ -47,8 +47,10 @@ export class Responder implements Occupant {
   readonly #allowance: Allowance;
   readonly #progress = new Progress();
   #state: 'new' | 'handling' | 'replying' | 'replied' = 'new';
-  /** The handler is at work on a batch of the request, or on a chunk of the response. */
-  #busy = false;
+  /** Whether the handler waits for a batch of the request, or is at work on one. */
+  #batch: 'unasked' | 'awaited' | 'held' = 'unasked';
+  /** The handler is at work on a chunk of the response. */
+  #makingChunk = false;
   #refused = false;
   readonly #cutOff = new AbortController();
   #wantsRoom: { bytes: number; room: Deferred<number> } | undefined;
@@ -118,10 +120,11 @@ export class Responder implements Occupant {
       await this.#send(reply);
       if (typeof reply.body === 'function') this.channel.incoming.destroy();
     } catch (cause) {
+      reply.onError?.(cause);
       this.#abort(Http3ErrorCode.H3_INTERNAL_ERROR, 'the reply could not be sent', cause);
     }
     this.#state = 'replied';
-    this.#busy = false;
+    this.#makingChunk = false;
     this.#settle();
     this.#host.wake();
   }
@@ -135,15 +138,16 @@ export class Responder implements Occupant {
   idleMs(now: number): number {
     const { channel } = this;
     const starved = channel.receiving && channel.incoming.readableLength === 0;
-    const serverIsNext = this.#busy && !this.#wantsRoom;
-    const waiting = !serverIsNext && (this.#state === 'handling' ? starved : channel.sending);
+    // A response may be made from the request's body, as an echo is.
+    const serverIsNext = this.#makingChunk && !this.#wantsRoom && !(starved && this.#batch === 'awaited');
+    const waiting = this.#state === 'handling' ? starved && this.#batch !== 'held' : channel.sending && !serverIsNext;
     return this.#progress.idleMs(now, waiting, channel.bytesReceived, this.exchange.bodyBytesAcked);
   }
 
   /** Its client has kept it waiting for too long. */
   expire(): void {
     if (this.#state === 'handling') this.#request.cutShort(new Refusal(408, 'the rest of the body did not come'));
-    else this.#abort(Http3ErrorCode.H3_REQUEST_CANCELLED, 'the client did not read the response');
+    else this.#abort(Http3ErrorCode.H3_REQUEST_CANCELLED, 'the client has stalled');
   }
 
   evict(): void {
@@ -209,13 +213,14 @@ export class Responder implements Occupant {
   async *#batches(): AsyncGenerator<Batch> {
     if (String(this.#request.headers.expect).toLowerCase() === '100-continue') this.#request.inform(100);
     let done = 0;
+    this.#batch = 'awaited';
     for await (const batch of batchesOf(this.channel.incoming)) {
       const bytes = lengthOf(batch);
       // Batches grow when the disk falls behind, so a slow upload borrows nothing.
       const allowed = this.#allowance.raise(Math.min(4 * bytes, MAX_BYTES_TAKEN_IN));
-      this.#busy = true;
+      this.#batch = 'held';
       yield batch;
-      this.#busy = false;
+      this.#batch = 'awaited';
       done += bytes;
       this.#readUpTo(done + allowed);
     }
@@ -229,12 +234,12 @@ export class Responder implements Occupant {
   }
 
   async *#watched(chunks: Chunks, paced: boolean): AsyncGenerator<Uint8Array> {
-    this.#busy = true;
+    this.#makingChunk = true;
     for await (const chunk of chunks) {
       if (paced) this.#allowance.onSent(chunk.length);
-      this.#busy = false;
+      this.#makingChunk = false;
       yield chunk;
-      this.#busy = true;
+      this.#makingChunk = true;
     }
   }
 

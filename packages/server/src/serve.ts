@@ -64,7 +64,7 @@ export interface ServeOptions extends ServerOptions {
 export interface HandlerOptions extends ServerOptions {
   /** Answers each request. If it throws, the client gets 500 and nothing more. */
   fetch: FetchHandler;
-  /** Gets what the handler, or its response's body, throws. By default that goes to `console.error`. */
+  /** Gets what the handler or `onResponse` throws, and why a response could not be sent. By default that goes to `console.error`. */
   onError?: ((error: unknown) => void) | undefined;
 }
 
@@ -100,17 +100,22 @@ export function serve(options: HandlerOptions): Promise<Server>;
 /** Serves a folder over HTTP/3: PUT, POST and tus store a file, GET and HEAD read one. */
 export function serve(options: ServeOptions): Promise<FileServer>;
 export async function serve(options: Partial<ServeOptions & HandlerOptions>): Promise<Server | FileServer> {
-  const { dir = '', fetch, maxSize = Infinity, token, onError = console.error } = options;
+  const { dir = '', fetch, maxSize = Infinity, token } = options;
   warnOfUnknown('serve', options, OPTIONS);
   checkOptions(options);
   const wanted = parseHostPort(options.listen ?? DEFAULT_LISTEN);
   const bind = await resolveOne(wanted);
   const identity = identityOf(options) ?? selfSignedIdentity([wanted.host, bind.host]);
   if (fetch)
-    return listen(bind, identity, fetchHandler(fetch.bind(options), maxSize, onError), {
-      ...options,
-      tcp: options.tcp ?? true,
-    });
+    return listen(
+      bind,
+      identity,
+      fetchHandler(fetch.bind(options), maxSize, (error) => report(options, error)),
+      {
+        ...options,
+        tcp: options.tcp ?? true,
+      },
+    );
   const store = await FileStore.open(dir).catch((cause) => {
     const problem = codeOf(cause) === 'EEXIST' ? 'it is not a folder' : describe(cause);
     throw new TransferError('ERR_WRITE', `cannot serve ${dir}: ${problem}`, { cause });
@@ -150,7 +155,11 @@ async function listen(
     admissions: new Admissions(),
     handler: async (request) => {
       const reply = await handler(request);
-      onResponse?.({ remote: request.remote, method: request.method, path: request.path, status: reply.status });
+      try {
+        onResponse?.({ remote: request.remote, method: request.method, path: request.path, status: reply.status });
+      } catch (error) {
+        report(options, error);
+      }
       return reply;
     },
   });
@@ -166,6 +175,14 @@ async function listen(
   }
   const close = async (): Promise<void> => void (await Promise.all([tcp?.close(), listener.close()]));
   return { address, url, certificate: chainToPem(identity), close, [Symbol.asyncDispose]: close };
+}
+
+function report({ onError = console.error }: Partial<HandlerOptions>, error: unknown): void {
+  try {
+    onError(error);
+  } catch (thrown) {
+    console.error(thrown);
+  }
 }
 
 function checkOptions({

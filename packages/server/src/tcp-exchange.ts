@@ -37,12 +37,10 @@ export class TcpExchange implements ServerExchange {
     this.#response = response;
     this.#altSvc = altSvc;
     this.#emit = emit;
-    request.on('readable', this.#onReadable).on('error', () => {});
-    request.on('end', () => {
-      // Node's HTTP/2 also ends a body that was cut short.
-      this.readEnded = !request.aborted && this.#bytesRead === (contentLengthOf(request.headers) ?? this.#bytesRead);
-      emit('readable');
-    });
+    request
+      .on('readable', this.#onReadable)
+      .on('end', this.#onEnd)
+      .on('error', () => {});
   }
 
   get trailers(): readonly Field[] {
@@ -56,7 +54,8 @@ export class TcpExchange implements ServerExchange {
   }
 
   respond(status: number, fields: readonly Field[] = []): void {
-    if (status === 100) this.#response.writeContinue();
+    // RFC 9110 §10.1.1: HTTP/1.0's expectation is ignored.
+    if (status === 100 && this.#request.httpVersion !== '1.0') this.#response.writeContinue();
     if (status < 200) return;
     const headers = { 'alt-svc': this.#altSvc, ...fromFields(validateHeaders(fields)) };
     this.#hasBody = this.#request.method !== 'HEAD' && status !== 204 && status !== 304;
@@ -92,7 +91,7 @@ export class TcpExchange implements ServerExchange {
 
   stopReading(): void {
     const request = this.#request;
-    request.off('readable', this.#onReadable).resume();
+    request.off('readable', this.#onReadable).off('end', this.#onEnd).resume();
     const stop = (): void => {
       if (request.complete) return;
       if (!this.#response.writableEnded) timer.refresh();
@@ -110,4 +109,11 @@ export class TcpExchange implements ServerExchange {
   }
 
   readonly #onReadable = (): void => this.#emit('readable');
+
+  readonly #onEnd = (): void => {
+    // Node's HTTP/2 also ends a body that was cut short, and says `aborted` only while the response is unfinished.
+    this.readEnded = !('stream' in this.#request && this.#request.stream.closed);
+    if (this.readEnded) this.#emit('readable');
+    else this.cancel();
+  };
 }

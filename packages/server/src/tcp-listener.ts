@@ -19,7 +19,7 @@ import { clientOf, type Holder } from './holder.js';
 import { CLOSING_MS, IDLE_MS, MAX_CONNECTIONS, STALL_MS } from './limits.js';
 import type { MemoryPool } from './memory-pool.js';
 import type { Requests } from './requests.js';
-import { Responder, type ResponderHost } from './responder.js';
+import { type RequestEvent, Responder, type ResponderHost } from './responder.js';
 import { type Occupant, Seats } from './seats.js';
 import { type NodeRequest, type NodeResponse, TcpExchange } from './tcp-exchange.js';
 
@@ -91,8 +91,10 @@ export class TcpListener {
 
   readonly #onRequest = (request: NodeRequest, response: NodeResponse): void => {
     const connection = this.#connections.get(keyOf(request.socket));
-    if (connection) connection.serve(request, response, this.#altSvc);
-    else request.destroy();
+    const refusal = refusalOf(request);
+    if (!connection) request.destroy();
+    else if (refusal) response.writeHead(refusal, { connection: 'close' }).end();
+    else connection.serve(request, response, this.#altSvc);
   };
 
   /** That also ends a handshake or a head that trickles in. */
@@ -141,10 +143,7 @@ class TcpConnection implements ResponderHost, Occupant {
       responder.onEvent(event);
       responder.onTurn();
     });
-    const { method = '', url: path = '', headers: { ':authority': authority, host = '' } = {} } = request;
-    const headers = pairsOf(request.rawHeaders).filter(([name]) => !name.startsWith(':') && name !== 'host');
-    const head = { method, authority: String(authority ?? host), path, headers };
-    const responder: Responder = new Responder({ exchange, ...head }, this.holder, this);
+    const responder: Responder = new Responder({ exchange, ...headOf(request) }, this.holder, this);
     response.once('close', () => responder.onClosed(new Error('the client has gone')));
     this.#responders.add(responder);
     this.#requests.run(responder);
@@ -180,6 +179,25 @@ class TcpConnection implements ResponderHost, Occupant {
   onClosed(): void {
     for (const responder of [...this.#responders]) responder.onClosed(new Error('the connection has closed'));
   }
+}
+
+/** The status for an HTTP/1 request that Node lets through, and RFC 9112 §3.2 and §6.1 do not. */
+function refusalOf(request: NodeRequest): number | undefined {
+  if ('stream' in request) return undefined;
+  const hosts = request.headersDistinct.host?.length ?? 0;
+  if (hosts > 1 || (hosts === 0 && request.httpVersion !== '1.0')) return 400;
+  return /^(?:chunked)?$/i.test(request.headers['transfer-encoding'] ?? '') ? undefined : 501;
+}
+
+function headOf({ method = '', url = '', headers, rawHeaders }: NodeRequest): Omit<RequestEvent, 'exchange'> {
+  // RFC 9112 §3.2.2: a target may be a whole URL, whose host then counts.
+  const [, host, rest] = /^https:\/\/([^/?]*)\/?(.*)$/i.exec(url) ?? [];
+  return {
+    method,
+    authority: String(host ?? headers[':authority'] ?? headers.host ?? ''),
+    path: host === undefined ? url : `/${rest}`,
+    headers: pairsOf(rawHeaders).filter(([name]) => !/^(?::|host$)/i.test(name)),
+  };
 }
 
 function keyOf({

@@ -38,6 +38,8 @@ export interface Reply {
   /** Chunks are kept until they are acknowledged, and must not change. If they throw, the stream is reset. */
   readonly body?: string | Uint8Array | Chunks | PacedBody | undefined;
   readonly trailers?: OutgoingHeaders;
+  /** Hears why the reply could not be sent. It must not throw. */
+  readonly onError?: (error: unknown) => void;
 }
 
 /** One that throws has its request answered with 500. */
