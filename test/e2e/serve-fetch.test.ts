@@ -256,6 +256,13 @@ describe('with an HTTP/2 request whose body has not ended', () => {
     expect(onAbort).toHaveBeenCalled();
   });
 
+  it('cancels a feed at a reset with NO_ERROR, though the body is unread', async () => {
+    const cancelled = new Deferred<unknown>();
+    const stream = await post(() => new Response(new ReadableStream({ cancel: cancelled.resolve })));
+    stream.write(Buffer.alloc(200_000), () => stream.destroy());
+    await cancelled.promise;
+  });
+
   it.each([
     ['waits for that body', (request: Request) => request.body, true],
     ['is a quiet feed', () => new ReadableStream(), false],

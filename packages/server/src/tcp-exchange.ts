@@ -41,6 +41,8 @@ export class TcpExchange implements ServerExchange {
       .on('readable', this.#onReadable)
       .on('end', this.#onEnd)
       .on('error', () => {});
+    // After a reset with NO_ERROR, Node would keep the stream until its body had been read.
+    request.on('aborted', () => this.cancel());
   }
 
   get trailers(): readonly Field[] {
