@@ -99,6 +99,17 @@ const CASES = {
     socket.close();
     return [data];
   },
+  async 'an upgrade that is not answered'() {
+    const server = http.createServer().on('upgrade', (_, socket) => socket.unref());
+    await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+    const request = { origin: `http://127.0.0.1:${server.address().port}`, path: '/', upgrade: 'websocket' };
+    const dispatcher = createDispatcher();
+    const destroyed = dispatcher.upgrade(request).catch(({ code }) => code);
+    await once(server, 'upgrade');
+    await dispatcher.destroy();
+    const late = createDispatcher({ headersTimeout: 1 }).upgrade(request);
+    return [await destroyed, await late.catch(({ code }) => code)];
+  },
   async setGlobalProxyFromEnv() {
     const protocols = async () => [(await ask('GET'))[1], (await upload(Buffer.from('a'), url)).protocol];
     const restore = http.setGlobalProxyFromEnv({ https_proxy: `http://127.0.0.1:${extra}` });

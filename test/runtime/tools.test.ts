@@ -65,6 +65,7 @@ describe.concurrent('our fetch', () => {
     ['node', 'msw', ['mock', 'real', REAL]],
     ['node24', 'msw, with ours as the global fetch', ['mock', 'real', REAL]],
     ['node', 'connect.lookup', [true, 'ERR_NAME_NOT_RESOLVED']],
+    ['node', 'an upgrade that is not answered', ['ERR_ABORTED', 'UND_ERR_HEADERS_TIMEOUT']],
     ['node', 'connectTimeout', ['ERR_TIMEOUT']],
     ['node24', "node:test's fake timers", [REAL, REAL]],
   ])('on %s, works with %s', async (node, name, expected) => {

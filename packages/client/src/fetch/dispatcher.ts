@@ -12,7 +12,7 @@ import { Delivery } from './delivery.js';
 import { socketsAreMocked } from './mocks.js';
 import { outgoingOf } from './request.js';
 import type { DispatcherOptions, DispatchOptions, Http3Dispatcher } from './types.js';
-import { dispatchOnce, loadUndici, upgrade } from './undici.js';
+import { loadUndici, upgradeClient } from './undici.js';
 
 /** undici's. */
 const DEFAULT_TIMEOUT_MS = 300_000;
@@ -31,6 +31,7 @@ const OPTIONS: OptionNames<DispatcherOptions> = {
   },
 };
 
+type Abortable = Pick<AbortController, 'abort'>;
 type Callback = (error: null, data: null) => void;
 
 /**
@@ -70,8 +71,7 @@ class Requests {
   readonly #options: DispatcherOptions;
   readonly #timeouts: Timeouts;
   readonly #pool: Pool;
-  readonly #open = new Map<Delivery, Promise<void>>();
-  readonly #destroyed = new AbortController();
+  readonly #open = new Map<Abortable, Promise<void>>();
   #closed = false;
 
   constructor(options: DispatcherOptions) {
@@ -90,15 +90,11 @@ class Requests {
     const delivery = new Delivery(handler);
     try {
       if (this.#closed) throw clientClosed();
-      if (socketsAreMocked()) {
-        dispatchOnce(new (loadUndici().Agent)(), request, handler);
-        return;
-      }
-      if (request.upgrade || request.method === 'CONNECT') {
-        upgrade(request, handler, this.#pool.settings, this.#destroyed.signal);
-        return;
-      }
       const timeouts = timeoutsOf(request, this.#timeouts);
+      if (socketsAreMocked() || request.upgrade || request.method === 'CONNECT') {
+        this.#leaveToUndici({ ...request, ...timeouts }, handler);
+        return;
+      }
       const outgoing = outgoingOf(request, delivery.trace);
       const { origin } = outgoing;
       if (this.#pool.settings.http3Only && origin.protocol !== 'https:') {
@@ -107,10 +103,7 @@ class Requests {
       const done = delivery.run(outgoing, timeouts, [this.#options, request], (call) =>
         this.#pool.submit(origin, call, outgoing.serverName),
       );
-      this.#open.set(
-        delivery,
-        done.finally(() => this.#open.delete(delivery)),
-      );
+      this.#track(delivery, done);
     } catch (error) {
       if (request.body instanceof Readable) request.body.destroy();
       delivery.abort(error);
@@ -126,9 +119,26 @@ class Requests {
 
   destroy(error?: Error | null): Promise<void> {
     this.#closed = true;
-    this.#destroyed.abort(clientClosed());
-    for (const delivery of this.#open.keys()) delivery.abort(error ?? clientClosed());
+    for (const request of this.#open.keys()) request.abort(error ?? clientClosed());
     return this.close();
+  }
+
+  /** As in undici, a socket that has been upgraded is its new owner's to close. */
+  #leaveToUndici(request: DispatchOptions, handler: Dispatcher.DispatchHandler): void {
+    const cancel = new AbortController();
+    const { signal } = cancel;
+    const once = socketsAreMocked() ? new (loadUndici().Agent)() : upgradeClient(request, this.#pool.settings, signal);
+    signal.addEventListener('abort', () => void once.destroy(signal.reason));
+    once.dispatch(request, handler);
+    // It lets the request finish first.
+    this.#track(cancel, once.close());
+  }
+
+  #track(request: Abortable, done: Promise<void>): void {
+    this.#open.set(
+      request,
+      done.finally(() => this.#open.delete(request)),
+    );
   }
 }
 

@@ -6,8 +6,12 @@ import { fetchWithDispatcher } from './runtime-fetch.js';
 /** Where every copy of undici keeps it. Under the first, undici 8 has a wrapper that serves older handlers too. */
 const KEYS = [Symbol.for('undici.globalDispatcher.1'), Symbol.for('undici.globalDispatcher.2')] as const;
 
-/** Node's own `fetch` has chosen its dispatcher by the time that it returns. A wrapper round it may not have. */
-export const canStandIn = String(fetchWithDispatcher).includes('internal/deps/undici');
+/**
+ * Node's own `fetch` has chosen its dispatcher by the time that it returns. A wrapper round it may not have.
+ * In a sandbox such as Jest's it is of another realm, and does not look at our globals.
+ */
+export const canStandIn =
+  fetchWithDispatcher instanceof Function && String(fetchWithDispatcher).includes('internal/deps/undici');
 
 /** Has `dispatcher` be the global one for one call of Node's `fetch`. */
 export function standingIn(dispatcher: Pick<Dispatcher, 'dispatch'>, call: () => Promise<Response>): Promise<Response> {

@@ -21,13 +21,8 @@ class BareConnection extends TcpClient {
   protected async begin(): Promise<void> {}
 }
 
-/** CONNECT and upgrades such as WebSocket go by HTTP/1.1, with the dispatcher's trust, certificate and proxy. */
-export function upgrade(
-  request: DispatchOptions,
-  handler: Undici.Dispatcher.DispatchHandler,
-  settings: Settings,
-  cancel: AbortSignal,
-): void {
+/** For CONNECT and upgrades such as WebSocket: HTTP/1.1, with the dispatcher's trust, certificate and proxy. */
+export function upgradeClient(request: DispatchOptions, settings: Settings, cancel: AbortSignal): Undici.Dispatcher {
   if (settings.http3Only) throw invalidArgument('CONNECT and WebSocket need TCP, which http3Only and via rule out');
   const url = originOf(request.origin);
   const [server, secure] = [serverOf(url), url.protocol === 'https:'];
@@ -47,15 +42,5 @@ export function upgrade(
       (error) => done(error, null),
     );
   };
-  dispatchOnce(new (loadUndici().Client)(url.origin, { connect }), request, handler);
-}
-
-export function dispatchOnce(
-  dispatcher: Undici.Dispatcher,
-  request: DispatchOptions,
-  handler: Undici.Dispatcher.DispatchHandler,
-): void {
-  dispatcher.dispatch(request, handler);
-  // It lets the request finish first.
-  void dispatcher.close();
+  return new (loadUndici().Client)(url.origin, { connect });
 }
