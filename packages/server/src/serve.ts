@@ -106,16 +106,10 @@ export async function serve(options: Partial<ServeOptions & HandlerOptions>): Pr
   const wanted = parseHostPort(options.listen ?? DEFAULT_LISTEN);
   const bind = await resolveOne(wanted);
   const identity = identityOf(options) ?? selfSignedIdentity([wanted.host, bind.host]);
-  if (fetch)
-    return listen(
-      bind,
-      identity,
-      fetchHandler(fetch.bind(options), maxSize, (error) => report(options, error)),
-      {
-        ...options,
-        tcp: options.tcp ?? true,
-      },
-    );
+  if (fetch) {
+    const handler = fetchHandler(fetch.bind(options), maxSize, (error) => report(options, error));
+    return listen(bind, identity, handler, { ...options, tcp: options.tcp ?? true });
+  }
   const store = await FileStore.open(dir).catch((cause) => {
     const problem = codeOf(cause) === 'EEXIST' ? 'it is not a folder' : describe(cause);
     throw new TransferError('ERR_WRITE', `cannot serve ${dir}: ${problem}`, { cause });
