@@ -1,4 +1,4 @@
-/** Access networks of every kind, drawn at random for uploads and downloads. docs/suite.md gives the odds. */
+/** Access networks of every kind, drawn at random for uploads and downloads. */
 import type { CompetitorOptions } from '../competitors.js';
 import type { LinkOptions } from '../network/link-options.js';
 import { helpedShare, LITTLE_HARM, modestShare, USES_DRAWN_LINK } from './criteria.js';
