@@ -13,6 +13,10 @@ const echo = async (input, init) => (await fetch(input, { ...init, dispatcher })
 const form = new FormData();
 form.append('talk', new Blob(['words']), 'talk.txt');
 const moved = await fetch(`${url}moved`, { dispatcher });
+// Its body has to outlast a collection.
+await new Promise((resolve) => setTimeout(resolve));
+if (globalThis.Bun) globalThis.Bun.gc(true);
+else globalThis.gc();
 const seen = {
   request: await echo(new Request(url, { method: 'PUT', body: 'four', headers: { 'content-type': 'a/b' } })),
   stream: await echo(url, { method: 'POST', body: new Blob(['streamed']).stream() }),

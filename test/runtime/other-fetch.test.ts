@@ -26,7 +26,7 @@ async function startEchoingBackend(): Promise<number> {
 
 it.each([
   ['bun', []],
-  ['deno', ['run', '--allow-all']],
+  ['deno', ['run', '--allow-all', '--v8-flags=--expose-gc']],
 ])("on %s, our fetch speaks HTTP/3, and takes and gives the runtime's own classes", async (runtime, flags) => {
   const { url, certificate } = await startCaddy({
     backendPort: await startEchoingBackend(),

@@ -37,11 +37,14 @@ function copyForm(form: FormData, copy: Undici.FormData): Undici.FormData {
   return copy;
 }
 
-/** Gives a response, and its clones, what no constructor takes. */
-function withOrigin(response: Response, { url, redirected }: Pick<Response, 'url' | 'redirected'>): Response {
+/**
+ * Gives a response, and its clones, what no constructor takes. They keep undici's `origin` alive, since undici cancels
+ * the body of a response that is collected.
+ */
+function withOrigin(response: Response, origin: Pick<Response, 'url' | 'redirected'>): Response {
   return Object.defineProperties(response, {
-    url: { value: url },
-    redirected: { value: redirected },
-    clone: { value: () => withOrigin(Response.prototype.clone.call(response), response) },
+    url: { value: origin.url },
+    redirected: { value: origin.redirected },
+    clone: { value: () => withOrigin(Response.prototype.clone.call(response), origin) },
   });
 }

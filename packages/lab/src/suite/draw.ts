@@ -1,4 +1,4 @@
-/** Paths drawn at random, so that nobody can tune a controller to the list. docs/suite.md gives the ranges. */
+/** Paths drawn at random, so that nobody can tune a controller to the list. */
 import type { LinkOptions } from '../network/link-options.js';
 import { matchesCubic } from './criteria.js';
 import { link, type SuitePath } from './path.js';

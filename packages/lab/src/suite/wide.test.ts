@@ -38,7 +38,6 @@ const DRAWN = wide(600, 'shared-*')
   .filter(({ isDownload }) => !isDownload)
   .map((path) => ({ ...path, slow: slowestLink(path) === 'near' ? path.near : path.far }));
 
-// The odds are those in docs/suite.md.
 test.each<[string, number, (path: (typeof DRAWN)[number]) => unknown]>([
   ['the near link as the bottleneck', 1 / 2, ({ slow, near }) => slow === near],
   ['no random loss', 1 / 6, ({ near, far }) => near.loss + far.loss === 0],
