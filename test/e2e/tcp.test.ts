@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { constants } from 'node:http2';
 import { createServer } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer as createTlsServer } from 'node:tls';
 import { afterAll, describe, expect, it } from 'vitest';
 import { makeCertificate } from '../support/certificates.js';
@@ -52,6 +53,31 @@ describe.concurrent('a server that stops halfway through a body', () => {
       for (const question of ['ping', 'remoteSettings']) session.once(question, () => response.end('more'));
     });
     expect(await text((await client().request(url)).body)).toBe('halfmore');
+  });
+});
+
+describe.concurrent('an HTTP/2 connection that ends', () => {
+  it.each([{}, { 'content-length': 2 * MIB }])('leaves a slow reader all that has come, with %j', async (headers) => {
+    const { url, sockets } = await listenTcp('h2', certificate, (request, response) => {
+      const { session } = request.stream;
+      response.writeHead(200, headers).end(Buffer.alloc(2 * MIB), () => session.close());
+    });
+    const { body } = await client().request(url);
+    await until('it has closed', () => sockets[0]?.destroyed);
+    await sleep(50);
+    expect((await text(body)).length).toBe(2 * MIB);
+  });
+
+  it('with GOAWAY and a reset does not pass half a body for the whole', async () => {
+    const { url, sockets } = await listenTcp('h2', certificate, (request, response) => {
+      const { session, id } = request.stream;
+      response.write('half', () => {
+        session.goaway(constants.NGHTTP2_NO_ERROR, id);
+        session.ping(() => {});
+        setTimeout(() => sockets[0]?.resetAndDestroy(), 50);
+      });
+    });
+    await expect(text((await client().request(url)).body)).rejects.toMatchObject({ code: 'ERR_INTERRUPTED' });
   });
 });
 

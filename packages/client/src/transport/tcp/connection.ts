@@ -140,6 +140,7 @@ export class TcpConnection extends TcpClient implements Connection {
   #interrupt(exchange: TcpExchange, cause: Cause, error: TransferError): void {
     const call = this.#calls.get(exchange);
     this.#calls.delete(exchange);
+    exchange.cutOff = true;
     if (call) this.#listener.onInterrupted(this, call, cause, error);
     exchange.cancel();
   }

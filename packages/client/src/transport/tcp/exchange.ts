@@ -44,6 +44,8 @@ export class TcpExchange implements Exchange {
   bodyBytesAcked = 0;
   bytesRead = 0;
   readEnded = false;
+  /** No more will come, so what waits to be read is all there is. */
+  cutOff = false;
   trailers: readonly Field[] | undefined;
   readonly #wire: Wire;
   readonly #listener: ExchangeListener;
@@ -54,6 +56,7 @@ export class TcpExchange implements Exchange {
   #ending: readonly Field[] | undefined;
   #sending = true;
   #incoming: Readable | undefined;
+  #whole = (): boolean => false;
   #over = false;
 
   constructor(head: RequestHead, send: (exchange: TcpExchange) => Wire, listener: ExchangeListener) {
@@ -81,6 +84,7 @@ export class TcpExchange implements Exchange {
   read(): Uint8Array | undefined {
     const chunk: Buffer | undefined = this.#incoming?.read() ?? undefined;
     this.bytesRead += chunk?.length ?? 0;
+    if (this.cutOff && !this.#incoming?.readableLength) this.readEnded = this.#whole();
     return chunk;
   }
 
@@ -97,9 +101,9 @@ export class TcpExchange implements Exchange {
     this.#emit({ type: 'informational', status, headers });
   }
 
-  /** `whole` is asked once `body` has ended, which Node lets a body do that was cut short. */
+  /** `whole` is asked once `body` has ended, which Node lets a body do that was cut short, or is cut off. */
   onResponse(status: number, headers: Field[], body: Readable, whole: () => boolean): void {
-    this.#incoming = body;
+    [this.#incoming, this.#whole] = [body, whole];
     body.on('readable', () => this.#emit({ type: 'readable' }));
     body.on('end', () => {
       this.readEnded = whole();

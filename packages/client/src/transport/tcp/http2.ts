@@ -76,14 +76,20 @@ function send(
   });
 
   let cause: unknown;
+  // Node's `end` waits for the reader, so a connection that closes first would hide that the whole body has come.
+  let ended = false;
+  const push = stream.push.bind(stream);
+  stream.push = (chunk) => {
+    ended ||= chunk === null && !stream.destroyed && !stream.rstCode;
+    return push(chunk);
+  };
   stream.on('headers', (headers) => exchange.onInformational(Number(headers[':status']), fieldsOf(headers)));
   stream.on('response', (headers) => {
     const status = Number(headers[':status']);
     const bodiless = method === 'HEAD' || status === 204 || status === 304;
     const length = bodiless ? 0 : contentLengthOf(headers);
-    exchange.onResponse(status, fieldsOf(headers), stream, () =>
-      length === undefined ? !stream.rstCode && cause === undefined : exchange.bytesRead === length,
-    );
+    const whole = (): boolean => ended && (length === undefined || exchange.bytesRead === length);
+    exchange.onResponse(status, fieldsOf(headers), stream, whole);
   });
   stream.on('trailers', (trailers) => {
     exchange.trailers = fieldsOf(trailers);
