@@ -60,9 +60,16 @@ describe('a download that is cut', () => {
     expect(await fetch((await scripted(half, { status: 204 })).url, { retry: 1 })).toEqual([false, 'old']);
   });
 
-  it('does not take the bare tail for the whole', async () => {
+  it.each(['56789', '567', ''])('does not take the bare tail %j for the whole', async (body) => {
     const { half, fetch } = replacing();
-    const { url } = await scripted(half, { status: 200, headers: TAG, body: '56789' }, OTHER);
+    const { url } = await scripted(half, { status: 200, headers: TAG, body }, OTHER);
+    expect(await fetch(url, { retry: 1 })).toEqual([true, 'abcdefghij']);
+  });
+
+  it('is not joined when its redirect now leads to another server, with the same tag', async () => {
+    const { half, fetch } = replacing();
+    const [first, second] = [await scripted(half), await scripted(part('5-9/10', 'fghij', TAG), OTHER)];
+    const { url } = await scripted(to(first.url), to(second.url));
     expect(await fetch(url, { retry: 1 })).toEqual([true, 'abcdefghij']);
   });
 

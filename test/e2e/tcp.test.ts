@@ -133,6 +133,13 @@ describe.concurrent('Expect: 100-continue over HTTP/1.1', () => {
   });
 });
 
+it('does not save a body that is still in a transfer coding', async () => {
+  const { url } = await listenTcp('http/1.1', certificate, (_, response) =>
+    response.writeHead(200, { 'transfer-encoding': 'gzip, chunked' }).end('coded'),
+  );
+  expect(await client().download(url, tempFile('copy', 'old'))).toMatchObject({ outcome: 'wrong-content' });
+});
+
 it('reads a refusal, though its server resets the connection under the upload', async () => {
   // In a process of its own, so that the reset comes while we are writing.
   const script = `

@@ -39,7 +39,7 @@ export function resume(output: Output, intent: Intent, notify: Notify): Layer {
       async receive(head, body) {
         if (head.status >= 300) return request.receive(head, body);
         expected = owed(head);
-        if (version && expected === 'whole' && couldBePart(head, version, offset)) return undefined;
+        if (version && expected === 'whole' && couldBePart(head, version)) return undefined;
         if (outcomeOf(intent, { head, expected }) !== 'success') return undefined;
         if (expected !== 'rest') await restart(request, head);
         taken = true;
@@ -75,7 +75,7 @@ export function resume(output: Output, intent: Intent, notify: Notify): Layer {
     if (output.size > 0) notify(`${CANNOT_CONTINUE}, so it is fetched from its start`, { code: 'restart' });
     const whole = head.status === 200 && /^GET$/i.test(request.method) && !head.altered;
     const ownRange = intent.headers.some(([name]) => name === 'range');
-    await output.restart(whole && !ownRange ? versionOf(head, request.url) : undefined);
+    await output.restart(whole && !ownRange ? versionOf(head) : undefined);
   }
 
   async function write(request: Request, head: ResponseHead, body: AsyncIterable<Batch>): Promise<void> {

@@ -58,6 +58,8 @@ function hasWantedContent({ headers: fields }: Intent, { head, summary, expected
   // 202, 204 and their like are answers, but not a file that is known to have content, or a range of one.
   if ((expected || (range && method === 'GET')) && ![200, 203, 206].includes(status)) return false;
   if (method === 'HEAD' || (method !== 'GET' && status !== 206)) return true;
+  // RFC 9112 §6.1: only chunking has been undone, and we ask for no other transfer coding.
+  if (!/^(?:chunked|identity)$/i.test(String(headers['transfer-encoding'] ?? 'chunked'))) return false;
   const sent = contentRangeOf(headers);
   const length = summary?.bytes ?? contentLengthOf(headers);
   if (sent && length !== undefined && length !== sent.last - sent.first + 1) return false;

@@ -36,7 +36,7 @@ export function unsignedUrl(url: URL): string {
 }
 
 /** Undefined if a later response could not be shown to be of the same version (RFC 9110 §13.1.5). */
-export function versionOf({ url, headers }: Head, asked: URL): Version | undefined {
+export function versionOf({ url, headers }: Head): Version | undefined {
   const { date, 'last-modified': modified } = headers;
   const etag = headers.etag?.toString();
   // RFC 9110 §8.8.2.2: in the second that a file was changed in, it could change again.
@@ -45,7 +45,7 @@ export function versionOf({ url, headers }: Head, asked: URL): Version | undefin
   const validator = etag?.startsWith('"') ? etag : settled && !etag?.startsWith('W/') && modified;
   if (typeof validator !== 'string') return undefined;
   const encoding = headers['content-encoding']?.toString();
-  return { validator, size: contentLengthOf(headers), resource: resourceOf(url, asked, validator), etag, encoding };
+  return { validator, size: contentLengthOf(headers), resource: resourceOf(url, validator), etag, encoding };
 }
 
 /** Whether a response goes on with `version` at `offset`. Some servers take no notice of `If-Range`. */
@@ -57,22 +57,20 @@ export function continues({ url, status, headers }: Head, asked: URL, version: V
   const stated = validator.startsWith('"') ? headers.etag : (headers['last-modified'] ?? validator);
   if (stated !== validator || (etag && headers.etag && headers.etag !== etag)) return false;
   // An older record has only the path, which is enough where no redirect chose the query.
-  const sameResource =
-    resource === resourceOf(url, asked, validator) || (url.href === asked.href && resource === digestOf(url.pathname));
+  const byPath = url.href === asked.href || queryOf(url, validator.startsWith('"')) === '';
+  const sameResource = resource === resourceOf(url, validator) || (byPath && resource === digestOf(url.pathname));
   return sameResource && headers['content-encoding']?.toString() === encoding;
 }
 
 /** Whether an answer to a request for the rest could be less than the whole. Some servers send the rest with 200. */
-export function couldBePart({ status, headers }: Head, { size }: Version, offset: number): boolean {
+export function couldBePart({ status, headers }: Head, { size }: Version): boolean {
   const length = contentLengthOf(headers);
-  return status !== 200 || length === undefined || size === undefined || length === size - offset;
+  return status !== 200 || length === undefined || size === undefined || length < size;
 }
 
-function resourceOf(url: URL, asked: URL, validator: string): string {
-  const tagged = validator.startsWith('"');
-  // Mirrors share their tags. A date says too little to join what two hosts sent.
-  const mirror = tagged || url.origin === asked.origin ? '' : url.origin;
-  return digestOf(...[url.pathname, queryOf(url, tagged), mirror].filter(Boolean));
+function resourceOf(url: URL, validator: string): string {
+  // Many tags are only a size and a date, which says too little to join what two hosts sent.
+  return digestOf(url.origin, url.pathname, queryOf(url, validator.startsWith('"')));
 }
 
 function queryOf({ search }: URL, dropTokens: boolean): string {
