@@ -16,12 +16,14 @@ import { text } from 'node:stream/consumers';
 import { afterAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import type { Notice, Progress, Source, UploadOptions } from '../../packages/library/src/public.js';
 import type { Reply } from '../../packages/server/src/types.js';
+import { makeCertificate } from '../support/certificates.js';
 import { cleanUp } from '../support/cleanup.js';
 import { sidekick } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
 import { listen, openClient, serveFolder } from '../support/http3.js';
 import { startNginx } from '../support/nginx.js';
 import { scripted } from '../support/scripted.js';
+import { listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
 afterAll(() => void vi.unstubAllEnvs());
@@ -233,6 +235,25 @@ describe.skipIf(process.platform === 'win32')('a file fails alone', () => {
     writeFileSync(Buffer.from(`${root}/\u00e9`, 'latin1'), 'other');
     await expect(send(root, url)).rejects.toThrow('reads the same as another');
     expect(readFileSync(join(dir, '\u00e9'), 'utf8')).toBe('\u00e9');
+  });
+
+  it('if the server cuts its request short, as does a folder', async () => {
+    const stored: string[] = [];
+    const { url } = await listenTcp('h2', makeCertificate(), (request, response) => {
+      if (request.url?.includes('bad')) return request.stream.destroy(new Error('no'));
+      stored.push(request.url ?? '');
+      return request.resume().on('end', () => response.end());
+    });
+    const cwd = treeOf('a', 'bad', 'bad2/', 'z');
+    const { code, stderr } = await sidekick(['upload', '.', url, '-k', '--parallel-max', '1'], { cwd });
+    expect([code, stored, stderr]).toEqual([18, ['/a', '/z'], expect.stringContaining('cannot send bad: ')]);
+  });
+
+  it('if it cannot be resumed', async () => {
+    const [root, { url, dir }] = [treeOf('z'), await serveFolder()];
+    const sending = send(root, url, { resume: true }, ['/dev/null', join(root, 'z')]);
+    await expect(sending).rejects.toMatchObject({ code: 'ERR_INVALID_ARGUMENT' });
+    expect(filesIn(dir)).toEqual(['z']);
   });
 
   it('and the command names it, and exits with 26', async () => {

@@ -92,22 +92,22 @@ async function run(args: string[], fields: FormField[], exclusions: Exclusion[],
     const output = outputFile(flags, text) ?? (streamed ? process.stdout : undefined);
     // As in curl, `-H "Content-Type:"` sends none.
     const guessType = headerValue(flags.header, 'content-type') === undefined;
-    const unread = new Set<unknown>();
+    const unsent = new Set<unknown>();
     const onNotice = (notice: Notice): void => {
       const { code, file = '', error } = notice;
       if (code === 'would-send') process.stdout.write(`${flags.json ? JSON.stringify({ file }) : printable(file)}\n`);
       else if (error) {
         display.clear();
         reportFailure(error);
-        unread.add(error);
+        unsent.add(error);
       } else options.onNotice?.(notice);
     };
     const own = { resume, update, dryRun, chunkSize, parallelMax, exclude, guessType, output, onFile, onNotice };
     const internal = { omitHeaders: unwantedHeaders(flags), onFound: optimizeSparingly };
     const result = await client.upload(source, url, { ...options, ...own, ...internal }).catch((error) => {
-      if (!unread.has(error)) throw error;
+      if (!unsent.has(error)) throw error;
       throw new CliError(
-        `${formatFiles(unread.size)} could not be read; the upload went on without ${unread.size === 1 ? 'it' : 'them'}`,
+        `${formatFiles(unsent.size)} could not be sent; the upload went on without ${unsent.size === 1 ? 'it' : 'them'}`,
         EXIT.unreadable,
       );
     });

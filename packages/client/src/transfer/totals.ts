@@ -48,7 +48,7 @@ export class Totals {
     };
   }
 
-  /** Without a result, the file could not be read, or this is a dry run. */
+  /** Without a result, the file could not be sent, or this is a dry run. */
   add(item: UploadItem, fate: keyof Totals['files'], result?: TransferResult): void {
     this.files[fate]++;
     if (result) this.#count(item, result.offset + result.bytes, result.offset);

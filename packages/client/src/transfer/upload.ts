@@ -127,9 +127,12 @@ export class Upload {
         if (resendObstacle(resendable(request), evidence)) throw error;
         return error;
       }
-      if (error.code !== 'ERR_READ' || !entry.body) throw error;
-      this.#fail(error, entry.label);
-      this.#totals.add(entry, 'failed');
+      // A server may drop one request for what is in it. If it has gone, the next finds no connection.
+      const dropped = error.code === 'ERR_INTERRUPTED' && this.#source.many && !request.signal.aborted;
+      if (!dropped && error.code !== 'ERR_READ') throw error;
+      const problem = `cannot send ${entry.label}: ${error.message}`;
+      this.#fail(dropped ? new TransferError(error.code, problem, { cause: error.cause }) : error, entry.label);
+      if (entry.body) this.#totals.add(entry, 'failed');
     } finally {
       this.#underWay--;
     }
@@ -158,7 +161,9 @@ export class Upload {
       return item.file === undefined ? result : { file: item.file, ...result };
     };
     if (!body.regular && (this.#tus || (this.#update && item.file === undefined))) {
-      throw invalidArgument(`${this.#tus ? 'resuming' : 'updating'} needs a file that can be read again, not ${file}`);
+      const problem = `${this.#tus ? 'resuming' : 'updating'} needs a file that can be read again, not ${file}`;
+      this.#fail(invalidArgument(problem), file);
+      return this.#totals.add(item, 'failed');
     }
     const copy = this.#update && body.regular && { name, stats: body.regular.stats, url: this.#urlOf(name) };
     const found = copy && (await this.#update?.find(request, copy));
