@@ -1,15 +1,28 @@
 /** What `-o` does to a file that exists. Each outcome is curl's, except that a failure leaves the old contents. */
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { chmodSync, chownSync, linkSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  closeSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { CLI, jsonOf, ROOT, startServe } from '../support/cli.js';
 import { MIB, randomFile, sha256, tempDir, tempFile } from '../support/files.js';
-import { listen } from '../support/http3.js';
+import { listen, openClient } from '../support/http3.js';
 import { noNamespaces } from '../support/namespaces.js';
 import { Program } from '../support/program.js';
+import { scripted } from '../support/scripted.js';
 
 afterAll(cleanUp);
 
@@ -127,6 +140,29 @@ describe.skipIf(noNamespaces())('an output file', () => {
     expect(jsonOf(await run('--json').finish())).toMatchObject({ status });
     expect([sha256(readFileSync(path)), others()]).toEqual([file.sha256, []]);
   });
+});
+
+it.runIf(process.platform === 'linux')('writes to a descriptor under /proc whose file has no name', async () => {
+  const [path, { url }] = [tempFile('unnamed', ''), await scripted({ status: 200, body: 'new' })];
+  const fd = openSync(path, 'r+');
+  rmSync(path);
+  await openClient().download(url, `/proc/self/fd/${fd}`);
+  expect(readFileSync(fd, 'utf8')).toBe('new');
+  closeSync(fd);
+});
+
+it.runIf(process.platform === 'linux')('refuses a name that is not UTF-8, and writes no other', async () => {
+  const [cwd, { url }] = [tempDir(), await scripted({ status: 200, body: 'new' })];
+  const args = ['-c', `"$@" -o "$(printf '\\351')"`, 'sh', process.execPath, CLI, 'download', url, '-k'];
+  expect([(await new Program('sh', args, { cwd }).finish()).code, readdirSync(cwd)]).toEqual([23, []]);
+});
+
+it.skipIf(process.platform === 'win32')('writes a new file whose path has `..` after a link', async () => {
+  const [here, there, { url }] = [tempDir(), tempDir(), await scripted({ status: 200, body: 'new' })];
+  mkdirSync(join(there, 'in'));
+  symlinkSync(join(there, 'in'), join(here, 'link'));
+  await openClient().download(url, `${here}/link/../in/file`);
+  expect(readFileSync(join(there, 'in/file'), 'utf8')).toBe('new');
 });
 
 it('finishes a copy in place when the process exits in the middle of it', async () => {

@@ -2,6 +2,7 @@
 import { parseUrl, type StreamedResponse, type TransferResult, textOf } from '../../client/src/index.js';
 import { toFields } from '../../io/src/index.js';
 import { CliError, EXIT, printable, reportFailure } from './failure.js';
+import { typedPath } from './file-names.js';
 import { formatFiles, formatRate, formatTime } from './progress.js';
 import { formatSize } from './quantities.js';
 
@@ -17,6 +18,10 @@ export interface OutputFlags {
 
 /** The file that `-o` or `-O` names. The latter goes by the URL that was typed, so no server has a say in it. */
 export function outputFile({ output, remoteName }: OutputFlags, url: string): string | undefined {
+  // Node would write to another name.
+  if (output && !typedPath(output).equals(Buffer.from(output))) {
+    throw new CliError('the name given to -o is not UTF-8: use > FILE in its place', EXIT.unwritable);
+  }
   if (!remoteName) return output === '-' ? undefined : output;
   if (output !== undefined) throw new CliError('give -o or -O, not both');
   if (parseUrl(url).pathname.endsWith('/')) {

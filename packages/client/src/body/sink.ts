@@ -9,7 +9,7 @@ import type { Destination } from '../types.js';
 import { pathOf } from './paths.js';
 
 /** These stand for a descriptor, whatever file it leads to. */
-const DESCRIPTOR_PATH = /^\/dev\/(?:stdout|stderr|fd\/\d+)$/;
+const DESCRIPTOR_PATH = /^\/(?:dev\/std(?:out|err)|(?:dev|proc\/[\w-]+)\/fd\/\d+)$/;
 
 /** Where a response's body goes. `write` and `commit` fail with `ERR_WRITE`. */
 export interface Sink {
@@ -78,7 +78,8 @@ async function fileSink(path: string): Promise<Sink> {
     return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
   }
   const { target, folder, mode } = replaced;
-  const partial = await PartialFile.create(folder, mode);
+  // Joining a name to it would take `link/..` for nothing.
+  const partial = await PartialFile.create(await realpath(folder), mode);
   return {
     undoable: true,
     write: (batch) => partial.write(batch),
