@@ -200,9 +200,8 @@ export class Recovery<Payload> {
     if (marks > 0) congestion.onMarked(marks, newest.timeSent, now);
     if (space === 'application') {
       // Where quACKs advance the window, they have taken most of these out of the flight already.
-      const isOwn = (packet: TrackedPacket<Payload>): boolean =>
-        packet.kind !== 'untimed' && packet.congestion === congestion;
-      congestion.onArrived(this.#options.quacksAdvanceWindow ? acked.filter(isOwn) : delivered, rtt, now);
+      const arrived = this.#options.quacksAdvanceWindow ? this.#onThisPath(acked) : delivered;
+      congestion.onArrived(arrived, rtt, now);
       const news = congestion.nearRtt ? delivered.filter(passedProxy) : [];
       if (news.length > 0) congestion.near?.onArrived(news, now);
       congestion.onQuacked(news, now);
@@ -290,6 +289,10 @@ export class Recovery<Payload> {
     this.#backoff *= 2;
     this.#lastActivity = now;
     this.congestion.onProbeTimeout(this.unansweredProbes, now);
+  }
+
+  #onThisPath(packets: readonly TrackedPacket<Payload>[]): TrackedPacket<Payload>[] {
+    return packets.filter((packet) => packet.kind !== 'untimed' && packet.congestion === this.congestion);
   }
 
   #probeTime(space: Space): number {
