@@ -85,7 +85,9 @@ export class CompoundWindow extends CubicWindow {
     if (timeSent <= this.#congestedAt) return;
     const { queueMs, jitterMs, rttMs, spreadMs, roundMs, thresholds } = this.#segment;
     // A sudden queue is in the smoothed RTT before it is in `queueMs`.
-    const isUnseen = queueMs + Math.max(this.#path.rtt.smoothedRtt - rttMs - spreadMs, 0) < jitterMs;
+    const seenMs = queueMs + Math.max(this.#path.rtt.smoothedRtt - rttMs - spreadMs, 0);
+    // Noise raises both the trough and the rise that is allowed over it, so a queue has to clear it twice.
+    const isUnseen = seenMs < 2 * jitterMs - thresholds.minQueueMs;
     const sinceMs = now - this.#congestedAt;
     this.#congestedAt = now;
     this.#failures *= Math.exp(-sinceMs / thresholds.memoryMs) || 0;

@@ -210,9 +210,9 @@ describe('the delay window', () => {
   });
 
   it.each([
-    [20, 0.85],
-    [0, 0.7],
-  ])('at congestion behind %i ms of queue keeps %f, once for a flight', (queueMs, kept) => {
+    [5.5, 0.85],
+    [4.5, 0.7],
+  ])('at congestion behind %d ms of queue, with 1 ms of noise, keeps %f, once for a flight', (queueMs, kept) => {
     const flow = after('overflow', 20).run(11);
     const before = flow.window;
     expect(flow.queue(queueMs).lose('overflow').lose('overflow').window / before).toBeCloseTo(kept);
