@@ -225,6 +225,18 @@ describe('the delay window', () => {
     expect(regained('fade')).toBeGreaterThan(80);
   });
 
+  it('keeps that rate through the later reductions of one event, by when the queue has drained', () => {
+    const flow = after('overflow', 20).run(3, { packets: 20, appLimited: true }).lose('overflow');
+    expect(flow.run(20).window).toBeGreaterThan(80);
+  });
+
+  it('keeps it through a loss that slow start doubts', () => {
+    const slow = { packets: 40, appLimited: true };
+    const flow = new Driven().run(12, { ...slow, packets: 100 }).run(6, slow);
+    flow.lose('unproven').run(5, slow).queue(20).lose('overflow').queue(0).segment.headroomMs = 0;
+    expect(flow.run(20).window).toBeGreaterThan(70);
+  });
+
   it('sees a sudden queue in the smoothed RTT', () => {
     const flow = after('overflow', 20).run(11);
     const before = flow.window;
