@@ -36,13 +36,13 @@ export interface NearSegment {
 }
 
 /** The same for the whole path, from ACKs. With a proxy, its losses are those beyond it. */
-export interface Segment extends Pick<NearSegment, 'randomLoss' | 'queueMs' | 'jitterMs'> {
+export interface Segment extends NearSegment {
   /** The round trip that has stood of late, without jitter and stalls; 0 until that is known. */
   readonly rttMs: number;
   /** How far apart single round trips have lain with no change in the queue. At a high rate, jitter can add this much to `queueMs`. */
   readonly spreadMs: number;
-  /** How far `rttMs` may rise and still be well short of a queue. Under 0, one is forming or standing. */
-  readonly headroomMs: number;
+  /** Whether the path has just stalled, so that `queueMs` is out of date. */
+  readonly isStalled: boolean;
   /** The smoothed RTT, or more where that is too short to measure a queue in. A change shows in three of these. */
   readonly roundMs: number;
   readonly thresholds: SiftThresholds;

@@ -5,8 +5,6 @@ export type { EcnCounts } from './ecn.js';
 export * from './public.js';
 export { type Ack, Recovery, type RecoveryListener } from './recovery.js';
 export { INITIAL_RTT } from './rtt.js';
-export { RecentRange } from './segment/recent.js';
-export { Scatter } from './segment/scatter.js';
 export type { AckRange } from './sent-packets.js';
 export { describeThrown } from './thrown.js';
 export type { PacketKind, Space, TrackedPacket } from './tracked-packet.js';

@@ -15,7 +15,6 @@ export type {
 export { initialWindow } from './controller.js';
 export { bbr } from './controllers/bbr/bbr.js';
 export { bbr1 } from './controllers/bbr1/bbr1.js';
-export { CompoundWindow } from './controllers/compound-window.js';
 export { Cubic, cubic } from './controllers/cubic.js';
 export { type CubicConstants, CubicWindow } from './controllers/cubic-window.js';
 export { HyStart } from './controllers/hystart.js';

@@ -51,15 +51,7 @@ describe('siftcubic', () => {
 /** The controller on a path of 50 ms, whose model says whatever the test wants. */
 class Driven {
   now = 1000;
-  segment = {
-    rttMs: 50,
-    roundMs: 50,
-    queueMs: 0,
-    jitterMs: 4,
-    spreadMs: 0,
-    headroomMs: -1,
-    thresholds: SIFT_THRESHOLDS,
-  };
+  segment = { rttMs: 50, roundMs: 50, queueMs: 0, jitterMs: 4, spreadMs: 0, thresholds: SIFT_THRESHOLDS };
   path = { ...newPath(undefined), near: undefined, sift: () => this.segment };
   controller = siftcubic(this.path);
 
@@ -147,125 +139,69 @@ describe('pacing', () => {
   });
 });
 
-describe('the delay window', () => {
-  /** The path has carried 100 packets in a round trip of 50 ms, and has now no queue. */
-  function after(verdict, queueMs, thresholds = {}) {
-    const flow = new Driven();
-    flow.segment.thresholds = { ...SIFT_THRESHOLDS, ...thresholds };
-    grownTo(flow.controller, 20).onCongestion({ ...lost(flow.now, 'unknown', packetsAt(1)), verdict: 'fade' });
-    flow.run(12, { packets: 100, appLimited: true }).queue(queueMs).lose(verdict).queue(0);
-    flow.segment.headroomMs = 0;
-    return flow;
-  }
-  const cubicAlone = (rounds) => after('overflow', 20, { regrowth: 0 }).run(rounds).window;
+describe('regrowth', () => {
+  /** The window as a multiple of what it would be with the rule off. */
+  const gain = (verdict, drive) =>
+    drive(Driven.reduced(verdict)).window / drive(Driven.reduced(verdict, { regrowth: 0 })).window;
 
-  it('returns to 0.97 of the rate that the path has carried, less what has faded, while CUBIC is far below', () => {
-    const { window } = after('overflow', 20).run(15);
-    expect(window).toBeGreaterThan(85);
-    expect(window).toBeLessThan(97);
-    expect(cubicAlone(15)).toBeLessThan(25);
+  it('begins three round trips after a fade, and doubles the window within ten more', () => {
+    expect(gain('fade', (flow) => flow.run(3))).toBe(1);
+    expect(gain('fade', (flow) => flow.run(13))).toBeGreaterThan(2);
   });
 
-  it('waits for the reduction to act, and then adds at most a quarter of what is acknowledged', () => {
-    const flow = after('overflow', 20).run(2.9);
-    const before = flow.window;
-    expect(before).toBeCloseTo(cubicAlone(2.9));
-    expect(flow.run(0.2).run(1, { packets: 20 }).window - before).toBeCloseTo(5.5, -0.3);
+  it('waits for the reduction to act first', () => {
+    expect(gain('fade', (flow) => flow.lose('fade').run(5))).toBe(1);
   });
 
-  it('is paced as one window', () => {
-    const flow = after('overflow', 20).run(11);
-    expect(flow.controller.pacingRate).toBeCloseTo((1.25 * flow.window * MSS) / 50);
-  });
-
-  it('probes ever faster beyond that rate', () => {
-    const flow = after('overflow', 20).run(20);
-    const gain = () => 1 / (flow.window / flow.run(5).window);
-    const first = gain();
-    expect(first).toBeGreaterThan(1.2);
-    expect(gain()).toBeGreaterThan(1.1 * first);
-  });
-
-  it("gives way to a queue, as far as CUBIC's window, which has grown only for its own share", () => {
-    const flow = after('overflow', 20).run(11);
-    flow.segment.headroomMs = -50;
-    expect(flow.run(9).window / cubicAlone(20)).toBeCloseTo(1, 0.7);
-  });
-
-  it('is left to do that by a trim', () => {
-    const flow = after('overflow', 20).run(11);
-    flow.queue(14).lose('random').segment.headroomMs = -50;
-    expect(flow.run(2).queue(0).run(7).window / cubicAlone(20)).toBeCloseTo(1, 0.7);
-  });
-
-  it('takes some of the spread of jitter for no queue, on the way back only', () => {
-    const regained = (spreadMs) => {
-      const flow = after('overflow', 20);
-      Object.assign(flow.segment, { spreadMs, headroomMs: -2 });
-      return flow.run(30).window;
+  it('counts no round trips while the flow is idle', () => {
+    const idle = (flow) => {
+      flow.now += 1000;
+      return flow.run(2);
     };
-    expect(regained(0)).toBeCloseTo(cubicAlone(30));
-    expect(regained(20)).toBeGreaterThan(65);
-    expect(regained(20)).toBeLessThan(97);
+    expect(gain('fade', idle)).toBe(1);
+  });
+
+  it('adds at most a quarter of what is acknowledged', () => {
+    const flow = Driven.reduced('fade').run(20, { packets: 100 });
+    const before = flow.window;
+    expect(flow.run(1, { packets: 100 }).window - before).toBeCloseTo(25, -0.5);
+  });
+
+  it('waits after congestion until the window is a fifth above the one that met it', () => {
+    const reachedAt = (window, thresholds) => {
+      const flow = Driven.reduced('overflow', thresholds);
+      while (flow.window < window && flow.now < 60_000) flow.run(1);
+      return flow.now;
+    };
+    expect(reachedAt(119, {})).toBe(reachedAt(119, { regrowth: 0 }));
+    expect(reachedAt(200, {})).toBeLessThan(reachedAt(200, { regrowth: 0 }) - 1000);
   });
 
   it.each([
-    [5.5, 0.85],
-    [4.5, 0.7],
-  ])('at congestion behind %d ms of queue, with 1 ms of noise, keeps %f, once for a flight', (queueMs, kept) => {
-    const flow = after('overflow', 20).run(11);
-    const before = flow.window;
-    expect(flow.queue(queueMs).lose('overflow').lose('overflow').window / before).toBeCloseTo(kept);
+    ['behind a queue', (flow) => flow.queue(5).run(13)],
+    ['while the window is not in use', (flow) => flow.run(13, { appLimited: true })],
+    [
+      'before the model knows the round trip',
+      (flow) => {
+        flow.segment.rttMs = 0;
+        return flow.run(13);
+      },
+    ],
+  ])('does not happen %s', (_, drive) => {
+    expect(gain('fade', drive)).toBe(1);
   });
 
-  it('forgets its highest rate at congestion that no queue showed, unless that was a fade', () => {
-    const regained = (verdict) =>
-      after('overflow', 20).run(8, { packets: 40, appLimited: true }).lose(verdict).run(16).window;
-    expect(regained('overflow')).toBeLessThan(41);
-    expect(regained('fade')).toBeGreaterThan(80);
-  });
-
-  it('keeps that rate through the later reductions of one event, by when the queue has drained', () => {
-    const flow = after('overflow', 20).run(3, { packets: 20, appLimited: true }).lose('overflow');
-    expect(flow.run(20).window).toBeGreaterThan(80);
-  });
-
-  it('keeps it through a loss that slow start doubts', () => {
-    const slow = { packets: 40, appLimited: true };
-    const flow = new Driven().run(12, { ...slow, packets: 100 }).run(6, slow);
-    flow.lose('unproven').run(5, slow).queue(20).lose('overflow').queue(0).segment.headroomMs = 0;
-    expect(flow.run(20).window).toBeGreaterThan(70);
-  });
-
-  it('sees a sudden queue in the smoothed RTT', () => {
-    const flow = after('overflow', 20).run(11);
-    const before = flow.window;
-    flow.path.rtt = rtt(80);
-    expect(flow.lose('overflow').window / before).toBeCloseTo(0.85);
-  });
-
-  it('stands still for 8 * (2 ** 2 - 1) round trips after meeting congestion that no queue showed', () => {
-    const flow = after('overflow', 20).run(11).lose('overflow');
-    const before = flow.window;
-    flow.segment.headroomMs = 1;
-    expect(flow.run(23, { packets: 90 }).window).toBe(before);
-    expect(flow.run(2).window).toBeGreaterThan(before);
-  });
-
-  it('is gone after an outage', () => {
-    const flow = after('overflow', 20).run(11);
-    flow.controller.onCongestion(signal('persistent', flow.now));
-    expect(flow.window).toBe(2);
-  });
-
-  it('does not grow while the window is not in use', () => {
-    expect(after('overflow', 20).run(11, { appLimited: true }).window).toBeCloseTo(20 * 0.7 * 0.7, -0.5);
+  it('waits out a stall, during which no queue could show', () => {
+    const grown = (isStalled) => {
+      const flow = Driven.reduced('fade');
+      Object.assign(flow.segment, { isStalled });
+      return flow.run(12, { packets: 70 }).window;
+    };
+    expect(grown(true)).toBeLessThan(0.7 * grown(false));
   });
 
   it('adds nothing to slow start', () => {
-    const flow = new Driven();
-    flow.segment.headroomMs = 2;
-    expect(flow.run(10, { packets: 8 }).window).toBe(90);
+    expect(new Driven().run(10, { packets: 8 }).window).toBe(90);
   });
 });
 

@@ -20,8 +20,8 @@ class Flow {
   #next = 0;
   #missing = [];
 
-  constructor(thresholds, whole) {
-    this.model = new SegmentModel(this, thresholds, whole?.model);
+  constructor(thresholds) {
+    this.model = new SegmentModel(this, thresholds);
   }
 
   run(rounds, { isLost = () => false, delayMs = () => 0, window = 100, isLimited = true, isPaired = true } = {}) {
@@ -294,57 +294,6 @@ describe('the queue', () => {
     flow.now += 100;
     expect(flow.run(2, queue(100)).model.queueMs).toBeLessThan(1);
     expect(flow.model.jitterMs).toBeGreaterThan(before + 1);
-  });
-});
-
-describe('the headroom', () => {
-  it('is half the least queue, less any rise since the trough', () => {
-    expect([settled(0).model.headroomMs, settled(0).run(40, queue(1)).model.headroomMs]).toEqual([
-      1.5,
-      expect.closeTo(0.5, 1),
-    ]);
-  });
-
-  it('is none behind a queue that stands after a reduction', () => {
-    const flow = settled(0).run(20, queue(30));
-    expect([flow.probe(queue(30)), flow.run(4, queue(30)).model.headroomMs < 0]).toEqual(['unproven', true]);
-  });
-});
-
-describe('a stall', () => {
-  it('does not hide that the queue has drained', () => {
-    const flow = settled(0).run(20, queue(200));
-    flow.now += 100;
-    expect(flow.run(0.1, queue(300)).run(4).model.queueMs).toBeLessThan(1);
-  });
-});
-
-describe('part of a path', () => {
-  /** The whole path's round trips are `wholeMs` up, and the part's own sparse samples show nothing. */
-  const verdict = (wholeMs, thresholds, isLost) => {
-    const whole = new Flow().run(100);
-    const part = new Flow(thresholds, whole).run(100, { isLost });
-    whole.run(4, queue(wholeMs));
-    return part.probe();
-  };
-
-  it('is calm only if the whole path is', () => {
-    const rare = (_, number) => number === 5000;
-    expect([verdict(0, {}, rare), verdict(10, {}, rare)]).toEqual(['random', 'unproven']);
-  });
-
-  it('has a growing queue if the whole path has', () => {
-    const managed = (wholeMs) => verdict(wholeMs, { managedEvidence: 0 }, chance(0.01));
-    expect([managed(0), managed(10)]).toEqual(['random', 'early-drop']);
-  });
-
-  it('has drained only if the whole path has', () => {
-    const drained = (wholeMs) => {
-      const whole = new Flow().run(100).run(20, queue(30)).run(4, queue(wholeMs));
-      const part = new Flow({}, whole).run(100, { isLost: chance(0.01) });
-      return part.run(20, queue(30)).probe(queue(18));
-    };
-    expect([drained(30), drained(18)]).toEqual(['random', 'drain']);
   });
 });
 

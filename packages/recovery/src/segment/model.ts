@@ -3,12 +3,12 @@
  * quACKs for the near segment, and from ACKs for the rest. A loss is random only if chance has been shown to explain
  * it. What the model cannot tell from congestion is congestion, and `Verdict` lists the reasons.
  */
-import type { NearSegment, Path, Rtt, Segment, SentPacket, Verdict } from '../controller.js';
+import type { Path, Rtt, Segment, SentPacket, Verdict } from '../controller.js';
+import { WindowedMax } from '../windowed-max.js';
 import { MIN_BLOCK_MS, QueueDelay } from './delay.js';
 import { Evenness, Excess } from './evidence.js';
 import { Fuse } from './fuse.js';
-import { type Loss, numberOf, Pairs } from './pairs.js';
-import { RandomRate } from './random-rate.js';
+import { type Loss, LossRate, numberOf, Pairs } from './pairs.js';
 import { resolveThresholds, type SiftThresholds } from './thresholds.js';
 
 /** Until an overflow, or this many packets, a loss behind no queue is given the benefit of the doubt. */
@@ -18,6 +18,8 @@ const MEMORY_SQUARES = 8;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
 const HEAD_START = 3 / 4;
+/** The least of many estimates is too low, unless each is raised by this many standard deviations. */
+const LEAST_DEVIATIONS = 2.2;
 
 type Flow = Pick<Path, 'maxDatagramSize'> & {
   readonly rtt: Pick<Rtt, 'smoothedRtt'>;
@@ -25,15 +27,19 @@ type Flow = Pick<Path, 'maxDatagramSize'> & {
 };
 
 /** Tells random loss from congestion. Within one report, give it the round trip, then the arrivals, then the losses. */
-export class SegmentModel implements Segment, NearSegment {
+export class SegmentModel implements Segment {
   reorderingMs = 0;
   readonly thresholds: SiftThresholds;
   readonly #flow: Flow;
-  readonly #whole: SegmentModel;
   readonly #delay: QueueDelay;
   readonly #fuse: Fuse;
   readonly #pairs = new Pairs();
-  readonly #rate: RandomRate;
+  /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
+  readonly #rate = new LossRate();
+  #lightRate = new LossRate();
+  #lightAt = -Infinity;
+  readonly #negatedLeastRate = new WindowedMax();
+  readonly #peakWindow = new WindowedMax();
   readonly #overflows: Excess;
   readonly #singles: Excess;
   readonly #evenness = new Evenness();
@@ -49,17 +55,10 @@ export class SegmentModel implements Segment, NearSegment {
   #drainedAt = -Infinity;
   #now = 0;
 
-  /**
-   * `whole` is the model of a path that this segment is part of. A queue here delays the whole path too, whose samples
-   * are far denser, so those say whether one is growing.
-   *
-   * @throws RangeError for a threshold that is no number.
-   */
-  constructor(flow: Flow, thresholds?: Partial<SiftThresholds>, whole?: SegmentModel) {
+  /** @throws RangeError for a threshold that is no number. */
+  constructor(flow: Flow, thresholds?: Partial<SiftThresholds>) {
     this.thresholds = resolveThresholds(thresholds);
     this.#flow = flow;
-    this.#whole = whole ?? this;
-    this.#rate = new RandomRate(this.thresholds);
     this.#delay = new QueueDelay(this.thresholds);
     this.#fuse = new Fuse(this.thresholds);
     this.#overflows = new Excess(this.thresholds);
@@ -67,7 +66,7 @@ export class SegmentModel implements Segment, NearSegment {
   }
 
   get randomLoss(): number {
-    return this.#rate.mean;
+    return Math.min(this.#rate.estimate(), this.#usualRate);
   }
 
   get rttMs(): number {
@@ -78,8 +77,8 @@ export class SegmentModel implements Segment, NearSegment {
     return this.#delay.spreadMs;
   }
 
-  get headroomMs(): number {
-    return this.#delay.headroomMs;
+  get isStalled(): boolean {
+    return this.#delay.isStalled;
   }
 
   get roundMs(): number {
@@ -100,7 +99,7 @@ export class SegmentModel implements Segment, NearSegment {
 
   /** Whether a managed queue is growing, so that it may drop a packet at any time. */
   get dropsEarly(): boolean {
-    return this.#isManaged && this.#whole.#delay.hasRisen;
+    return this.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
   /** `isLimited` says that the window is in use. */
@@ -110,9 +109,12 @@ export class SegmentModel implements Segment, NearSegment {
     if (window < this.#window || !isLimited) this.#slowedAt = now;
     this.#window = window;
     this.#now = now;
-    this.#rate.onWindow(window, now);
     if (!this.#delay.onSample(rtt, smoothedRtt, now)) return;
-    this.#rate.remember(window, now);
+    const period = Math.floor(now / this.thresholds.memoryMs);
+    this.#peakWindow.update(window, period, 2);
+    this.#negatedLeastRate.update(-this.#rate.estimate(LEAST_DEVIATIONS), period, 2);
+    if (this.#isLight) this.#lightAt = now;
+    else if (now > this.#lightAt + 2 * this.thresholds.memoryMs) this.#lightRate = new LossRate();
     const isOwn = now - this.#slowedAt <= DRAIN_ROUNDS * this.roundMs;
     const leastMs = Math.max(this.thresholds.drainShare * smoothedRtt, this.jitterMs);
     if (!isOwn && this.#delay.drainedMs > leastMs) this.#drainedAt = now;
@@ -121,12 +123,13 @@ export class SegmentModel implements Segment, NearSegment {
   /** Oldest first. Packets need their numbers. */
   onArrived(packets: readonly SentPacket[], now: number): void {
     const pairs = this.#pairs.onArrived(packets);
-    const usual = this.#rate.usual;
+    const usual = this.#usualRate;
     this.#gracePackets -= packets.length;
     const most = MEMORY_SQUARES * Math.max(this.#window ** 2, FIRST_PACKETS);
     this.#rate.onArrived(packets.length, pairs, most);
+    if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     const calm = this.#calm;
-    if (this.#whole.#delay.isCalm) calm.packets += packets.length;
+    if (this.#delay.isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
@@ -144,70 +147,63 @@ export class SegmentModel implements Segment, NearSegment {
     return verdict === 'random' ? verdict : this.#full.verdict;
   }
 
-  /** With no evidence asked for, every queue is. */
-  get #isManaged(): boolean {
-    return this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0;
+  /** The most that chance is likely to lose. */
+  get #usualRate(): number {
+    const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
+    return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss || Number.EPSILON);
+  }
+
+  get #isLight(): boolean {
+    return this.#window < this.#peakWindow.value / 2;
   }
 
   /** Loss that goes on at half the window is not the queue's. */
   get #isFading(): boolean {
-    return this.#rate.isHighWhenLight && this.queueMs < this.jitterMs;
+    const isHigh = this.#lightRate.estimate(-1) > this.thresholds.minExcess - this.#negatedLeastRate.value;
+    return isHigh && this.#isLight && this.queueMs < this.jitterMs;
   }
 
   #learn(packet: SentPacket, loss: Loss, now: number): void {
+    const { overflowEvidence, managedEvidence, evennessEvidence } = this.thresholds;
     const gap = numberOf(packet) - this.#lastLost;
     this.#lastLost = numberOf(packet);
-    this.#run.length = gap === 1 ? this.#run.length + 1 : 1;
-    this.#rate.onLost(loss);
-    if (this.#isFading) this.#managedUntil = -Infinity;
-    if (loss.startsRun && this.#evenness.onGap(gap) > this.thresholds.evennessEvidence) this.#onManaged(now);
-    // The last reduction has answered for what was in flight then.
-    if (packet.timeSent <= this.#full.at) return;
-    if (loss.startsRun && this.#whole.#delay.isCalm) this.#calm.losses++;
-    if (this.#showsManaged(loss)) this.#onManaged(now);
-    const isFlood = this.#showsFlood();
-    if (this.#showsOverflow(loss) || isFlood) this.#onFull('overflow', now);
-  }
-
-  /** A window lasts about its square in packets between reductions. Chance should seldom pass a test in that time. */
-  get #enoughEvidence(): number {
-    return this.thresholds.overflowEvidence + Math.max(Math.log(this.#rate.usual * this.#window ** 2) - 2, 0);
-  }
-
-  /** In a long train an overflow drops singly too, so a managed queue has to take more evidence than that. */
-  #showsManaged({ isFirst }: Loss): boolean {
-    const enough = Math.max(this.thresholds.managedEvidence, this.#enoughEvidence + 2);
-    return isFirst && this.#singles.onEvent(this.#rate.usual) > enough;
-  }
-
-  /** Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial. */
-  #showsOverflow({ startsRun, isFirst, isSecond }: Loss): boolean {
-    const weight = isSecond ? 1 : Number(startsRun && !isFirst) / 2;
-    return this.#overflows.onEvent(this.#rate.usual, weight) > this.#enoughEvidence;
-  }
-
-  /** A stall overflows a queue in one long run. */
-  #showsFlood(): boolean {
     const run = this.#run;
+    run.length = gap === 1 ? run.length + 1 : 1;
+    this.#rate.onLost(loss);
+    if (this.#isLight) this.#lightRate.onLost(loss);
+    if (this.#isFading) this.#managedUntil = -Infinity;
+    if (loss.startsRun && this.#evenness.onGap(gap) > evennessEvidence) this.#onManaged(now);
+    if (packet.timeSent <= this.#full.at) return;
+
+    const usual = this.#usualRate;
+    if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
     if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
-    return run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
+    // A stall overflows a queue in one long run.
+    const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
+    // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
+    const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
+    // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.
+    const singles = loss.isFirst && managedEvidence > 0 ? this.#singles.onEvent(usual) : 0;
+    if (singles > Math.max(managedEvidence, enough + 2)) this.#onManaged(now);
+    // Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial.
+    const weight = loss.isSecond ? 1 : Number(loss.startsRun && !loss.isFirst) / 2;
+    if (this.#overflows.onEvent(usual, weight) > enough || isFlood) this.#onFull('overflow', now);
   }
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const { isCalm } = this.#whole.#delay;
+    const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
     if (!isShown && !(isCalm && this.#gracePackets > 0)) return 'unproven';
-    const drainedAt = Math.min(this.#drainedAt, this.#whole.#drainedAt);
-    if (drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
+    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
     return this.dropsEarly && sentAt > this.#full.at + 2 * this.roundMs ? 'early-drop' : 'random';
   }
 
   #onManaged(now: number): void {
-    if (!this.#isManaged) this.#calm = { packets: 1, losses: 0 };
+    if (now >= this.#managedUntil) this.#calm = { packets: 1, losses: 0 };
     this.#managedUntil = now + this.thresholds.managedMs;
     this.#singles.evidence = this.#evenness.evidence = 0;
   }
@@ -217,6 +213,6 @@ export class SegmentModel implements Segment, NearSegment {
     if (verdict === 'overflow') this.#gracePackets = 0;
     // One reduction may not be enough, so the test keeps a head start.
     this.#overflows.evidence *= HEAD_START;
-    this.#whole.#delay.restartRise();
+    this.#delay.restartRise();
   }
 }

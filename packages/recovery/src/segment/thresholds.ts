@@ -45,13 +45,18 @@ const DEFAULTS = {
   ownShare: 0.65,
   /** The share of Reno's growth that a flow keeps while it excuses losses, and so hears of congestion late. */
   renoShare: 0.4,
-  /** With no queue for long, growth in a round trip rises by this share of the window with each one. 0 leaves CUBIC alone. */
-  regrowth: 1 / 128,
+  /** On a path that has got better, growth in a round trip rises by this share of the window with each one. */
+  regrowth: 1 / 32,
 };
 
 export type SiftThresholds = Readonly<typeof DEFAULTS>;
 /** What was chosen by experiment in the default controller, and may change. docs/results.md says what each rule gains. */
 export const SIFT_THRESHOLDS: SiftThresholds = Object.freeze(DEFAULTS);
+
+/** QuACKs are sparse, so their noise is high, and it must not pass for calm. */
+export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_THRESHOLDS): SiftThresholds {
+  return { ...rest, calmMargin: calmMargin / 4, minQueuedNeed: 2.5 * minQueuedNeed };
+}
 
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {

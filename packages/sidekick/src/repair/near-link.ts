@@ -6,7 +6,7 @@
  * overflow late, and it cannot trim the server's window. So it also repairs nothing while a queue grows or stands, or near a rate
  * at which the link has overflowed with no queue to show for it, as behind a policer.
  */
-import { RecentRange, Scatter, SegmentModel, type SentPacket } from '../../../recovery/src/index.js';
+import { SegmentModel, type SentPacket, WindowedMax } from '../../../recovery/src/index.js';
 
 /** Every queue is taken for a managed one, with room for the noise of sparse receipts. */
 const THRESHOLDS = {
@@ -55,8 +55,8 @@ export class NearLink {
   #meanGapMs = 0;
   #round = { start: -Infinity, forwarded: 0, arrived: 0 };
   /** Receipts are too few for the model to see the link before slow start has filled it, so single ones count too. */
-  readonly #rtts = new RecentRange(this.#model.thresholds.memoryMs);
-  readonly #scatter = new Scatter(MEMORY);
+  #rtt = { latest: 0, step: 0, scatter: 0, samples: 0 };
+  readonly #negatedLeastRtt = new WindowedMax();
   #queuedAt = -Infinity;
   #hasLostWithNoQueue = false;
   #delayedAt = -Infinity;
@@ -90,11 +90,15 @@ export class NearLink {
   onRtt(nearRtt: number, endToEndRtt: number, now: number): void {
     this.#flow.rtt.smoothedRtt = Math.max(endToEndRtt || INITIAL_RTT_MS, nearRtt);
     this.#model.onRtt(nearRtt, true, now);
-    this.#scatter.add(nearRtt);
-    this.#rtts.add(nearRtt, now);
-    const riseMs = nearRtt - this.#rtts.least;
+    const last = this.#rtt;
+    const samples = Math.min(last.samples + 1, MEMORY);
+    const step = nearRtt - (last.latest || nearRtt);
+    const scatter = last.scatter + (Math.abs(step - last.step) / 2 - last.scatter) / samples;
+    this.#rtt = { latest: nearRtt, step, scatter, samples };
+    this.#negatedLeastRtt.update(-nearRtt, Math.floor(now / this.#model.thresholds.memoryMs), 2);
+    const riseMs = nearRtt + this.#negatedLeastRtt.value;
     if (riseMs > VISIBLE_DELAY_MS) this.#delayedAt = now;
-    if (riseMs > Math.max(THRESHOLDS.minQueueMs, JITTER_SPREAD * this.#scatter.ms)) this.#queuedAt = now;
+    if (riseMs > Math.max(THRESHOLDS.minQueueMs, JITTER_SPREAD * scatter)) this.#queuedAt = now;
   }
 
   onArrived(datagrams: readonly SentPacket[], now: number): void {
