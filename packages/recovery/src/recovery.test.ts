@@ -125,6 +125,15 @@ describe('the probe timeout (RFC 9002 §6.2)', () => {
     expect(sender.expire().recovery.probes).toEqual({ initial: 0, handshake: 1, application: 0 });
   });
 
+  it('has a client probe while its data is unanswered and the handshake is not confirmed', () => {
+    const handshake = { space: 'handshake' };
+    const sender = new Sender({ confirmed: false });
+    sender.recovery.onHandshakeKeys();
+    expect(sender.send(0, 1, handshake).ack(100, [[0]], handshake).timeout).toBe(Infinity);
+    expect(sender.send(100).timeout).toBe(400);
+    expect(sender.expire().recovery.probes).toEqual({ initial: 0, handshake: 1, application: 0 });
+  });
+
   it("keeps a client's backoff when only an Initial packet is acknowledged", () => {
     const sender = new Sender({ confirmed: false }).send(0, 1, initial).expire().send(999, 2, initial);
     expect(sender.ack(1099, [[0, 2]], initial).timeout).toBe(1099 + 2 * 300);

@@ -304,7 +304,10 @@ export class Recovery<Payload> {
     }
     if (sent.ackElicitingOutstanding === 0) {
       // §6.2.2.1: the server may be stuck at its anti-amplification limit.
-      if (this.#peerValidatedUs || this.awaitsAck('initial') || this.awaitsAck('handshake')) return Infinity;
+      // Departure: a client whose data awaits confirmation probes too, or no timer would show that its path has died.
+      const isWaiting = this.#options.role === 'client' && !this.#confirmed && this.awaitsAck('application');
+      if (this.#peerValidatedUs && !isWaiting) return Infinity;
+      if (this.awaitsAck('initial') || this.awaitsAck('handshake')) return Infinity;
       if (space !== (this.#hasHandshakeKeys ? 'handshake' : 'initial')) return Infinity;
       from = this.#lastActivity;
     }
