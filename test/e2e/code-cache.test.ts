@@ -36,6 +36,11 @@ describe.skipIf(process.platform === 'win32').each([
     );
   }
 
+  // Node 24 names its files by hashes.
+  it.runIf(node === process.execPath && process.version.startsWith('v20.'))('holds the client', async () => {
+    expect(Object.keys(await download(tempDir()))).toContainEqual(expect.stringMatching(/\/client\.js-/));
+  });
+
   it('is written once, and again where it has been damaged', async () => {
     const dir = tempDir();
     const written = await download(dir);

@@ -1,14 +1,14 @@
+import ignore from 'ignore';
+
 /**
  * Whether `patterns` leave a name out, by the rules of a `.gitignore` in the folder whose name is `top`.
  * `typed` is that folder's path as the user gave it.
  */
-export async function exclusion(
-  patterns: readonly string[] | undefined,
+export function matcherOf(
+  patterns: readonly string[],
   top: string,
   typed: string,
-): Promise<(name: string, isFolder: boolean) => boolean> {
-  if (!patterns?.length) return () => false;
-  const { default: ignore } = await import('ignore');
+): (name: string, isFolder: boolean) => boolean {
   const options = { ignorecase: false, allowRelativePaths: true };
   const folder = typed.replace(/^\.\//, '').replace(/\/\.?$|$/, '/');
   const spellings = patterns.flatMap((pattern) => {

@@ -9,7 +9,6 @@ import { type FileBody, fileBody, unreadable } from '../body/source.js';
 import { lacksDescriptors } from '../failures.js';
 import type { Notify } from '../layers/notify.js';
 import type { UploadOptions } from '../types.js';
-import { exclusion } from './exclude.js';
 
 /** Entries of a folder that are looked at together, as each look is a trip to another thread. */
 const BATCH = 32;
@@ -63,11 +62,11 @@ export async function* entriesAt(root: Root, alone: boolean, scan: Scan): AsyncG
   const typed = textOf(root.path);
   const stats = await read(root, scan, () => stat(root.path));
   if (!stats) return;
-  const outside = { ...scan, excludes: await exclusion(scan.exclude, '', root.base ?? dirname(typed)) };
+  const outside = { ...scan, excludes: await exclusion(scan, '', root.base ?? dirname(typed)) };
   const judged = root.name !== '' && !(alone && stats.isDirectory() && root.base === undefined);
   if (judged && !(await isWanted(root.name, stats, outside))) return;
   if (stats.isDirectory()) {
-    const excludes = root.base === undefined ? await exclusion(scan.exclude, root.name, typed) : outside.excludes;
+    const excludes = root.base === undefined ? await exclusion(scan, root.name, typed) : outside.excludes;
     return yield* entriesIn(root, { ...scan, excludes });
   }
   const item = await itemOf(root, stats, scan);
@@ -141,4 +140,8 @@ async function read<T>(place: Place, scan: Scan, work: () => Promise<T>): Promis
       return undefined;
     }
   }
+}
+
+async function exclusion({ exclude }: Scan, top: string, typed: string): Promise<Walk['excludes']> {
+  return exclude?.length ? (await import('./exclude.js')).matcherOf(exclude, top, typed) : () => false;
 }
