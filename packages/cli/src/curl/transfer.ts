@@ -4,7 +4,6 @@ import { abortable, compose, decompress, rateLimit } from '../../../client/src/i
 import { type Batch, lengthOf, sleep, systemClock } from '../../../io/src/index.js';
 import { withAdvice } from '../certificates.js';
 import { CliError, EXIT, messageOf } from '../failure.js';
-import type { Header } from '../headers.js';
 import { progressDisplay } from '../progress.js';
 import { Conditions } from './conditions.js';
 import type { Connections } from './connections.js';
@@ -14,7 +13,6 @@ import { curlExitCode } from './exit-code.js';
 import type { Flags } from './flags.js';
 import { type HeaderSources, headersFor } from './headers.js';
 import { retryDelay, watch } from './limits.js';
-import type { NetrcEntry } from './netrc.js';
 import { Output } from './output.js';
 import { follow } from './redirect.js';
 import { headBytes, reportError } from './terminal.js';
@@ -23,11 +21,7 @@ import { wire } from './wire.js';
 import { newReport, type Report } from './write-out.js';
 
 /** What the URLs of an operation share. */
-export interface Operation {
-  readonly flags: Flags;
-  readonly typed: readonly Header[];
-  readonly netrc: readonly NetrcEntry[];
-  readonly content: Content;
+export interface Operation extends Pick<HeaderSources, 'flags' | 'typed' | 'netrc' | 'content'> {
   readonly bytesPerSecond: number;
   readonly connections: Connections;
   readonly cookies: Cookies | undefined;
