@@ -118,9 +118,9 @@ async function isWanted(name: string, stats: Stats, { excludes, filter }: Walk):
 
 async function itemOf({ path, name }: Place, stats: Stats, scan: Scan): Promise<UploadItem | undefined> {
   const file = textOf(path);
-  const sent = path.toString('latin1').split('/').slice(-name.split('/').length).join('/');
+  const sent = (): string => path.toString('latin1').split('/').slice(-name.split('/').length).join('/');
   // Servers commonly refuse a URL that is not UTF-8.
-  if (!isUtf8(Buffer.from(sent, 'latin1'))) {
+  if (!isUtf8(path) && !isUtf8(Buffer.from(sent(), 'latin1'))) {
     scan.warn(`the name of ${file} is not UTF-8, so it is read as Latin-1`, { code: 'renamed', file });
   }
   const body = await read({ path, name }, scan, () => fileBody(path, file, stats));
