@@ -81,6 +81,8 @@ export interface Connection extends StreamTransport {
   keepAlive: boolean;
   /** @internal How many probe timeouts have passed since the peer last acknowledged anything new. */
   readonly unansweredProbes: number;
+  /** @internal When the newest packet that the peer has acknowledged was sent. */
+  readonly deliveredThrough: number;
   /** @internal Asks for an ACK, in two packets so that the peer does not delay it (RFC 9000 §13.2.2). */
   probe(): void;
   /** @internal What has held back the sending of stream data. */

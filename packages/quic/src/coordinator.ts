@@ -210,6 +210,10 @@ export class Coordinator implements Connection {
     return this.#paths.onTrial ? 0 : this.#recovery.unansweredProbes;
   }
 
+  get deliveredThrough(): number {
+    return this.#recovery.deliveredThrough;
+  }
+
   get pausedMs(): number {
     return this.#pauses.totalMs;
   }

@@ -19,6 +19,7 @@ import { type Call, callerError } from '../call.js';
 import { type Connection, type ConnectionListener, type ConnectionPlan, timeoutsOf } from '../connection.js';
 import type { Carrier } from '../meter.js';
 import { QuicClient } from './quic.js';
+import { SeenCount } from './seen-count.js';
 
 /** Errors that are about HTTP/3 itself, and not about what the application did with the request (RFC 9114 §8.1). */
 const PROTOCOL_ERROR = /^(?:H3_(?:VERSION_FALLBACK|EXCESSIVE_LOAD|MESSAGE_ERROR|FRAME_|GENERAL_)|QPACK_)/;
@@ -31,12 +32,12 @@ export class Http3Connection extends QuicClient implements Connection {
   activity = 0;
   readonly #listener: ConnectionListener;
   readonly #calls = new Map<Exchange, Call>();
+  readonly #seen = new SeenCount();
   #http3: Http3Client | undefined;
   #session: Session | undefined;
-  /** Counts of requests: sent as 0-RTT data, refused, known to have been seen, and made before the last turn sent. */
+  /** Counts of requests: sent as 0-RTT data, refused, and made before the last turn sent. */
   #early = 0;
   #refused = 0;
-  #seen = 1;
   #madeByLastTurn = 0;
   #countingSeen = false;
 
@@ -64,8 +65,8 @@ export class Http3Connection extends QuicClient implements Connection {
 
   hasSeen(count: number): boolean {
     // Only a turn can find more, as an ACK that has just been read may have come with a GOAWAY that has not.
-    if (this.#seen < count && !this.#countingSeen) this.wake();
-    this.#countingSeen = this.#seen < count;
+    if (this.#seen.count < count && !this.#countingSeen) this.wake();
+    this.#countingSeen = this.#seen.count < count;
     return !this.#countingSeen;
   }
 
@@ -182,7 +183,7 @@ export class Http3Connection extends QuicClient implements Connection {
       this.#interrupt(exchange, call, cause, this.#interruption(event.error));
       return;
     }
-    if (event.type !== 'writable') this.#onSeen(exchange);
+    if (event.type !== 'writable') this.#seen.onAnswered(ordinalOf(exchange) + 1);
     const refusal =
       event.type === 'response' &&
       refusalBy(event.status, {
@@ -209,12 +210,9 @@ export class Http3Connection extends QuicClient implements Connection {
     this.#madeByLastTurn = this.total;
     if (!this.#countingSeen) return;
     // This alone covers a request that was cancelled, or whose body has yet to begin.
-    if (quic.stats().bytesInFlight === 0) this.#seen = Math.max(this.#seen, sent);
-    for (const exchange of this.#calls.keys()) if (exchange.bodyBytesAcked > 0) this.#onSeen(exchange);
-  }
-
-  #onSeen(exchange: Exchange): void {
-    this.#seen = Math.max(this.#seen, ordinalOf(exchange) + 1);
+    let acked = quic.stats().bytesInFlight === 0 ? sent : 0;
+    for (const each of this.#calls.keys()) if (each.bodyBytesAcked > 0) acked = Math.max(acked, ordinalOf(each) + 1);
+    this.#seen.onTurn(acked, quic, performance.now());
   }
 
   #interruption(cause: Error): TransferError {
