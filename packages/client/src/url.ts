@@ -47,8 +47,11 @@ class WrittenUrl extends URL {
 /** Of any scheme. Undefined if `text` is no URL. */
 export function writtenUrl(text: string): URL | undefined {
   const [matched, path = '/', query = ''] = URL_PARTS.exec(text) ?? [];
-  if (!matched || /\p{Cc}/u.test(text) || !URL.canParse(text.replace(ZONE, ''))) return undefined;
-  return new WrittenUrl(text, path, query);
+  try {
+    return matched && !/\p{Cc}/u.test(text) ? new WrittenUrl(text, path, query) : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The host is as a socket takes it: with its zone, and no brackets. */
@@ -67,6 +70,13 @@ export function parseUrl(input: string | URL): URL {
   if (url.protocol !== 'https:')
     throw invalidArgument(`HTTP/3 needs a URL that starts https://, not ${url.protocol}//`);
   return url;
+}
+
+/** Gives the URL of each name in the folder `base`, with that one's query. A name has `/` between its parts. */
+export function namesIn(base: URL): (name: string) => URL {
+  const [, folder, query] = /^([^?]*?)\/?(\?.*)?$/.exec(String(base)) ?? [];
+  return (name) =>
+    parseUrl(`${folder}/${encodeURIComponent(Buffer.from(name).toString()).replaceAll('%2F', '/')}${query ?? ''}`);
 }
 
 /** Where a `Location` header leads. Credentials in it are dropped. */
@@ -152,7 +162,8 @@ export function requestHead(
     path: targetOf(url),
     headers,
   };
-  checked(() => prepareRequest(head));
+  // The headers have been checked above.
+  checked(() => prepareRequest({ ...head, headers: [] }));
   return head;
 }
 

@@ -36,6 +36,7 @@ const NOT_FIELD_CONTENT = /[^\t\x20-\x7e\x80-\xff]/;
 const SCHEME = /^[a-z][a-z\d+.-]*$/i;
 const AUTHORITY = /^[\w.~%!$&'()*+,;=:@[\]-]+$/;
 const NOT_IN_PATH = /[\t #]/;
+const PLAIN_LENGTH = /^(?:0|[1-9]\d{0,14})$/;
 const MAX_QUOTED_LENGTH = 64;
 const NOT_ONE_LENGTH = 'content-length is not one whole number';
 
@@ -64,6 +65,7 @@ function checkValue([name, value]: Field, blame: Blame): void {
 
 /** RFC 9110 §8.6: repeats of one value, in a list or in several lines, may be dropped. */
 function oneLength(value: string, blame: Blame): string {
+  if (PLAIN_LENGTH.test(value)) return value;
   const [length, ...repeats] = value.split(',').map((item) => (/^\d+$/.test(trim(item)) ? Number(item) : Number.NaN));
   if (!Number.isSafeInteger(length) || repeats.some((repeat) => repeat !== length)) throw blame(NOT_ONE_LENGTH);
   return String(length);

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { fastPath } from './fast/index.js';
-import { readFileAsSeen } from './files.js';
+import { readFileAsSeen, readWholeAsSeen } from './files.js';
 
 const MIB = 2 ** 20;
 
@@ -53,11 +53,13 @@ describe.each([tmpdir(), '/dev/shm'].filter(existsSync))('reading a file in %s',
 
 it.skipIf(!fastPath().cachedRead && !process.env.CI)('reads a file whole when only parts are in memory', async () => {
   const { path, data, stats } = file(3 * MIB);
-  const real = await fastPath().cachedRead(path);
+  const real = await fastPath().cachedRead(path, 0);
   const patchy = vi.fn((fd, chunk, length, position) =>
     patchy.mock.calls.length % 2 === 0 ? 0 : real(fd, chunk, Math.min(length, 4096), position),
   );
   vi.spyOn(fastPath(), 'cachedRead').mockResolvedValue(patchy);
   expect((await collect(readFileAsSeen(path, stats))).equals(data)).toBe(true);
+  expect((await readWholeAsSeen(path, stats)).equals(data)).toBe(true);
+  expect((await readWholeAsSeen(path, stats)).equals(data)).toBe(true);
   expect(patchy).toHaveBeenCalled();
 });

@@ -49,7 +49,7 @@ export async function* readFileAsSeen(
   try {
     checkUnchanged(seen, fstatSync(file.fd));
     const size = end - start;
-    const readCached = size > CHUNK_BYTES ? await fastPath().cachedRead?.(path) : undefined;
+    const readCached = size > CHUNK_BYTES ? await fastPath().cachedRead?.(path, seen.dev) : undefined;
     for (let position = 0, reads = 1; position < size; reads++) {
       const wanted = Math.min(position < CHUNK_BYTES ? FIRST_CHUNK_BYTES : CHUNK_BYTES, size - position);
       const length = room ? await room(wanted) : wanted;
@@ -75,9 +75,11 @@ export async function readWholeAsSeen(path: string | Buffer, seen: Stats): Promi
   const bytes = Buffer.allocUnsafe(seen.size);
   const fd = await openFd(path, READ_WITHOUT_WAITING);
   try {
+    const readCached = await fastPath().cachedRead?.(path, seen.dev);
     checkUnchanged(seen, fstatSync(fd));
     for (let at = 0; at < bytes.length; ) {
-      const { bytesRead } = await readFd(fd, bytes, at, bytes.length - at, at);
+      const cached = at === 0 && readCached?.(fd, bytes, bytes.length, 0);
+      const bytesRead = cached || (await readFd(fd, bytes, at, bytes.length - at, at)).bytesRead;
       checkUnchanged(seen, fstatSync(fd), bytesRead === 0);
       at += bytesRead;
     }

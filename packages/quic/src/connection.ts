@@ -131,4 +131,6 @@ export interface Connection extends StreamTransport {
    */
   tryMigration(now: number, onOutcome: (moved: boolean) => void): boolean;
   stats(): ConnectionStats;
+  /** @internal That part of `stats` alone, which every request reads. */
+  sidekickStats(): ConnectionStats['sidekick'];
 }

@@ -376,14 +376,18 @@ export class Coordinator implements Connection {
       packetsLost: near + far + unknown,
       keyUpdates: this.#keys.phases?.updates ?? 0,
       ecn: ecn.capable,
-      sidekick: {
-        active: this.#sidekick?.active ?? false,
-        quacks: this.#sidekick?.quacks ?? 0,
-        nearLosses: near,
-        farLosses: far,
-        repairs: this.#repair?.repairs ?? 0,
-        nearRtt: congestion.nearRtt?.smoothedRtt,
-      },
+      sidekick: this.sidekickStats(),
+    };
+  }
+
+  sidekickStats(): ConnectionStats['sidekick'] {
+    return {
+      active: this.#sidekick?.active ?? false,
+      quacks: this.#sidekick?.quacks ?? 0,
+      nearLosses: this.#delivery.losses.near,
+      farLosses: this.#delivery.losses.far,
+      repairs: this.#repair?.repairs ?? 0,
+      nearRtt: this.#recovery.congestion.nearRtt?.smoothedRtt,
     };
   }
 

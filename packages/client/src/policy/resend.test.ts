@@ -1,6 +1,6 @@
 /** When a request may go again, and when its second response may be joined to its first. */
 import { expect, it } from 'vitest';
-import { resendObstacle } from './resend.js';
+import { Resends, resendObstacle } from './resend.js';
 import { continues, versionOf } from './version.js';
 
 const PUT = { method: 'PUT', idempotent: true, replayable: true };
@@ -31,4 +31,12 @@ it.each([
   const first = { url, method: 'GET', status: 200, headers: { etag: '"1"', 'content-length': '20' } };
   const second = { ...first, status, headers: { etag, 'content-range': range } };
   expect(continues(second, url, versionOf(first, url), 10)).toBe(expected);
+});
+
+it('goes again when an idle connection closes under it, but not for ever', () => {
+  const resends = new Resends();
+  let times = 0;
+  for (; times < 1000 && resends.allow(PUT, 'closed-idle'); times++) resends.count('closed-idle', new Error('closed'));
+  expect(times).toBe(32);
+  expect(resends.allow(PUT, 'closed')).toBe(true);
 });

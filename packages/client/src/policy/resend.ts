@@ -88,6 +88,9 @@ const CAUSES = {
   failed: { evidence: 'unknown', times: 0 },
 } as const satisfies Record<string, { evidence: Evidence; times: number }>;
 
+/** A request that makes its server hang up would otherwise go round for as long as others leave connections idle. */
+const MAX_IDLE_CLOSES = 32;
+
 /** How often one request has gone to another connection, and why. */
 export class Resends {
   shunsHttp3 = false;
@@ -96,12 +99,14 @@ export class Resends {
   /** Whether the present attempt has had the head of its response. */
   answered = false;
   readonly #counts: Record<Evidence, number> = { unprocessed: 0, unknown: 0 };
+  #idleCloses = 0;
   #interruption: TransferError | undefined;
 
   allow(request: Resendable, cause: Cause): boolean {
     const { evidence, times } = CAUSES[cause];
     // A server that ends a response of its own accord would do so again.
     if (this.answered && cause !== 'died') return false;
+    if (cause === 'closed-idle' && this.#idleCloses >= MAX_IDLE_CLOSES) return false;
     return this.#counts[evidence] < times && resendObstacle(request, evidence) === undefined;
   }
 
@@ -110,6 +115,7 @@ export class Resends {
     if (times < Infinity) this.#counts[evidence]++;
     else this.#counts.unprocessed = 0;
     if (evidence === 'unknown' && cause !== 'stale' && cause !== 'closed-idle') this.#interruption = error;
+    if (cause === 'closed-idle') this.#idleCloses++;
     this.shunsHttp3 ||= cause === 'protocol-error';
     this.answered = false;
     this.any = true;

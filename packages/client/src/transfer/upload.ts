@@ -20,7 +20,7 @@ import { resendObstacle, transient } from '../policy/resend.js';
 import { unsignedUrl } from '../policy/version.js';
 import { callerError } from '../transport/call.js';
 import type { TransferResult, UploadOptions } from '../types.js';
-import { displayUrl, parseUrl } from '../url.js';
+import { displayUrl, namesIn } from '../url.js';
 import type { Entry, UploadItem } from './files.js';
 import { Journal } from './journal.js';
 import { runQueue } from './queue.js';
@@ -45,6 +45,7 @@ export class Upload {
   readonly #totals: Totals;
   readonly #folders: Folders;
   readonly #tus: TusSession | undefined;
+  readonly #urlOf: (name: string) => URL;
   /** The resume records to remove if all goes well. Until then, another run passes over their files. */
   readonly #finished: string[] = [];
   /** The latest reads of small files. Each new one waits for the oldest. */
@@ -66,6 +67,8 @@ export class Upload {
     this.#totals = new Totals(source.many, this.#scanner, pool.clock, options.onProgress);
     this.#folders = new Folders(send);
     this.#tus = resume ? { send, notify, state: new StateStore(warn), chunkSize, addsSlash } : undefined;
+    const inFolder = url.pathname.endsWith('/') || (resume && addsSlash) ? namesIn(url) : undefined;
+    this.#urlOf = (name) => (inFolder && name ? inFolder(name) : url);
   }
 
   async run(): Promise<TransferResult> {
@@ -165,7 +168,8 @@ export class Upload {
       this.#fail(invalidArgument(problem), file);
       return this.#totals.add(item, 'failed');
     }
-    const copy = this.#update && body.regular && { name, stats: body.regular.stats, url: this.#urlOf(name) };
+    const copy = this.#update &&
+      body.regular && { name, stats: body.regular.stats, url: this.#tus ? this.#urlOf(name) : request.url };
     const found = copy && (await this.#update?.find(request, copy));
     if (found) return this.#totals.add(item, 'skipped', resultFor(found));
     if (this.#options.dryRun) {
@@ -203,15 +207,6 @@ export class Upload {
     const headers = withHeaders(base.headers, { 'content-type': this.#typeOf(entry) });
     const request = { ...base, url: this.#urlOf(entry.name), headers, body: entry.body, onProgress };
     return this.#output ? writingTo(this.#output, request) : request;
-  }
-
-  #urlOf(name: string): URL {
-    const base = this.#transfer.url;
-    const slash = base.pathname.endsWith('/') ? '' : '/';
-    if (name === '' || (slash && !(this.#tus && this.#source.many))) return base;
-    const url = parseUrl(base);
-    url.pathname += slash + Buffer.from(name).toString().split('/').map(encodeURIComponent).join('/');
-    return url;
   }
 
   #tusUpload(item: UploadItem): TusUpload | undefined {

@@ -3,9 +3,11 @@ import type { Address, ConnectionStats, SendLimits } from '../../../quic/src/ind
 import type { Limit, Progress, TransferSummary } from '../types.js';
 import type { Timeouts } from './stall-timer.js';
 
+const NO_SIDEKICK = { active: false, quacks: 0, nearLosses: 0, repairs: 0 };
+
 interface Reading {
   readonly at: number;
-  readonly stats: ConnectionStats;
+  readonly sidekick: TransferSummary['sidekick'];
   readonly limits: SendLimits | undefined;
 }
 
@@ -20,7 +22,8 @@ export interface Carrier {
   /** `sized` says that a response has begun, and has stated its length. */
   timeouts(sized: boolean): Timeouts;
   stats(): ConnectionStats;
-  /** Only QUIC can say. */
+  /** Only QUIC can say these. */
+  sidekick?(): TransferSummary['sidekick'];
   limits?(now: number): SendLimits;
   describe(): Pick<TransferSummary, 'protocol' | 'quicVersion' | 'resumed' | 'cc'>;
 }
@@ -30,7 +33,7 @@ export class Meter {
   readonly #carrier: Carrier;
   readonly #startedAt: number;
   readonly #earlyData: boolean;
-  readonly #before: Pick<ConnectionStats['sidekick'], 'quacks' | 'nearLosses' | 'repairs'>;
+  readonly #before: TransferSummary['sidekick'];
   readonly #limitsBefore: SendLimits | undefined;
   #end: Reading | undefined;
 
@@ -39,7 +42,7 @@ export class Meter {
     this.#startedAt = Math.max(requestedAt, carrier.dialedAt);
     this.#earlyData = carrier.early;
     this.#limitsBefore = carrier.limits?.(performance.now());
-    this.#before = requestedAt > carrier.dialedAt ? carrier.stats().sidekick : { quacks: 0, nearLosses: 0, repairs: 0 };
+    this.#before = (requestedAt > carrier.dialedAt && carrier.sidekick?.()) || NO_SIDEKICK;
   }
 
   /** Only the first call counts. */
@@ -48,21 +51,25 @@ export class Meter {
   }
 
   progress(bytes: number, total: number | undefined): Progress {
-    const { at, stats } = this.#reading();
-    return { bytes, total, seconds: (at - this.#startedAt) / 1000, protocol: this.#carrier.describe().protocol, stats };
+    const seconds = (this.#reading().at - this.#startedAt) / 1000;
+    return { bytes, total, seconds, protocol: this.#carrier.describe().protocol, stats: this.#carrier.stats() };
   }
 
   summary(bytes: number, complete: boolean, uploaded: boolean): TransferSummary {
-    const { seconds, stats } = this.progress(bytes, undefined);
-    const { active, quacks, nearLosses, repairs } = stats.sidekick;
-    const { limits } = this.#reading();
+    const { at, sidekick, limits } = this.#reading();
+    const { active, quacks, nearLosses, repairs } = sidekick;
+    const { protocol, quicVersion, resumed, cc } = this.#carrier.describe();
+    const seconds = (at - this.#startedAt) / 1000;
     const limitedBy = uploaded && limits && this.#limitsBefore ? mainLimit(this.#limitsBefore, limits) : null;
     return {
       bytes,
       complete,
       seconds,
       goodputMbps: (bytes * 8) / seconds / 1e6,
-      ...this.#carrier.describe(),
+      protocol,
+      quicVersion,
+      resumed,
+      cc,
       earlyData: this.#earlyData,
       limitedBy,
       serverWindow: (limitedBy === 'server-window' && limits?.windowBytes) || null,
@@ -77,7 +84,7 @@ export class Meter {
 
   #reading(): Reading {
     const at = performance.now();
-    return this.#end ?? { at, stats: this.#carrier.stats(), limits: this.#carrier.limits?.(at) };
+    return this.#end ?? { at, sidekick: this.#carrier.sidekick?.() ?? NO_SIDEKICK, limits: this.#carrier.limits?.(at) };
   }
 }
 

@@ -2,7 +2,7 @@
 import type { Address, CryptoProvider } from '../../../quic/src/index.js';
 import { describe } from '../errors.js';
 import type { UdpOptions, UdpSocket } from '../udp/socket.js';
-import { type CachedRead, loadCachedRead } from './cached-read.js';
+import { loadCachedRead } from './cached-read.js';
 import { type Ffi, loadFfi } from './ffi.js';
 import { loadOpenSsl } from './openssl.js';
 import { checkFastSockets, openFastSocket } from './socket.js';
@@ -12,7 +12,7 @@ import { UdpCalls } from './udp-calls.js';
 export interface FastPath {
   readonly crypto: CryptoProvider | undefined;
   readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
-  readonly cachedRead: ((path: string) => Promise<CachedRead>) | undefined;
+  readonly cachedRead: ReturnType<typeof loadCachedRead> | undefined;
   /** Ends the process without waiting for its threads. */
   readonly exit: ((code: number) => void) | undefined;
   /** One line that says what runs, and why. */

@@ -161,6 +161,7 @@ export class Http3Connection extends QuicClient implements Connection {
       clock: systemClock,
       timeouts: timeoutsOf(settings, 'h3'),
       stats: () => quic.stats(),
+      sidekick: () => quic.sidekickStats(),
       limits: (now) => quic.limits(now),
       describe: () => ({
         protocol: 'h3',
