@@ -13,7 +13,7 @@ const alone = files.filter((path) => NEEDS_OWN_PROCESS.test(readFileSync(path, '
 export default defineConfig({
   test: {
     runner: 'test/support/runner.ts',
-    setupFiles: ['test/support/seed.ts'],
+    setupFiles: ['test/support/seed.ts', 'test/support/cache-home.ts'],
     // The command and curl would send their requests to a developer's own HTTP proxy.
     env: { no_proxy: '*' },
     // Many tests mostly wait, so no core is kept free.

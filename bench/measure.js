@@ -7,6 +7,9 @@ import { fileURLToPath } from 'node:url';
 const TICKS_A_SECOND = 100;
 const SIDEKICK = fileURLToPath(new URL('../dist/cli/src/main.js', import.meta.url));
 
+// A run starts cold, unless its benchmark gives it a cache.
+process.env.XDG_CACHE_HOME = '/dev/null';
+
 export const sidekick = (...args) => [process.execPath, SIDEKICK, ...args];
 
 /** User and system seconds of the children that have ended. */

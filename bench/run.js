@@ -184,16 +184,18 @@ const SECTIONS = {
     const folder = makeFolder(1500);
     const url = `https://127.0.0.1:${await delayed((await caddy()).port, 50)}/`;
     const files = join(folder, '[1-1500].bin');
+    const cache = { XDG_CACHE_HOME: tempDir() };
     await compare('1,500 files of 2 kB to Caddy, over a 50 ms round trip', rounds, TIME, {
       'curl --parallel, HTTP/2': () =>
         measure(['curl', '-sf', '--http2', '--parallel', '--cacert', cert, '-T', files, url]),
-      sidekick: () => measure(sidekick('upload', folder, url, '--cacert', cert, '--http3-only')),
+      sidekick: () => measure(sidekick('upload', folder, url, '--cacert', cert, '--http3-only'), cache),
     });
   },
 
   megabyte() {
-    const command = [process.execPath, script('megabyte.js'), 3 * rounds];
-    spawnSync('unshare', ['--map-root-user', '--net', ...command], { stdio: 'inherit' });
+    const command = ['--map-root-user', '--net', process.execPath, script('megabyte.js'), 3 * rounds];
+    spawnSync('unshare', [...command, 3, 100], { stdio: 'inherit' });
+    spawnSync('unshare', [...command, 1, 50], { stdio: 'inherit' });
   },
 
   async connections() {

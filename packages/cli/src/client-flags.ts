@@ -1,6 +1,7 @@
 /** The flags that say how connections are made, and the client's options that they describe. */
+import { join } from 'node:path';
 import { type Command, Option } from 'commander';
-import { type ClientOptions, type CurlProxyFlags, curlProxyRule } from '../../client/src/index.js';
+import { type ClientOptions, type CurlProxyFlags, curlProxyRule, userFolder } from '../../client/src/index.js';
 import type { QuicVersion } from '../../quic/src/index.js';
 import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion } from './arguments.js';
@@ -18,6 +19,7 @@ export interface ClientFlags extends CertificateFlags, CurlProxyFlags {
   quicVersion?: QuicVersion;
   http3Only?: boolean;
   stallTimeout?: number;
+  cache?: boolean;
   qlog?: string;
 }
 
@@ -41,11 +43,21 @@ export function addClientOptions(command: Command): Command {
       'give up on a request when no byte moves for this long; 0 is never',
       parseSeconds,
     )
+    .option('--no-cache', 'neither use nor keep what earlier runs learned of the path')
     .option('--qlog <DIR>', 'write a trace of each connection, which qvis opens')
     .option(...shared('proxy'))
     .option(...shared('proxy-user'))
     .option(...shared('noproxy'));
   return addCertificateOptions(command);
+}
+
+function cacheFile(): string | undefined {
+  try {
+    return join(userFolder('XDG_CACHE_HOME', '.cache'), 'paths.json');
+  } catch {
+    // The user has no home folder.
+    return undefined;
+  }
 }
 
 export async function clientOptionsOf(flags: ClientFlags): Promise<ClientOptions> {
@@ -58,6 +70,7 @@ export async function clientOptionsOf(flags: ClientFlags): Promise<ClientOptions
     cc: chosen.factory,
     ...(await certificatesOf(flags)),
     ...{ sidekick, via, quicVersion, http3Only, qlog },
+    cacheFile: flags.cache ? cacheFile() : undefined,
     stallTimeoutMs: flags.stallTimeout,
     proxyRule: curlProxyRule(flags),
   };

@@ -15,6 +15,7 @@ export { resendObstacle } from './policy/resend.js';
 export * from './public.js';
 export { Settings } from './settings.js';
 export { UploadSource } from './transfer/source.js';
+export { userFolder } from './transfer/state.js';
 export type { Connection, ConnectionPlan, Network } from './transport/connection.js';
 export { dialOnce } from './transport/dial.js';
 export { type CurlProxyFlags, curlProxyRule, type HttpProxy } from './transport/http-proxy.js';

@@ -7,7 +7,7 @@ export const CLIENT_OPTIONS: OptionNames<ClientOptions> = {
   ...{ cc: true, sidekick: true, via: true, http3Only: true, quicVersion: true, earlyData: true, qlog: true },
   ...{ ca: true, insecure: true, cert: true, key: true, passphrase: true, trustPlaces: true },
   ...{ proxy: true, proxyRule: true, proxyInsecure: true, proxyCa: true, tcpOnly: true },
-  ...{ stallTimeoutMs: true, connectTimeoutMs: true, lookup: true },
+  ...{ stallTimeoutMs: true, connectTimeoutMs: true, lookup: true, cacheFile: true },
 };
 
 const SHARED: OptionNames<TransferOptions> = { method: true, headers: true, signal: true, onProgress: true };

@@ -17,6 +17,7 @@ import {
   isControllerName,
 } from '../../recovery/src/index.js';
 import { resolveSettings } from '../../sidekick/src/index.js';
+import { PathCache } from './cache/path-cache.js';
 import { Certificates } from './transport/certificates.js';
 import { type HttpProxy, nodeProxyRule, type ProxyRule } from './transport/http-proxy.js';
 import type { ClientOptions } from './types.js';
@@ -31,6 +32,7 @@ export class Settings {
   readonly lookup: Lookup | undefined;
   readonly controllerName: string;
   readonly customController: boolean;
+  readonly cache: PathCache;
   readonly #common: Omit<ConnectOptions, 'serverName' | 'remote' | 'verifyCertificate'>;
   readonly #certificates: Certificates;
   readonly #proxyRule: ProxyRule;
@@ -53,6 +55,7 @@ export class Settings {
     const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
     this.controllerName = builtIn ?? (controller.name || 'custom');
     this.customController = builtIn === undefined;
+    this.cache = new PathCache(options.cacheFile);
     this.#certificates = new Certificates(options);
     this.#common = {
       ...hostOptions(),

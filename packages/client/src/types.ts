@@ -62,6 +62,8 @@ export interface ClientOptions extends CertificateOptions {
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */
   earlyData?: boolean | undefined;
+  /** @internal Keeps what is learned of paths in this file, and not in memory. */
+  cacheFile?: string | undefined;
   /** A folder that gets a qlog trace of each connection. */
   qlog?: string | undefined;
 }

@@ -3,6 +3,7 @@ import type { Trial, TrialResult } from './trial.js';
 import { runFairness } from './workloads/fairness.js';
 import { runFile } from './workloads/file.js';
 import { runMedia } from './workloads/media.js';
+import { runRepeat } from './workloads/repeat.js';
 import { type Facilities, Testbed } from './workloads/testbed.js';
 
 const WORKLOADS: Record<Workload, (trial: Trial, testbed: Testbed) => TrialResult> = {
@@ -15,5 +16,6 @@ const WORKLOADS: Record<Workload, (trial: Trial, testbed: Testbed) => TrialResul
 
 /** Runs a trial in virtual time. */
 export function runTrial(trial: Trial, facilities: Facilities = {}): TrialResult {
+  if (trial.scenario.earlier) return runRepeat(trial, trial.scenario.earlier, facilities);
   return WORKLOADS[trial.scenario.workload](trial, new Testbed(trial, facilities));
 }

@@ -43,6 +43,8 @@ export interface Scenario {
   readonly eitherBottleneck: boolean;
   readonly competitors: readonly Competitor[];
   readonly proxyStopsAtMs?: number | undefined;
+  /** For a suite's upload that is a repeat: the links on which it last ran, alone. */
+  readonly earlier?: Pick<Scenario, 'near' | 'far'> | undefined;
   /** What a suite asks of each variant here. */
   readonly criteria?: readonly Criterion[] | undefined;
   /** A run that makes no row, and that others are judged against. A `spared` path has lost its random loss. */

@@ -23,6 +23,7 @@ export function connect(options: ConnectOptions, now: number): Connection {
       handshake: (parts) => new ClientHandshake(parts, options, now),
       sidekick: options.sidekick,
       stayOnPath: options.stayOnPath,
+      hints: options.hints,
     },
     now,
   );

@@ -13,7 +13,7 @@ import type { QuicError } from './errors.js';
 import { FrameHandler } from './frame-handler.js';
 import type { Handshake, HandshakeListener, HandshakeParts } from './handshake/handshake.js';
 import { type ConnectionState, Lifetime } from './lifetime.js';
-import type { Config, Session, SidekickOptions } from './options.js';
+import type { Config, ConnectOptions, Session, SidekickOptions } from './options.js';
 import { Outbox } from './outbox.js';
 import { PacketFiller } from './packet-filler.js';
 import { PacketSpace } from './packet-space.js';
@@ -56,6 +56,7 @@ export interface Setup {
   readonly handshake: (parts: HandshakeParts) => Handshake;
   readonly sidekick?: SidekickOptions | undefined;
   readonly stayOnPath?: boolean | undefined;
+  readonly hints?: ConnectOptions['hints'];
   readonly registry?: IdRegistry;
   readonly onComplete?: () => void;
   readonly onGone?: () => void;
@@ -114,8 +115,10 @@ export class Coordinator implements Connection {
     this.#delivery = new Delivery(this.#outbox, mtu);
     this.#delivery.tracer = tracer;
     const quacksAdvanceWindow = setup.sidekick?.ackReduction ?? false;
+    // A window that quACKs advance covers another round trip than the saved one.
+    const hints = quacksAdvanceWindow ? undefined : setup.hints;
     const recovery: Recovery<SentFrame[]> = new Recovery(
-      { role, controller: config.controller, random: fraction, ecn: config.ecn, quacksAdvanceWindow },
+      { role, controller: config.controller, random: fraction, ecn: config.ecn, quacksAdvanceWindow, hints },
       this.#delivery,
     );
     const localIds = new LocalIds(random, control, setup.registry);
@@ -212,6 +215,10 @@ export class Coordinator implements Connection {
 
   get deliveredThrough(): number {
     return this.#recovery.deliveredThrough;
+  }
+
+  get learned(): Connection['learned'] {
+    return this.#setup.sidekick?.ackReduction ? undefined : this.#recovery.congestion.learned;
   }
 
   get pausedMs(): number {
@@ -470,7 +477,7 @@ export class Coordinator implements Connection {
       },
       onComplete: (parameters, now) => {
         this.#lifetime.onHandshakeComplete(parameters.maxIdleTimeout);
-        this.#mtu.restart(now, this.#mtuCeiling());
+        this.#mtu.restart(now, this.#mtuCeiling(), this.#setup.hints?.mtu);
         this.#localIds.supply(parameters.activeConnectionIdLimit);
         this.#events.push({ type: 'connected' });
         this.#setup.onComplete?.();

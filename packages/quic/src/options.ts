@@ -1,4 +1,4 @@
-import { CONTROLLERS, type ControllerFactory, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
+import { CONTROLLERS, type ControllerFactory, DEFAULT_CONTROLLER, type PathHints } from '../../recovery/src/index.js';
 import type { OptionNames, Sender, SidekickSettings } from '../../sidekick/src/index.js';
 import type { CipherSuiteName, GroupName, Identity, Random, SessionTicket } from '../../tls/src/index.js';
 import { MIN_ACK_DELAY_US } from './ack-tracker.js';
@@ -87,6 +87,8 @@ export interface ConnectOptions extends TransportOptions {
   stayOnPath?: boolean;
   /** @internal The version of the first flight, where that is not the best one. */
   originalVersion?: QuicVersion;
+  /** @internal What earlier connections learned of the path. `mtu` is the size to probe first. */
+  hints?: (PathHints & { readonly mtu?: number | undefined }) | undefined;
 }
 
 export interface EndpointOptions extends TransportOptions {
@@ -114,7 +116,7 @@ const TRANSPORT_OPTIONS: OptionNames<TransportOptions> = {
 export const CONNECT_OPTIONS: OptionNames<ConnectOptions> = {
   ...TRANSPORT_OPTIONS,
   ...{ serverName: true, remote: true, verifyCertificate: true, identity: true, session: true, sidekick: true },
-  ...{ stayOnPath: true, originalVersion: true },
+  ...{ stayOnPath: true, originalVersion: true, hints: true },
 };
 
 export const ENDPOINT_OPTIONS: OptionNames<EndpointOptions> = {

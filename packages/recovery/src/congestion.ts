@@ -1,3 +1,4 @@
+import { CarefulResume } from './careful-resume.js';
 import type {
   AckEvent,
   CongestionController,
@@ -12,6 +13,7 @@ import { RttEstimator } from './rtt.js';
 import { SegmentModel } from './segment/model.js';
 import { type SiftThresholds, sparseThresholds } from './segment/thresholds.js';
 import { TracedValues } from './traced-values.js';
+import type { SavedWindow } from './window-observer.js';
 
 /** RFC 9002 §7.7. */
 export const PACING_GAIN = 1.25;
@@ -25,6 +27,13 @@ export class ControllerError extends Error {
   readonly code = 'ERR_CONTROLLER';
 }
 
+/** What earlier connections learned of the path. */
+export interface PathHints {
+  readonly randomLoss?: number | undefined;
+  /** Takes the saved window for this connection alone. */
+  claimWindow?(): SavedWindow | undefined;
+}
+
 /** The congestion state of one network path: what is in flight, and when more may follow. */
 export class Congestion implements Path {
   maxDatagramSize = 1200;
@@ -33,6 +42,7 @@ export class Congestion implements Path {
   nearRtt: RttEstimator | undefined;
   readonly random: () => number;
   readonly #controller: CongestionController;
+  readonly #resume: CarefulResume | undefined;
   readonly #pacer = new Pacer();
   readonly #sampler: RateSampler | undefined;
   /** It outlives a proxy's silence, which is most often a stall of the link that it describes. */
@@ -43,13 +53,23 @@ export class Congestion implements Path {
   /** The last time that the window held the sender back. Packets sent until then may grow it. */
   #windowLimitedAt = -Infinity;
 
-  constructor(factory: ControllerFactory, random: () => number) {
+  constructor(factory: ControllerFactory, random: () => number, hints: PathHints = {}) {
     this.random = random;
     this.#controller = factory(this);
     if (typeof this.#controller?.onAck !== 'function' || typeof this.#controller.onCongestion !== 'function') {
       throw new ControllerError('a congestion controller needs onAck() and onCongestion() methods');
     }
     this.#sampler = this.#controller.wantsDeliverySamples ? new RateSampler(this) : undefined;
+    if (!this.#controller.onCarefulResume) return;
+    this.#resume = new CarefulResume(this, this.#controller, () => hints.claimWindow?.());
+    if (hints.randomLoss) this.#whole?.expect(hints.randomLoss);
+  }
+
+  /** For the hints of a later connection. `windowAt` is when the window was measured. */
+  get learned(): { window: SavedWindow | undefined; windowAt: number; randomLoss: number } | undefined {
+    const observer = this.#resume?.observer;
+    const randomLoss = (this.#whole?.randomLoss ?? 0) + (this.#near?.randomLoss ?? 0);
+    return observer && { window: observer.saved, windowAt: observer.savedAt, randomLoss };
   }
 
   get near(): SegmentModel | undefined {
@@ -63,7 +83,7 @@ export class Congestion implements Path {
   };
 
   get congestionWindow(): number {
-    const window = this.#controller.congestionWindow;
+    const window = this.#resume?.window ?? this.#controller.congestionWindow;
     if (typeof window !== 'number' || Number.isNaN(window)) {
       throw new ControllerError(`the controller's congestionWindow is ${window}; it must be a number of bytes`);
     }
@@ -73,7 +93,7 @@ export class Congestion implements Path {
   /** For statistics, which have to work even when the controller does not. */
   get reportedWindow(): number {
     try {
-      return Math.round(this.#controller.congestionWindow);
+      return Math.round(this.#resume?.window ?? this.#controller.congestionWindow);
     } catch {
       return Number.NaN;
     }
@@ -91,6 +111,8 @@ export class Congestion implements Path {
   }
 
   get pacingRate(): number {
+    const resumed = this.#resume?.window;
+    if (resumed) return resumed / this.rtt.smoothedRtt;
     const rate = this.#controller.pacingRate ?? (PACING_GAIN * this.congestionWindow) / this.rtt.smoothedRtt;
     if (!(rate > 0)) {
       throw new ControllerError(`the controller's pacingRate is ${rate}; it must be above 0 bytes a millisecond`);
@@ -103,6 +125,7 @@ export class Congestion implements Path {
    * sets, or Infinity until the window opens.
    */
   sendTime(size: number, now: number, count = 1): number {
+    this.#resume?.update(now);
     const window = this.congestionWindow;
     const time =
       this.bytesInFlight + count * size > window ? Infinity : this.#pacer.readyAt(size, this.pacingRate, now, count);
@@ -110,8 +133,9 @@ export class Congestion implements Path {
     if (time === Infinity) this.#pacer.savesUp = this.pacingRate * this.rtt.smoothedRtt < LEAST_GAIN * window;
     else if (time > now) this.#pacer.savesUp = false;
     // RFC 9002 §7.8: waiting for the pacer is not idleness, but short bursts wait for it too.
-    if (time === Infinity || (time > now && this.bytesInFlight >= window / 2)) this.#windowLimitedAt = now;
-    return time;
+    const isLimited = time === Infinity || (time > now && this.bytesInFlight >= window / 2);
+    if (isLimited) this.#windowLimitedAt = now;
+    return time > now && this.#resume?.onHeldBack(isLimited, now) ? this.sendTime(size, now, count) : time;
   }
 
   /**
@@ -146,6 +170,7 @@ export class Congestion implements Path {
   onSent(packet: SentPacket): void {
     this.bytesInFlight += packet.size;
     this.#pacer.onSent(packet.size);
+    this.#resume?.onSent(packet);
     this.#sampler?.onPacketSent(packet, this.congestionWindow);
     this.#controller.onPacketSent?.(packet);
   }
@@ -153,6 +178,7 @@ export class Congestion implements Path {
   /** What an ACK shows, before its losses. `rtt` is without the peer's delay, if the ACK gave a sample. */
   onArrived(packets: readonly SentPacket[], rtt: number | undefined, now: number): void {
     if (rtt !== undefined) this.#whole?.onRtt(rtt, this.#isWindowLimited(now), now);
+    if (rtt !== undefined) this.#resume?.observer.onRtt(rtt, packets.at(-1));
     this.#whole?.onArrived(packets, now);
   }
 
@@ -160,6 +186,7 @@ export class Congestion implements Path {
     if (packets.length === 0) return;
     const event = this.#ackEvent(packets, now);
     this.#controller.onAck(this.#sampler ? { ...event, delivery: this.#sampler.onAck(event) } : event);
+    this.#resume?.onAck(event);
   }
 
   onQuacked(packets: readonly SentPacket[], now: number): void {
@@ -175,6 +202,7 @@ export class Congestion implements Path {
     const looksRandom = location === 'near' && verdict === 'random';
     const { timeSent } = newest;
     this.#controller.onCongestion({ now, cause: 'loss', location, packets, timeSent, looksRandom, verdict });
+    if (verdict !== 'random') this.#resume?.onCongestion();
   }
 
   onDiscarded(packet: SentPacket): void {
@@ -183,10 +211,12 @@ export class Congestion implements Path {
 
   onMarked(ecnMarks: number, timeSent: number, now: number): void {
     this.#controller.onCongestion({ now, cause: 'ecn', location: 'unknown', packets: [], timeSent, ecnMarks });
+    this.#resume?.onCongestion();
   }
 
   onPersistentCongestion(now: number): void {
     this.#controller.onCongestion({ now, cause: 'persistent', location: 'unknown', packets: [], timeSent: now });
+    this.#resume?.onPersistentCongestion();
   }
 
   onProbeTimeout(count: number, now: number): void {

@@ -164,6 +164,11 @@ export interface CongestionController {
   traceValues?(): Readonly<Record<string, number | undefined>>;
   /** @internal The program runs again after a pause, which the age of every packet in flight includes. */
   onPause?(now: number): void;
+  /**
+   * @internal A controller that has this gets Careful Resume, and is to go on in slow start from `window`. After a jump
+   * it is told the window that the path is `expected` to carry, and after a retreat its `threshold`.
+   */
+  onCarefulResume?(event: { readonly window: number; readonly expected?: number; readonly threshold?: number }): void;
 }
 
 /**

@@ -11,6 +11,7 @@ const IS_ASKED_FOR: Record<Method, boolean> = {
   onAck: true,
   onCongestion: true,
   traceValues: true,
+  onCarefulResume: true,
   onQuack: false,
   onPacketSent: false,
   onSpuriousLoss: false,

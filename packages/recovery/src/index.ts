@@ -1,4 +1,4 @@
-export { type Congestion, ControllerError } from './congestion.js';
+export { type Congestion, ControllerError, type PathHints } from './congestion.js';
 export { CONTROLLER_NAMES, CONTROLLERS, DEFAULT_CONTROLLER, isControllerName } from './controllers/index.js';
 export { customController } from './custom-controller.js';
 export type { EcnCounts } from './ecn.js';
@@ -8,4 +8,5 @@ export { INITIAL_RTT } from './rtt.js';
 export type { AckRange } from './sent-packets.js';
 export { describeThrown } from './thrown.js';
 export type { PacketKind, Space, TrackedPacket } from './tracked-packet.js';
+export type { SavedWindow } from './window-observer.js';
 export { WindowedMax } from './windowed-max.js';

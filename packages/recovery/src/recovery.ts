@@ -1,4 +1,4 @@
-import { Congestion } from './congestion.js';
+import { Congestion, type PathHints } from './congestion.js';
 import type { ControllerFactory, LossLocation } from './controller.js';
 import { type EcnCounts, EcnValidator } from './ecn.js';
 import { LossPlacement } from './loss-placement.js';
@@ -54,6 +54,8 @@ export interface RecoveryOptions {
   readonly ecn: boolean;
   /** Whether a packet that reached the proxy counts as delivered for the congestion window. */
   readonly quacksAdvanceWindow: boolean;
+  /** For the first path only. */
+  readonly hints?: PathHints | undefined;
 }
 
 /** Loss detection (RFC 9002 §6), fed by ACKs and by quACKs. It tells the path's controller what it finds. */
@@ -92,7 +94,7 @@ export class Recovery<Payload> {
     this.#options = options;
     this.#listener = listener;
     this.#peerValidatedUs = options.role === 'server';
-    this.congestion = new Congestion(options.controller, options.random);
+    this.congestion = new Congestion(options.controller, options.random, options.hints);
     this.ecn = new EcnValidator(options.ecn);
   }
 

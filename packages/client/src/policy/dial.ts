@@ -7,6 +7,8 @@ import { together } from './unreachable.js';
 
 /** HTTP/3 has this long to be heard from before TCP is so much as tried. */
 const HEAD_START_MS = 250;
+/** Where UDP was blocked, HTTP/3 has only as long as TCP takes, or this long. */
+const BLOCKED_MS = 50;
 /** Fresh handshakes that must also go unanswered, once TCP has shown that the server is there. */
 const FURTHER_TRIES = 2;
 /** Each has this long, on top of the round trip that TCP measured. */
@@ -20,6 +22,8 @@ export interface DialPlan<Connection> extends RacePlan<Connection> {
   readonly tcp?: HostPort | undefined;
   /** The round trip of a TCP connection that is open already, so that no other is needed. */
   readonly tcpRttMs?: number | undefined;
+  /** UDP has lately gone unanswered. TCP then starts at once, and QUIC, which needs fewer round trips, has one try. */
+  readonly blocked?: boolean | undefined;
 }
 
 export type DialOutcome<Connection> =
@@ -50,7 +54,7 @@ export class Dial<Connection extends Attempt> {
   constructor(plan: DialPlan<Connection>) {
     const { timeoutMs = Infinity } = plan;
     this.#plan = plan;
-    this.#headStart = new Timeout(Math.min(HEAD_START_MS, timeoutMs / 4));
+    this.#headStart = new Timeout(Math.min(plan.blocked ? BLOCKED_MS : HEAD_START_MS, timeoutMs / 4));
     this.#limit = timeoutMs < Infinity ? new Timeout(timeoutMs) : undefined;
   }
 
@@ -62,6 +66,11 @@ export class Dial<Connection extends Attempt> {
   /** Why QUIC has failed, if it has. */
   get quicError(): TransferError | undefined {
     return this.#quic?.error;
+  }
+
+  /** Whether QUIC has had all of its tries, and no answer. */
+  get unanswered(): boolean {
+    return this.#tries > FURTHER_TRIES;
   }
 
   /** With an outcome it is over, and has closed every other connection. */
@@ -94,10 +103,11 @@ export class Dial<Connection extends Attempt> {
       const tcp = stalled || this.#tcp ? this.#byTcp(step) : undefined;
       return stalled && tcp?.type === 'tcp' ? tcp : undefined;
     }
-    const tcp = this.#headStart.expired(step) ? this.#byTcp(step) : undefined;
+    const waited = this.#headStart.expired(step);
+    const tcp = waited || plan.blocked ? this.#byTcp(step) : undefined;
     // If TCP finds no server either, the network may be down, and QUIC has all of its own time.
-    if (!tcp || (tcp.type === 'failed' && tcp.error.code === 'ERR_NO_CONNECTION')) return undefined;
-    return this.#triedEnough(quic, step) ? tcp : undefined;
+    if (!tcp || !waited || (tcp.type === 'failed' && tcp.error.code === 'ERR_NO_CONNECTION')) return undefined;
+    return (plan.blocked && tcp.type === 'tcp') || this.#triedEnough(quic, step) ? tcp : undefined;
   }
 
   #settleForNow(step: DialStep<Connection>): DialOutcome<Connection> {

@@ -88,6 +88,8 @@ export type DialAction<Connection> =
 export type Action<Connection = ConnectionFacts, Request = RequestFacts> =
   | DialAction<Connection>
   | { readonly type: 'ping'; readonly connection: Connection }
+  /** For later dials: whether UDP to `endpoint` went unanswered where TCP worked. */
+  | { readonly type: 'remember'; readonly endpoint: HostPort; readonly blocked: boolean }
   /** If the connection proves to be full, the request goes on waiting. */
   | { readonly type: 'start'; readonly connection: Connection; readonly request: Request }
   /** What was sent of it counts for nothing, and it will be started again. */

@@ -142,6 +142,22 @@ it('uses TCP where UDP is dropped, after two more handshakes, and then keeps to 
   expect([(await ask()).result, handshakes()]).toEqual(['h2', 8]);
 });
 
+it('races TCP from the start where UDP was dropped, until HTTP/3 wins', async () => {
+  let drops = Infinity;
+  const mishap = (step, connection) =>
+    step === 'handshake' && connection?.quic && drops-- > 0 ? 'dropped' : undefined;
+  const { ask, wait } = setUp('h3', {}, { mishap });
+  const later = async () => (await wait(100_000)) && ask();
+  expect((await ask()).seconds).toBeGreaterThan(0.6);
+  const { result, seconds } = await later();
+  expect([result, seconds < 0.2]).toEqual(['h2', true]);
+  drops = 0;
+  expect((await later()).result).toBe('h3');
+  // A lost handshake is once again no reason to leave HTTP/3.
+  drops = 1;
+  expect((await later()).result).toBe('h3');
+});
+
 it.each([
   ['h3', 'goaway'],
   ['h3', 'no-streams'],

@@ -21,6 +21,8 @@ export interface OriginPlan {
   readonly quic: HostPort | undefined;
   readonly tcp: HostPort | undefined;
   readonly connectTimeoutMs: number | undefined;
+  /** Whether UDP to an endpoint has lately gone unanswered, which outlasts this origin. */
+  isBlocked?(endpoint: HostPort): boolean;
   /** Makes a connection that has yet to be opened. */
   create(
     target: Target,
@@ -195,6 +197,7 @@ export class OriginPolicy {
       tcp,
       timeoutMs: this.#plan.connectTimeoutMs,
       tcpRttMs: this.#tcp.rttMs,
+      blocked: tcp && this.#tcp.rttMs === undefined && this.#plan.isBlocked?.(endpoint),
       favourite: this.#lastAddress,
       create: (target) => create(target, { alternative }),
     });
@@ -205,6 +208,8 @@ export class OriginPolicy {
     const early = dial.earliest;
     if (!this.#needed && !early?.busy) return IDLE;
     const outcome = dial.update(step);
+    const blocked = outcome?.type === 'tcp' && dial.unanswered;
+    if (blocked || outcome?.type === 'quic') step.actions.push({ type: 'remember', endpoint, blocked });
     if (outcome) return this.#onDialed(step, outcome, endpoint);
     // RFC 7838 §2.4: the origin's own HTTP/3 comes before TCP.
     if (dial.quicError && this.#routes.isAlternative(endpoint))

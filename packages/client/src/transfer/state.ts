@@ -62,9 +62,13 @@ export async function prepareFolder(folder: string, lifetimeDays: number): Promi
   }
 }
 
-/** The XDG Base Directory Specification has a relative path ignored. */
 export function stateFolder(name: string): string {
-  const { XDG_STATE_HOME, LOCALAPPDATA } = process.env;
-  const base = [XDG_STATE_HOME, process.platform === 'win32' && LOCALAPPDATA].find((path) => path && isAbsolute(path));
-  return join(base || join(homedir(), '.local', 'state'), 'sidekick-quic', name);
+  return join(userFolder('XDG_STATE_HOME', '.local/state'), name);
+}
+
+/** Ours, in one of the user's folders. The XDG Base Directory Specification has a relative path ignored. */
+export function userFolder(variable: string, inHome: string): string {
+  const { [variable]: chosen, LOCALAPPDATA } = process.env;
+  const base = [chosen, process.platform === 'win32' && LOCALAPPDATA].find((path) => path && isAbsolute(path));
+  return join(base || join(homedir(), inHome), 'sidekick-quic');
 }

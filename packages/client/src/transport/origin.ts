@@ -47,6 +47,7 @@ export class Origin {
       quic,
       tcp: settings.http3Only ? undefined : (proxy ?? server),
       connectTimeoutMs: settings.connectTimeoutMs,
+      isBlocked: (endpoint) => settings.cache.isBlocked(endpoint),
       create: (target, use) => this.#create({ ...common, ...use, target }),
     });
     const resolve = (host: HostPort): ReturnType<Network['resolve']> =>
@@ -148,6 +149,9 @@ export class Origin {
         break;
       case 'fail':
         action.request.fail(action.error);
+        break;
+      case 'remember':
+        this.#context.settings.cache.setBlocked(action.endpoint, action.blocked);
         break;
       case 'unconnected':
         this.#onUnconnected(action.request, action.error);

@@ -14,7 +14,7 @@ export interface Check {
   readonly metric: string;
   /** The mean over the trials. Null if none finished. */
   readonly value: number | null;
-  /** What `cubic` gets on the same path. Where harm is judged, it is spared the random loss. */
+  /** What `cubic` gets on the same path. Where harm is judged, it is spared the random loss. For a repeat, a cold start. */
   readonly baseline: number | null;
   /** The most that `cubic`, `bbr` or `bbr1` gets there, where the bounds depend on it. */
   readonly bestBaseline?: number;
@@ -33,6 +33,8 @@ export interface Criterion {
   readonly best?: boolean;
   /** It asks what the proxy does, so only of a variant with one. That variant without may then take `cubic`'s place. */
   readonly ofProxy?: 'against unaided' | 'by itself';
+  /** Another metric of the same row, which takes `cubic`'s place. */
+  readonly against?: string;
   bounds(cubic: number, spared: number, best: number): { min?: number; max?: number };
 }
 
@@ -97,6 +99,15 @@ export const SHORT_FLOWS = harm('short flows', 'shortP50Ms', 1.2, 0);
 export const SMALL_UPLOAD = harm('short flows', 'seconds', 1 / AS_GOOD, 0);
 export const MEDIA = harm('harm to media', 'mediaP99Ms', 1.2, 5);
 
+/** A repeated upload does at most `factor` times the harm that it does from a cold start. */
+function asFromCold(name: string, metric: string, against: string, factor: number): Criterion {
+  return { name, metric, against, bounds: (cold) => ({ max: factor * cold }) };
+}
+
+export const COLD_TIME = asFromCold('short flows', 'seconds', 'coldSeconds', 1 / AS_GOOD);
+export const COLD_LOSS = asFromCold('loss', 'packetsLost', 'coldPacketsLost', 2);
+export const COLD_RECOVERY = asFromCold('sudden change', 'recoverySeconds', 'coldRecoverySeconds', 1 / AS_GOOD);
+
 export const OWN_KIND: Criterion = {
   name: 'share among its own kind',
   metric: 'jainIndex',
@@ -158,14 +169,15 @@ export function judge(
   const { name, metric } = criterion;
   const value = row.means[metric] ?? null;
   const best = Math.max(0, ...baselines.map(({ means }) => means[metric] ?? 0));
-  const bounds = criterion.bounds(cubic.means[metric] ?? 0, spared.means[metric] ?? Number.NaN, best);
+  const usual = criterion.against ? row.means[criterion.against] : cubic.means[metric];
+  const bounds = criterion.bounds(usual ?? 0, spared.means[metric] ?? Number.NaN, best);
   const known = Object.entries(bounds).filter(([, bound]) => !Number.isNaN(bound));
   const { min, max } = Object.fromEntries(known.map(([side, bound]) => [side, tidy(bound)]));
   return {
     criterion: name,
     metric,
     value,
-    baseline: (criterion.spared === 'baseline' ? spared : cubic).means[metric] ?? null,
+    baseline: (criterion.spared === 'baseline' ? spared.means[metric] : usual) ?? null,
     ...(criterion.best && { bestBaseline: best }),
     ...(min !== undefined && { min }),
     ...(max !== undefined && { max }),

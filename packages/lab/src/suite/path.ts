@@ -9,6 +9,8 @@ export interface SuitePath extends SimulateOptions {
   readonly name: string;
   readonly description: string;
   readonly criteria: readonly Criterion[];
+  /** For an upload that is a repeat: the links on which it last ran, alone. */
+  readonly earlier?: Links;
   /** Whether the quick suite has it too. */
   readonly quick?: boolean;
 }

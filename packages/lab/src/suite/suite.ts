@@ -1,6 +1,7 @@
 /** Which paths a suite runs. */
 import { DEFAULT_CONTROLLER } from '../../../recovery/src/index.js';
 import { checkWhole } from '../checks.js';
+import { resolveCompetitors } from '../competitors.js';
 import { LabError } from '../errors.js';
 import { resolveScenario, type SimulateOptions, SUITES, type SuiteName } from '../options.js';
 import type { Scenario } from '../scenario.js';
@@ -10,6 +11,7 @@ import { DOWNLOAD_VARIANTS, downloadPaths, drawDownloadPath } from './downloads.
 import { drawPath } from './draw.js';
 import { pantheonPaths } from './pantheon.js';
 import type { SuitePath } from './path.js';
+import { repeatedPaths } from './repeated.js';
 import { sharedPaths } from './shared.js';
 import { widePaths } from './wide.js';
 
@@ -75,7 +77,7 @@ function pathsOf(suite: SuiteName | undefined, seed: number, draw: number): Suit
 }
 
 function namedPaths(): SuitePath[] {
-  return [...pathsAlone(), ...sharedPaths(), ...pantheonPaths()];
+  return [...pathsAlone(), ...sharedPaths(), ...pantheonPaths(), ...repeatedPaths()];
 }
 
 function pick(paths: readonly SuitePath[], patterns: readonly string[]): SuitePath[] {
@@ -101,7 +103,10 @@ function advice(paths: readonly SuitePath[], pattern: string, matcher: RegExp): 
   return `choose from ${names.join(', ')}`;
 }
 
-function scenarioOf({ description, criteria, ...path }: SuitePath, { durationMs, trials }: SimulateOptions): Scenario {
+function scenarioOf(
+  { description, criteria, earlier, ...path }: SuitePath,
+  { durationMs, trials }: SimulateOptions,
+): Scenario {
   const own = { ...DEFAULTS, ...path };
   const length = durationMs ?? own.durationMs;
   // A latecomer keeps its place in a trial that is made longer or shorter.
@@ -114,5 +119,8 @@ function scenarioOf({ description, criteria, ...path }: SuitePath, { durationMs,
     trials: trials ?? own.trials,
     competitors: own.scenario.endsWith('fairness') ? competitors : undefined,
   });
-  return { ...scenario, description, criteria };
+  if (!earlier) return { ...scenario, description, criteria };
+  const { near, far } = resolveScenario(earlier);
+  const repeat = { earlier: { near, far }, competitors: resolveCompetitors(competitors, length) };
+  return { ...scenario, ...repeat, description, criteria };
 }

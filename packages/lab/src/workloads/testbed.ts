@@ -1,4 +1,10 @@
-import { type Connection, type CryptoProvider, FEW_ACKS, type QlogSink } from '../../../quic/src/index.js';
+import {
+  type Connection,
+  type ConnectOptions,
+  type CryptoProvider,
+  FEW_ACKS,
+  type QlogSink,
+} from '../../../quic/src/index.js';
 import { cubic } from '../../../recovery/src/index.js';
 import { resolveSettings, type Sender } from '../../../sidekick/src/index.js';
 import { type Competitor, variantOf } from '../competitors.js';
@@ -38,6 +44,7 @@ export interface FlowPlan extends Role {
   readonly alpn: readonly string[];
   readonly client: Application;
   readonly server: Application;
+  readonly hints?: ConnectOptions['hints'];
 }
 
 /** A trial's network, with a proxy in the middle, and the flows that cross it. */
@@ -127,7 +134,7 @@ export class Testbed {
     return this.#trial.detailed ? this.#sampler.samples : undefined;
   }
 
-  startFlow({ variant, alpn, client: application, server: serverApplication, competitor }: FlowPlan): Client {
+  startFlow({ variant, alpn, client: application, server: serverApplication, competitor, hints }: FlowPlan): Client {
     const { network } = this;
     const random = this.nextRandom(competitor ? 'bystander' : 'flow');
     const common = { alpn, datagrams: true, crypto: this.#facilities.crypto, controller: cubic };
@@ -155,6 +162,7 @@ export class Testbed {
       {
         ...options('client'),
         remote,
+        hints,
         ...(!isDownload && sending),
         // Repairing the ACKs of an upload changes nothing that is measured, and would only move its random numbers.
         sidekick: variant.sidekick

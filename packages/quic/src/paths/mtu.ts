@@ -15,6 +15,7 @@ export class MtuDiscovery {
   /** The largest UDP payload known to get through. */
   current = MIN_DATAGRAM_SIZE;
   #ceiling = MIN_DATAGRAM_SIZE;
+  #likely = 0;
   /** The smallest size that failed in this search. */
   #tooLarge = Infinity;
   #probeInFlight = false;
@@ -26,8 +27,9 @@ export class MtuDiscovery {
   /** A large packet sent after this, and lost, makes another round suspect. */
   #roundStart = -Infinity;
 
-  /** Starts from the minimum, and searches up to `ceiling`. */
-  restart(now: number, ceiling = this.#ceiling): void {
+  /** Starts from the minimum, and searches up to `ceiling`. `likely` is a size that has got through before. */
+  restart(now: number, ceiling = this.#ceiling, likely = 0): void {
+    this.#likely = likely;
     this.current = MIN_DATAGRAM_SIZE;
     this.#ceiling = ceiling;
     this.#tooLarge = Infinity;
@@ -46,7 +48,8 @@ export class MtuDiscovery {
       this.#tooLarge = Infinity;
       this.#searchAgainAt = Infinity;
     }
-    if (this.#tooLarge === Infinity) return this.#ceiling;
+    if (this.#tooLarge === Infinity)
+      return this.#likely > this.current ? Math.min(this.#likely, this.#ceiling) : this.#ceiling;
     if (this.#tooLarge - this.current > RESOLUTION) return (this.current + this.#tooLarge) >> 1;
     this.#searchAgainAt = Math.min(this.#searchAgainAt, now + SEARCH_AGAIN_MS);
     return undefined;

@@ -41,9 +41,12 @@ export class StreamWindow extends ReceiveWindow {
     this.#lender = lender;
   }
 
-  /** Data has come up to `offset`. Returns true if `limit` rose: a stream that is not short gets the usual window. */
+  /**
+   * Data has come up to `offset`. Returns true if `limit` rose: a stream that is not short gets the usual window. An
+   * initial window of data is enough, so that the sender has the credit by the time that Careful Resume jumps.
+   */
   onReceived(offset: number): boolean {
-    return this.limit === this.#own && this.#own < this.#usual && offset > this.#own / 4 && this.raise();
+    return this.limit === this.#own && this.#own < this.#usual && offset > this.#own / 8 && this.raise();
   }
 
   /** The stream holds no data, and will take no more. */

@@ -55,9 +55,9 @@ export class CubicWindow {
     this.#ssthresh = this.cwnd;
   }
 
-  /** Takes back `exitSlowStart`. */
-  resumeSlowStart(): void {
-    this.#ssthresh = Infinity;
+  /** Takes back `exitSlowStart`. Slow start then goes on up to `threshold`. */
+  resumeSlowStart(threshold = Infinity): void {
+    this.#ssthresh = threshold;
     this.#stage = undefined;
   }
 

@@ -20,8 +20,11 @@ export class MeasuredStart {
   /** The highest so far, in bytes a millisecond. */
   #rate = 0;
   #hasQueued = false;
+  #expected: number;
 
-  constructor(path: Path, segment: Segment) {
+  /** `expected` is the window that the path has carried before. It is a limit too, until the path carries more. */
+  constructor(path: Path, segment: Segment, expected = Infinity) {
+    this.#expected = expected;
     this.#path = path;
     this.#segment = segment;
   }
@@ -43,6 +46,8 @@ export class MeasuredStart {
     if (now - from.now > baseRtt / 2) this.#rate = Math.max(this.#rate, (this.#total - from.total) / (now - from.now));
     this.#hasQueued ||=
       Math.min(...this.#rtts) > baseRtt + Math.max(thresholds.minQueueMs, Math.min(minRtt / 8, MAX_RISE_MS));
-    return this.#hasQueued && this.#rate > 0 ? thresholds.startGain * this.#rate * baseRtt : Infinity;
+    if (this.#rate * minRtt > ((1 + thresholds.startGain) / 2) * this.#expected) this.#expected = Infinity;
+    const rate = this.#hasQueued && this.#rate > 0 ? this.#rate : Math.max(this.#rate, this.#expected / minRtt);
+    return thresholds.startGain * rate * baseRtt;
   }
 }

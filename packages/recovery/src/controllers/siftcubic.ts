@@ -122,6 +122,12 @@ class SiftCubic implements CongestionController {
     this.#fullAt = now;
   }
 
+  onCarefulResume({ window, expected, threshold }: { window: number; expected?: number; threshold?: number }): void {
+    this.#window.cwnd = window;
+    this.#window.resumeSlowStart(threshold);
+    this.#start = expected ? new MeasuredStart(this.#path, this.#segment, expected) : undefined;
+  }
+
   traceValues(): Record<string, number | undefined> {
     const { near } = this.#path;
     const { randomLoss, queueMs, jitterMs } = this.#segment;

@@ -102,6 +102,11 @@ export class SegmentModel implements Segment {
     return this.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
+  /** @internal An earlier connection found this random loss. It shows no loss to be random until this one has seen some. */
+  expect(randomLoss: number): void {
+    this.#rate.assume(Math.min(randomLoss, this.thresholds.maxRandomLoss), FIRST_PACKETS);
+  }
+
   /** `isLimited` says that the window is in use. */
   onRtt(rtt: number, isLimited: boolean, now: number): void {
     const { smoothedRtt } = this.#flow.rtt;

@@ -75,6 +75,12 @@ export class LossRate {
     this.#pairs += pairs;
   }
 
+  /** As if `packets` had been sent in pairs, and lost at `rate`. */
+  assume(rate: number, packets: number): void {
+    this.onArrived(packets, packets / 2);
+    this.#firsts += (rate * packets) / 2;
+  }
+
   onLost({ startsRun, isFirst, isSecond }: Loss): void {
     if (startsRun) this.#age(1 - 1 / MEMORY);
     this.#firsts += Number(isFirst);

@@ -24,11 +24,12 @@ export class Bottleneck {
   #acks = [];
   #nextAck = 0;
 
-  constructor(factory, { rate = 1200, rttMs = 50, queueMs = 200 } = {}) {
+  constructor(factory, { rate = 1200, rttMs = 50, queueMs = 200, hints = undefined } = {}) {
     this.rate = rate;
     this.#rttMs = rttMs;
     this.#queueMs = queueMs;
     this.sender = new Sender({
+      hints,
       controller: (path) => {
         this.controller = factory(path);
         return this.controller;

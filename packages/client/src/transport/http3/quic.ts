@@ -15,12 +15,16 @@ import {
   type QuicError,
   type Transmit,
 } from '../../../../quic/src/index.js';
+import type { PathVisit } from '../../cache/path-cache.js';
 import type { Target } from '../../policy/facts.js';
 import type { Cause } from '../../policy/resend.js';
 import type { ConnectionPlan, Dialable } from '../connection.js';
 import { type Circumstances, connectionFailure, unreachable } from './failures.js';
 import { ClientSockets } from './sockets.js';
 import { repeatSplitHello } from './split-hello.js';
+
+/** RFC 9000 §20.1. */
+const INVALID_TOKEN = 0x0b;
 
 /** A client's QUIC connection to one address, on its own sockets. A subclass speaks HTTP/3 on it, or WebTransport. */
 export abstract class QuicClient implements Dialable {
@@ -34,6 +38,7 @@ export abstract class QuicClient implements Dialable {
   readonly #onChange: () => void;
   readonly #gone = new Deferred<void>();
   #driver: Driver | undefined;
+  #visit: PathVisit | undefined;
   #hasSent = false;
 
   /** `onChange` is called after each turn, before that sends, and when the connection ends. */
@@ -95,16 +100,24 @@ export abstract class QuicClient implements Dialable {
     return { peer: this.peer, remote: this.target.remote, connected: this.connected, settings: this.plan.settings };
   }
 
-  #start(): void {
+  #start(withSession = true): void {
     const { serverName, settings } = this.plan;
     const own = { ...this.options(), remote: this.target.remote, ecn: this.sockets.ecn };
-    const quic = connect({ ...settings.connectOptions(serverName), ...own }, performance.now());
+    const common = settings.connectOptions(serverName);
+    const visit = settings.cache.visit(this.target.remote, serverName, common.versions?.[0] ?? 1);
+    const session = withSession ? (own.session ?? visit.session) : undefined;
+    const quic = connect({ ...common, ...own, session, hints: visit.hints }, performance.now());
+    let tokenRefused = false;
+    this.#visit = visit;
     this.quic = quic;
     this.sockets.feed(quic);
     this.#driver = new Driver(quic, {
       onEvent: (event) => {
         this.connected ||= event.type === 'connected';
         if (event.type !== 'closed') return this.onEvent(quic, event);
+        // RFC 9000 §8.1.3 has a server pass over a token that it cannot read, but nginx refuses it, as after a restart.
+        tokenRefused = !this.connected && session?.token !== undefined && event.error.errorCode === INVALID_TOKEN;
+        if (tokenRefused) return this.onEvent(quic, { type: 'early-data-rejected' });
         this.onTurn(quic);
         this.#end(connectionFailure(event.error, this.#circumstances), event.error);
       },
@@ -117,7 +130,11 @@ export abstract class QuicClient implements Dialable {
         this.sockets.send(data, transmit);
       },
       // RFC 9000 §10.2: an endpoint that can close its socket need not wait out the closing period.
-      onEnded: () => this.#release(),
+      onEnded: () => {
+        if (!tokenRefused || this.error) return this.#release();
+        this.#driver?.stop();
+        this.#start(false);
+      },
       onCrash: this.#onCrash,
     });
   }
@@ -143,6 +160,7 @@ export abstract class QuicClient implements Dialable {
   #end(error: TransferError, cause: Cause | QuicError): void {
     if (this.error) return;
     this.error = error;
+    if (this.connected && this.quic) this.#visit?.save(this.quic);
     this.onEnded(error, cause);
     this.#onChange();
   }
