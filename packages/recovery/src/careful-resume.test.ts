@@ -129,6 +129,18 @@ it('does not retreat from a loss that chance explains', () => {
   expect(path.congestionWindow / MSS).toBeGreaterThan(500);
 });
 
+it.each([
+  [undefined, 'unproven'],
+  [0.02, 'random'],
+])('with a remembered random loss of %s, a first loss after 300 packets is %s', (randomLoss, verdict) => {
+  const { flow } = start({ rate: 2 * MSS, hints: { randomLoss } });
+  const onCongestion = vi.fn();
+  flow.controller.onCongestion = onCongestion;
+  flow.loseEvery = 450;
+  while (onCongestion.mock.calls.length === 0) flow.run(1);
+  expect(onCongestion.mock.calls[0][0].verdict).toBe(verdict);
+});
+
 describe('what is saved', () => {
   it('is what the path carries, without its queue, and follows the path down', () => {
     const { flow, path } = start({ rate: 2 * MSS, hints: {} });

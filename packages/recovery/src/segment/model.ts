@@ -102,9 +102,11 @@ export class SegmentModel implements Segment {
     return this.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
-  /** @internal An earlier connection found this random loss. It shows no loss to be random until this one has seen some. */
+  /** @internal An earlier connection found this random loss. It counts as if this one had, in its first few packets. */
   expect(randomLoss: number): void {
-    this.#rate.assume(Math.min(randomLoss, this.thresholds.maxRandomLoss), FIRST_PACKETS);
+    const rate = Math.min(randomLoss, this.thresholds.maxRandomLoss);
+    this.#rate.assume(rate, FIRST_PACKETS);
+    this.#calm = { packets: FIRST_PACKETS, losses: rate * FIRST_PACKETS };
   }
 
   /** `isLimited` says that the window is in use. */
