@@ -41,7 +41,8 @@ it('stops doubling at the window that the path carried before', () => {
 
 it('goes on doubling where the path now carries much more', () => {
   const { peak } = start({ rate: 100 * MSS }, { ...SAVED, bytes: 200 * MSS });
-  expect(peak(850)).toBeGreaterThan(2000);
+  // Growth by 1.3 a round trip would reach under 2,500.
+  expect(peak(850)).toBeGreaterThan(5000);
 });
 
 it.each(['cubic', 'newreno', 'pacubic', 'bbr', 'bbr1'] as const)('leaves %s as it was published', (name) => {
@@ -91,6 +92,30 @@ it('keeps only the part of the jump that was used', () => {
   flow.run(300);
   expect(used / MSS).toBeGreaterThan(60);
   expect(path.congestionWindow).toBeLessThanOrEqual(2 * used);
+});
+
+it('jumps only once all that was sent before the first ACK has been acknowledged', () => {
+  const { flow, path, claimWindow } = start();
+  flow.run(1);
+  flow.sender.send(50, 30).ack(100, [[0, 9]]);
+  path.sendTime(MSS, 100);
+  expect(claimWindow).not.toHaveBeenCalled();
+  flow.sender.ack(150, [[0, 39]]).send(150, 200);
+  path.sendTime(MSS, 150);
+  expect(path.congestionWindow / MSS).toBe(500);
+});
+
+it('jumps to 6 MiB at most', () => {
+  expect(start({ rate: 1e7 }, { ...SAVED, bytes: 1e9 }).peak(102)).toBe((6 * 2 ** 20) / MSS);
+});
+
+it('gives up the jump after a round trip with no ACK, and after persistent congestion', () => {
+  const [silent, broken] = [start(), start()];
+  for (const { peak } of [silent, broken]) expect(peak(110)).toBe(500);
+  silent.path.sendTime(MSS, 220);
+  expect(silent.path.congestionWindow).toBe(silent.path.bytesInFlight);
+  broken.path.onPersistentCongestion(110);
+  expect(broken.path.congestionWindow).toBe(2 * MSS);
 });
 
 describe('after congestion in the jump', () => {
