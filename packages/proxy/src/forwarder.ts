@@ -16,6 +16,7 @@ import {
 } from '../../io/src/index.js';
 import { type Address, type Arrival, isLoopback, sameAddress } from '../../quic/src/index.js';
 import { Shares } from '../../sidekick/src/index.js';
+import { Upstream } from './upstream.js';
 
 export const DEFAULT_MAX_CLIENTS = 4096;
 export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
@@ -23,6 +24,9 @@ export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
 const MAX_WAITING = 32;
 /** In a full table or share, a client that has been quiet this long gives way to a new one. Keep-alives come more often. */
 const EVICT_AFTER_MS = 15_000;
+/** A server is gone once it has ignored this many tries. One is too few, as a client's last ACK draws no answer. */
+const MAX_TRIES = 3;
+const TRY_INTERVAL_MS = 1000;
 
 export interface ForwarderOptions {
   readonly listen: string;
@@ -50,6 +54,9 @@ interface Flow {
   socket: UdpSocket | undefined;
   activeAt: number;
   answered: boolean;
+  /** Datagrams since the server's last, counting one in each `TRY_INTERVAL_MS`. */
+  tries: number;
+  triedAt: number;
 }
 
 /** A UDP port in front of a server. Each client gets a socket of its own towards the server, as behind a NAT. */
@@ -62,8 +69,7 @@ export class Forwarder {
   readonly #shares: Shares;
   readonly #gatherer = new Gatherer();
   readonly #sweeper = new Pump((now) => this.#sweep(now));
-  /** The server's addresses. New clients go to the first. */
-  #upstreams: Address[] = [];
+  readonly #upstream = new Upstream();
   #socket: UdpSocket | undefined;
   #complained = false;
 
@@ -82,21 +88,28 @@ export class Forwarder {
   /** Resolves to the address that it listens on. */
   async open(): Promise<Address> {
     const { listen, upstream } = this.#options;
-    this.#upstreams = await resolveAll(parseDestination(upstream));
+    const name = parseDestination(upstream);
+    const found = await resolveAll(name);
     this.#socket = await listenUdp(listen, {
       onDatagram: (datagram, { remote, ecn = 0 }) => this.#listener.fromClient(datagram, remote, ecn),
     });
     const { address } = this.#socket;
-    if (!this.#upstreams.some((other) => leadsBack(other, address))) return address;
+    const usable = (addresses: readonly Address[]): boolean => !addresses.some((other) => leadsBack(other, address));
+    this.#upstream.follow(name, found, usable);
+    if (usable(found)) return address;
     this.close();
     throw invalidArgument(`this would relay to itself at ${upstream}: give the server's address`);
   }
 
   toServer(datagram: Buffer, client: Address, ecn: number): void {
     const key = keyOf(client);
-    const flow = this.#flows.get(key) ?? this.#admit(key, client);
+    const flow = this.#flowOf(key) ?? this.#admit(key, client);
     if (!flow) return;
     flow.activeAt = performance.now();
+    if (flow.activeAt - flow.triedAt >= TRY_INTERVAL_MS) {
+      flow.triedAt = flow.activeAt;
+      flow.tries++;
+    }
     if (flow.socket) this.#gatherer.send(flow.socket, datagram, undefined, ecn);
     else if (flow.waiting.length < MAX_WAITING) flow.waiting.push({ datagram: Buffer.from(datagram), ecn });
   }
@@ -114,12 +127,20 @@ export class Forwarder {
     this.#sweeper.stop();
     this.#gatherer.flush();
     this.#socket?.close();
-    this.#upstreams = [];
+    this.#upstream.close();
     for (const flow of this.#flows.values()) this.#forget(flow);
   }
 
+  /** A flow keeps its address for as long as the server answers there, or its name leads there. */
+  #flowOf(key: string): Flow | undefined {
+    const flow = this.#flows.get(key);
+    if (!flow || (flow.answered && flow.tries < MAX_TRIES) || this.#upstream.has(flow.upstream)) return flow;
+    this.#forget(flow);
+    return undefined;
+  }
+
   #admit(key: string, client: Address): Flow | undefined {
-    const [upstream] = this.#upstreams;
+    const upstream = this.#upstream.preferred;
     if (!upstream || this.#flows.size >= this.#maxClients || !this.#shares.hasRoom(client.host)) return undefined;
     const flow: Flow = {
       key,
@@ -129,6 +150,8 @@ export class Forwarder {
       socket: undefined,
       activeAt: 0,
       answered: false,
+      tries: 0,
+      triedAt: -Infinity,
     };
     if (this.#flows.size === 0) this.#sweeper.wake();
     this.#flows.set(key, flow);
@@ -136,6 +159,7 @@ export class Forwarder {
     const onError = (error: Error): void => this.#onUpstreamError(flow, error);
     const onDatagram = (datagram: Buffer, { ecn = 0 }: Arrival): void => {
       flow.answered = true;
+      flow.tries = 0;
       this.#complained = false;
       this.#listener.fromServer(datagram, client, ecn, key);
     };
@@ -151,7 +175,7 @@ export class Forwarder {
     if (!flow.answered) {
       // The client's next try goes to the name's next address.
       this.#forget(flow);
-      if (this.#upstreams[0] === flow.upstream) this.#upstreams = [...this.#upstreams.slice(1), flow.upstream];
+      this.#upstream.demote(flow.upstream);
     }
     if (this.#complained) return;
     this.#complained = true;

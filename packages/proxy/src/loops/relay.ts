@@ -3,7 +3,7 @@
  * Inside them, a port number stands for each client.
  */
 import { randomBytes } from 'node:crypto';
-import { formatAddress, Pump, parseDestination, resolveAll } from '../../../io/src/index.js';
+import { formatAddress, Pump, parseDestination } from '../../../io/src/index.js';
 import { type LoopsCounters, newCounters, type TunnelledDatagram, UdpTunnel } from '../../../loops/src/index.js';
 import type { Address } from '../../../quic/src/index.js';
 import { Forwarder } from '../forwarder.js';
@@ -24,8 +24,7 @@ export type RunningRelay = RunningLoops & { readonly address: Address };
 /** The node that clients send to. `peer` is the far node, or something that leads there. */
 export async function openNearRelay(options: LoopsOptions & { listen: string; peer: string }): Promise<RunningRelay> {
   const { listen, peer, onError } = options;
-  const hosts = (await resolveAll(parseDestination(peer))).map(({ host }) => host);
-  const tunnel = newTunnel('near', options, hosts);
+  const tunnel = newTunnel('near', options, parseDestination(peer).host);
   const ports = new ClientPorts();
   const pump = new Pump((now) => {
     const { carriers, datagrams } = tunnel.poll(now);
@@ -71,7 +70,7 @@ export async function openFarRelay(
       peers.delete(otherKey);
     }
     if (peers.size >= MAX_NEAR_NODES) return undefined;
-    return peers.set(key, { address, tunnel: newTunnel('far', options, [address.host]), heardAt: now }).get(key);
+    return peers.set(key, { address, tunnel: newTunnel('far', options, address.host), heardAt: now }).get(key);
   };
   // To the forwarder, a client is a near node's address and a port inside its tunnel.
   const toServer = (key: string, { sourcePort, data, ecn }: TunnelledDatagram): void =>
@@ -106,10 +105,10 @@ export async function openFarRelay(
   return run(forwarder, pump, () => [...peers.values()].reduce((sum, { tunnel }) => add(sum, tunnel.counters), past));
 }
 
-/** `hosts` are those that the other end may have, which decide how long a carrier's IP header is. */
-function newTunnel(end: 'near' | 'far', options: LoopsOptions, hosts: string[]): UdpTunnel {
+/** `host` is the other end's, and decides how long a carrier's IP header is. A name may move to IPv6 at any time. */
+function newTunnel(end: 'near' | 'far', options: LoopsOptions, host: string): UdpTunnel {
   const { mtu = DEFAULT_LOOPS_MTU, maxDelayMs } = options;
-  const carrierBytes = hosts.some((host) => host.includes(':') && !host.includes('.')) ? 48 : 28;
+  const carrierBytes = /^(?:::ffff:)?[\d.]+$/i.test(host) ? 28 : 48;
   return new UdpTunnel(end, { mtu: mtu - carrierBytes, maxDelayMs, random: randomBytes });
 }
 
