@@ -1,13 +1,27 @@
 /** `inspect` and tshark read the same captures, and must agree on each field. */
+import { readFileSync } from 'node:fs';
 import { afterAll, describe, expect, it } from 'vitest';
 import { toUfloat16 } from '../../packages/inspect/src/gquic/ack.js';
-import { bytesOf, CLIENT, mixedPcapng, pcap, SERVER, udp } from '../../packages/inspect/src/testing/captures.js';
+import {
+  bytesOf,
+  CLIENT,
+  mixedPcapng,
+  nflog,
+  pcap,
+  pcapng,
+  pppoe,
+  SERVER,
+  udp,
+} from '../../packages/inspect/src/testing/captures.js';
 import { googleQuic, srv6 } from '../../packages/inspect/src/testing/samples.js';
 import type { QuicVersion } from '../../packages/quic/src/index.js';
 import type { ListenerOptions } from '../../packages/server/src/http3-listener.js';
 import { type Crossing, Wire } from '../conformance/wire.js';
 import { cleanUp } from '../support/cleanup.js';
+import { tempFile } from '../support/files.js';
 import { listen, openClient } from '../support/http3.js';
+import { Namespace, noNamespaces } from '../support/namespaces.js';
+import { until } from '../support/program.js';
 import { bothViews, type Fields, type Json, recorded } from './support.js';
 
 afterAll(cleanUp);
@@ -128,6 +142,15 @@ const QUIC_FIELDS: Fields = {
   'tls.handshake.extensions_alpn_str': firstHello(({ alpn }) => alpn),
 };
 
+const hostOf = (endpoint: string, mark: string) =>
+  [endpoint.replace(/^\[|]?:\d+$/g, '')].filter((host) => host.includes(mark));
+const UDP_FIELDS: Fields = {
+  'ip.src': ({ source }) => hostOf(source, '.'),
+  'ipv6.src': ({ source }) => hostOf(source, ':'),
+  'udp.dstport': ({ destination }) => destination.split(':').at(-1),
+  'udp.length': ({ length }) => length + 8,
+};
+
 /** Records an upload from our client to our server, as far as tshark can follow it. */
 async function upload(portOffset: number, options: Partial<ListenerOptions>, quicVersion: QuicVersion) {
   const server = await listen(() => ({ status: 204 }), options);
@@ -179,6 +202,62 @@ describe.concurrent('tshark agrees with inspect', () => {
     });
     expect(inspect).toEqual(tshark);
     expect(unseen).toEqual([]);
+  });
+
+  it("on a router's PPP, PPPoE and NFLOG, in both byte orders", async () => {
+    const v4 = udp(CLIENT, SERVER, Buffer.from('abc'));
+    const v6 = udp({ host: '2001:db8::1', port: 1 }, { host: '2001:db8::2', port: 2 }, Buffer.from('abcde'));
+    const framed = (header: string, payload: Buffer) => Buffer.concat([bytesOf(header), payload]);
+    const macs = '02'.repeat(12);
+    const sections = (['little', 'big'] as const).flatMap((order) => {
+      const logged = (family: number, etherType: string, payload: Buffer) =>
+        nflog(order, family, [
+          [1, bytesOf(`${etherType} 0200`)],
+          [10, Buffer.from('odd: \0')],
+          [9, payload],
+          [12, bytesOf('00000001')],
+        ]);
+      const frames = [
+        [1, framed(`${macs} 8864`, pppoe(v4))],
+        [1, framed(`${macs} 88a8 0001 8100 0007 8864`, pppoe(v6))],
+        [113, framed(`0004 0001 0006 ${'02'.repeat(8)} 8864`, pppoe(v4))],
+        [9, framed('ff03 0057', v6)],
+        [9, framed('0021', v4)],
+        [9, framed('21', v4)],
+        [50, framed('ff03 0021', v4)],
+        [51, pppoe(v6)],
+        [239, logged(2, '0800', v4)],
+        [239, logged(10, '0000', v6)],
+        [239, logged(7, '8864', pppoe(v4))],
+      ] as const;
+      const blocks = pcapng(order);
+      return [
+        blocks.section(),
+        ...frames.flatMap(([linkType, frame], id) => [blocks.interface(linkType), blocks.enhanced(id, 0n, frame)]),
+      ];
+    });
+    const { inspect, tshark, lines } = await bothViews(Buffer.concat(sections), UDP_FIELDS);
+    expect(inspect).toEqual(tshark);
+    expect(lines.map(({ notes }) => notes)).toEqual(Array(22).fill([]));
+  });
+
+  it.skipIf(noNamespaces())('on what this kernel logs, whole and cut short', async () => {
+    const host = new Namespace('nflog');
+    const chain = (hook: string, options: string) =>
+      `chain ${hook}s { type filter hook ${hook} priority 0; udp dport 443 log group 5 queue-threshold 1 ${options}; }`;
+    host.sh('nft -f -', `table inet t { ${chain('output', 'prefix "ab"')}; ${chain('input', 'snaplen 61')}; }\n`);
+    const path = tempFile('nflog.pcap', '');
+    const capture = host.start(['dumpcap', '-q', '-P', '-i', 'nflog:5', '-c', '8', '-w', path]);
+    let isDone = false;
+    capture.outcome.then(() => (isDone = true));
+    await until('eight packets', () => {
+      host.sh('bash', 'for to in 127.0.0.1 ::1; do printf %0101d 1 > /dev/udp/$to/443; done');
+      return isDone;
+    });
+    const { inspect, tshark, unseen, lines } = await bothViews(readFileSync(path), UDP_FIELDS);
+    expect(inspect).toEqual(tshark);
+    expect(unseen).toEqual([]);
+    expect(lines.flatMap(({ notes }) => notes)).toContain('the snap length kept 61 of its 129 bytes');
   });
 
   it('on times and interfaces in a pcapng file of several sections', async () => {

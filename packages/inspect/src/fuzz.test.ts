@@ -76,7 +76,10 @@ describe('inspect', () => {
   });
 
   it('accounts for every packet, whatever its damage, link type and snap length', () => {
-    const linkType = fc.oneof({ weight: 5, arbitrary: fc.constant(101) }, fc.constantFrom(0, 1, 113, 276, 147));
+    const linkType = fc.oneof(
+      { weight: 5, arbitrary: fc.constant(101) },
+      fc.constantFrom(0, 1, 9, 51, 113, 239, 276, 147),
+    );
     const snapLength = fc.oneof(fc.constant(65_535), fc.nat(140));
     const damage = fc.array(edits, { minLength: 16, maxLength: 16 });
     fc.assert(

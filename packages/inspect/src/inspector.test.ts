@@ -4,7 +4,7 @@ import { JsonLines } from './output/json.js';
 import type { Output } from './output/summary.js';
 import { Timeline } from './output/timeline.js';
 import { Recent } from './recent.js';
-import { bytesOf, CLIENT, inspect, ip, pcap, SERVER, udp } from './testing/captures.js';
+import { bytesOf, CLIENT, inspect, ip, nflog, pcap, SERVER, udp } from './testing/captures.js';
 import { CONNECTION_ID, googleQuic, SidekickCapture, srv6 } from './testing/samples.js';
 
 const ID = CONNECTION_ID.toString('hex');
@@ -38,12 +38,38 @@ describe('below QUIC', () => {
     ['Linux cooked v1', 113, `0004 ${MACS} 86dd`],
     ['Linux cooked v2', 276, `86dd 0000 00000001 0001 04 06 ${'00'.repeat(8)}`],
     ['raw IP', 229, ''],
+    ["Ethernet with Broadcom's switch tag", 281, `${MACS} 00002001 86dd`],
+    ["Ethernet after Broadcom's switch tag", 282, `00002001 ${MACS} 86dd`],
+    ["Ethernet with Marvell's switch tag", 284, `${MACS} c0080000 86dd`],
+    ["Ethernet with Marvell's longer tag", 285, `${MACS} dada0000 c0080000 86dd`],
     ['macOS loopback', 0, '1e000000'],
     ['OpenBSD loopback', 108, '00000018'],
   ])('%s is read, and its trailer is left out', (_, linkType, header) => {
     const frame = Buffer.concat([bytesOf(header), udp(...V6, short(30)), Buffer.alloc(4)]);
     expect(inspect(pcap([frame], { linkType }))).toMatchObject([
       { source: '[2001:db8::1]:1', length: 30, content: { protocol: 'quic' }, notes: [] },
+    ]);
+  });
+
+  it.each([
+    ['PPPoE discovery', 1, `${MACS} 8863 1109 0000 0000`, []],
+    ['PPPoE discovery', 51, '1109 0000 0000', []],
+    ['PPP protocol 0xc021', 1, `${MACS} 8864 1100 0007 0002 c021`, []],
+    ['link', 51, '2100 0007 0002 0021', ['its PPPoE version and type are unknown']],
+    ['NFLOG with no packet', 239, '02000005 0500 0a00 00', []],
+    ['ARP', 239, '07000005 0800 0100 08060000 0500 0900 00', []],
+    ['link', 239, '02010005', ['its NFLOG version is unknown']],
+    ['link', 239, '02000005 0000 0100', ['the NFLOG header is incomplete']],
+  ])('a frame that holds no IP is named %s, in link type %i', (name, linkType, frame, notes) => {
+    expect(inspect(pcap([bytesOf(frame)], { linkType }))).toMatchObject([{ content: { name }, notes }]);
+  });
+
+  it('NFLOG is read from what the kernel copied, or the snap length kept', () => {
+    const packet = udp(...V6, short(100));
+    const frames = [61, 148].map((length) => nflog('little', 10, [[9, packet.subarray(0, length)]]));
+    expect(inspect(pcap(frames, { linkType: 239, snapLength: 99 }))).toMatchObject([
+      { length: 100, content: { protocol: 'quic' }, notes: ['the snap length kept 61 of its 148 bytes'] },
+      { length: 100, content: { protocol: 'quic' }, notes: ['the snap length kept 99 of its 156 bytes'] },
     ]);
   });
 

@@ -83,13 +83,15 @@ export class Inspector {
     this.#capture.end();
   }
 
-  #readFrame({ timeNs, interface: id, linkType, data, length }: CapturedPacket): Entry[] {
-    const notes = data.length < length ? [`the snap length kept ${data.length} of its ${length} bytes`] : [];
+  #readFrame(packet: CapturedPacket): Entry[] {
+    const { timeNs, interface: id, linkType, data, length } = packet;
+    const notes = truncation(packet);
     const entry: Entry = { frame: ++this.#frames, timeNs, interface: id, length, content: other('link'), notes };
     return attempt(entry, () => {
-      const link = readLink(linkType, data);
+      const link = readLink(packet);
       if (link && 'ip' in link) {
-        const span = { data: link.ip, length: length - (data.length - link.ip.length) };
+        const span = { data: link.ip, length: link.length ?? length - (data.length - link.ip.length) };
+        if (notes.length === 0) notes.push(...truncation(span));
         return this.#readIp(entry, span, { tap: `${id}/${link.tap}`, depth: 1 });
       }
       entry.content = link ? other(link.name) : { protocol: 'unknown-link', linkType };
@@ -150,6 +152,10 @@ export class Inspector {
 
 function other(name: string): Content {
   return { protocol: 'other', name };
+}
+
+function truncation({ data, length }: Span): string[] {
+  return data.length < length ? [`the snap length kept ${data.length} of its ${length} bytes`] : [];
 }
 
 function fragmentNote({ id, offset, more }: NonNullable<IpPacket['fragment']>, length: number): string {

@@ -64,7 +64,7 @@ async function run(path: string, { json, all, quicPort }: Flags): Promise<void> 
   }
   await print(output.finish());
   if (linkType !== undefined && output.summary.unknownLink === output.summary.frames) {
-    const known = 'only Ethernet, Linux cooked, raw IP and BSD loopback are read';
+    const known = 'only Ethernet, PPP, NFLOG, Linux cooked, raw IP and BSD loopback are read';
     throw new CliError(`${name} has link type ${linkType}, and ${known}`, EXIT.unreadable);
   }
 }

@@ -1,3 +1,4 @@
+import type { ByteOrder } from '../bytes.js';
 import { CaptureError } from '../errors.js';
 
 /** The most that is held of one record. Capture tools keep at most 256 KiB of a packet. */
@@ -10,6 +11,8 @@ export interface CapturedPacket {
   /** Within its section. */
   readonly interface: number;
   readonly linkType: number;
+  /** Of its file or section, which some link headers follow. */
+  readonly order: ByteOrder;
   readonly data: Buffer;
   /** More than `data` holds, if the snap length cut it. */
   readonly length: number;

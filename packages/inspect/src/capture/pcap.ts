@@ -28,6 +28,6 @@ export function* pcap({ order, nsPerTick }: PcapFlavour): Format {
     const captured = record.uint(4);
     if (captured > MAX_RECORD_LENGTH) throw damaged(`a packet claims ${captured} bytes`);
     const data = yield { read: captured };
-    yield { timeNs, interface: 0, linkType, data, length: Math.max(captured, record.uint(4)) };
+    yield { timeNs, interface: 0, linkType, order, data, length: Math.max(captured, record.uint(4)) };
   }
 }

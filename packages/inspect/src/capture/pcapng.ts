@@ -52,7 +52,7 @@ function* section(order: ByteOrder): Format<void> {
     if (length > MAX_RECORD_LENGTH) throw damaged(`a block claims ${length} bytes`);
     const body = new Cursor(yield { read: length - FRAMING_LENGTH }, 'a block', order);
     yield* trailer(length, order);
-    if (type !== BLOCK.interface) yield readPacket(type, body, interfaces);
+    if (type !== BLOCK.interface) yield { ...readPacket(type, body, interfaces), order };
     else if (interfaces.push(readInterface(body, order)) > MAX_INTERFACES) {
       throw damaged(`a section has more than ${MAX_INTERFACES} interfaces`);
     }
@@ -89,7 +89,7 @@ function readInterface(body: Cursor, order: ByteOrder): Interface {
   return found;
 }
 
-function readPacket(type: number, body: Cursor, interfaces: readonly Interface[]): CapturedPacket {
+function readPacket(type: number, body: Cursor, interfaces: readonly Interface[]): Omit<CapturedPacket, 'order'> {
   const id = type === BLOCK.simplePacket ? 0 : body.uint(type === BLOCK.enhancedPacket ? 4 : 2);
   const source = interfaces[id];
   if (!source) throw damaged(`a packet names interface ${id}, which its section does not describe`);

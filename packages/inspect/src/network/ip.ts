@@ -63,6 +63,12 @@ export function readIp(span: Span): IpPacket {
   throw new Malformed(`IP version ${version} is unknown`);
 }
 
+/** The whole packet's length, by its header. */
+export function claimedLength(data: Buffer): number {
+  const cursor = new Cursor(data, 'the IP header');
+  return cursor.uint(2) >> 12 === 4 ? cursor.uint(2) : IPV6_HEADER_LENGTH + cursor.skip(2).uint(2);
+}
+
 function readIpv4(span: Span): IpPacket {
   const cursor = new Cursor(span.data, 'the IPv4 header');
   const headerLength = 4 * (cursor.uint(1) & 0xf);

@@ -5,7 +5,7 @@ import { encodeMessage } from '../../../sidekick/src/messages.js';
 import type { Datagram } from '../network/ip.js';
 import { LINK_TYPE } from '../network/link.js';
 import { describeSidekick } from '../output/repair.js';
-import { bytesOf, inspect, type PcapOptions, pcap } from '../testing/captures.js';
+import { bytesOf, inspect, nflog, type PcapOptions, pcap, pppoe } from '../testing/captures.js';
 import { SidekickCapture } from '../testing/samples.js';
 import { SidekickReader } from './reader.js';
 
@@ -108,12 +108,29 @@ describe('quACKs in a capture', () => {
     expect(reasons).toContain('the capture lacks the start of this epoch');
   });
 
-  it('count once what a router captured on its way in and out', () => {
+  const cooked2 = (index: string) => (packet: Buffer) =>
+    Buffer.concat([bytesOf(`0800 0000 000000${index} 0001 00 06`), Buffer.alloc(8), packet]);
+  const sent = (etherType: string, payload: Buffer) =>
+    Buffer.concat([bytesOf(`0004 ${'00'.repeat(12)} ${etherType}`), payload]);
+  const logged = (type: number, value: string) => (packet: Buffer) =>
+    nflog('little', 2, [
+      [type, bytesOf(value)],
+      [9, packet],
+    ]);
+  it.each([
+    ['on its way in and out', LINK_TYPE.sll2, cooked2('01'), cooked2('02')],
+    [
+      'inside and outside PPPoE',
+      LINK_TYPE.sll,
+      (ip: Buffer) => sent('0800', ip),
+      (ip: Buffer) => sent('8864', pppoe(ip)),
+    ],
+    ['at two hooks', LINK_TYPE.nflog, logged(1, '08000000'), logged(1, '08000400')],
+    ['by two rules', LINK_TYPE.nflog, logged(10, '6100'), logged(10, '6200')],
+  ])('count once what a router captured %s', (_, linkType, first, second) => {
     const { packets, dropped } = new SidekickCapture().sendEach(SOME_LOSS).wait(100);
-    const cooked = (index: string, packet: Buffer) =>
-      Buffer.concat([bytesOf(`0800 0000 000000${index} 0001 00 06`), Buffer.alloc(8), packet]);
-    const twice = packets.flatMap((packet) => [cooked('01', packet), cooked('02', packet)]);
-    expect(read(twice, { linkType: LINK_TYPE.sll2 })).toMatchObject({
+    const twice = packets.flatMap((packet) => [first(packet), second(packet)]);
+    expect(read(twice, { linkType })).toMatchObject({
       missing: dropped.map((place) => `${2 * Number.parseInt(place, 10) - 1}.`),
       reasons: [],
     });

@@ -41,6 +41,23 @@ export function udp(from: Host, to: Host, payload: Uint8Array): Buffer {
   return ip(from.host, to.host, 17, header.bytes(payload).finish());
 }
 
+/** A PPPoE session's header, and PPP's. */
+export function pppoe(packet: Buffer): Buffer {
+  const protocol = packet.readUInt8() >> 4 === 4 ? 0x21 : 0x57;
+  const header = new Builder().uint(4, 0x1100_0007).uint(2, packet.length + 2);
+  return header.uint(2, protocol).bytes(packet).finish();
+}
+
+/** A netfilter log message of a Linux address family. */
+export function nflog(order: ByteOrder, family: number, attributes: [type: number, value: Buffer][]): Buffer {
+  const out = new Builder(order).bytes(Buffer.of(family, 0, 0, 5));
+  for (const [type, value] of attributes) {
+    out.uint(2, value.length + 4).uint(2, type);
+    out.bytes(value).bytes(Buffer.alloc(-value.length & 3));
+  }
+  return out.finish();
+}
+
 export interface PcapOptions {
   linkType?: number;
   order?: ByteOrder;
