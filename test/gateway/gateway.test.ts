@@ -146,6 +146,31 @@ describe('a request', () => {
     expect(seen.map(({ path }) => path)).toEqual(['/first', '/between', '/second']);
   });
 
+  it('may be one of 32 that wait on a connection, which is closed at the next', async () => {
+    const { host, port, errors } = await withServer(({ path }) => (path === '/' ? { status: 204 } : never()));
+    const wire = dial(port);
+    const pipeline = (path: string, count: number) =>
+      wire.write(`GET ${path} HTTP/1.1\r\nHost: ${host}\r\n\r\n`.repeat(count));
+    for (const total of [32, 64]) {
+      pipeline('/', 32);
+      await until('their answers', () => wire.received.match(/ 204 /g)?.length === total);
+    }
+    pipeline('/never', 40);
+    await wire.closed;
+    expect(errors).toEqual(['a connection was closed, as it had over 32 requests waiting']);
+  });
+
+  it.each([
+    ['OPTIONS', '2', 200, '1'],
+    ['TRACE', '1', 200, '0'],
+    ['TRACE', '0', 501, undefined],
+    ['GET', '0', 200, '0'],
+  ])('by %s with Max-Forwards %s gets %i, and goes on with %s', async (method, hops, status, left) => {
+    const { ask, seen } = await withServer();
+    const response = await ask(`${method} /`, [`Max-Forwards: ${hops}`]);
+    expect([statusOf(response), seen[0]?.headers['max-forwards']]).toEqual([status, left]);
+  });
+
   it.each([
     ['with a length', 'Content-Length: 10', 'half'],
     ['in chunks', CHUNKED, '4\r\nhalf\r\n'],
@@ -220,6 +245,18 @@ describe('a response', () => {
     expect(response).toContain('filename="\xc3\xa9"');
     expect(response).not.toMatch(/alt-svc|proxy-authenticate/);
     expect(response.endsWith(`\r\n\r\n${body.toString('latin1')}`)).toBe(true);
+  });
+
+  it.each([
+    ['GET', { 'content-length': 2 }],
+    ['GET', {}],
+    ['HEAD', { 'content-length': 2 }],
+  ])('to %s with %j keeps the bytes of its headers', async (method, length) => {
+    const headers = { ...length, location: '/\xc3\xa9', 'content-disposition': 'attachment; filename=\xe9' };
+    const { ask } = await withServer(() => ({ status: 201, headers, body: [Buffer.from('hi')] }));
+    expect(await ask(`${method} /`)).toContain(
+      'location: /\xc3\xa9\r\ncontent-disposition: attachment; filename=\xe9\r\n',
+    );
   });
 
   it.each([

@@ -90,7 +90,8 @@ async function relay(
   const fields = toFields(answer.headers);
   const mayChunk = httpVersion === '1.1' && method !== 'HEAD' && answer.status !== 204 && answer.status !== 304;
   response.writeHead(answer.status, fromFields(responseHeaders(fields, route, mayChunk)));
-  response.flushHeaders();
+  // `flushHeaders` would send a header's bytes above 127 as UTF-8.
+  response.write('', 'latin1');
   await pipeline(answer.body, response, { end: false, signal });
   response.addTrailers(
     endToEnd(toFields(answer.trailers), fields).map(([name, value]): [string, string] => [name, value]),

@@ -18,6 +18,8 @@ import type { Address } from '../../quic/src/index.js';
 import { forward } from './forward.js';
 
 const MAX_CONNECTIONS = 256;
+/** On one connection. Node reads on while they wait, so nothing else bounds them. */
+const MAX_PIPELINED = 32;
 const MAX_HEAD_BYTES = 64 * 1024;
 const HEAD_TIMEOUT_MS = 60_000;
 /** Longer than Go's 90 s, so that the program closes first, and no request meets a closing connection. */
@@ -55,9 +57,20 @@ export async function gateway(options: GatewayOptions): Promise<Gateway> {
   const bind = await resolveOne(wanted);
   const client = new Client(only<ClientOptions>(CLIENT_OPTIONS, options));
   const server = createServer(onError);
+  const unanswered = new WeakMap<Socket, Set<ServerResponse>>();
   const onRequest = (request: IncomingMessage, response: ServerResponse): void => {
-    response.on('close', () => server.listening || server.closeIdleConnections());
-    forward(request, response, client, site).catch(onError);
+    const { socket } = request;
+    const queue = unanswered.get(socket) ?? new Set();
+    unanswered.set(socket, queue.add(response));
+    response.on('close', () => {
+      queue.delete(response);
+      if (!server.listening) server.closeIdleConnections();
+    });
+    if (queue.size <= MAX_PIPELINED) forward(request, response, client, site).catch(onError);
+    else if (!socket.destroyed) {
+      socket.resetAndDestroy();
+      onError(new Error(`a connection was closed, as it had over ${MAX_PIPELINED} requests waiting`));
+    }
   };
   server.on('request', onRequest).on('checkContinue', onRequest);
   await once(server.listen(bind), 'listening').catch((cause) => {

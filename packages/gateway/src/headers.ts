@@ -14,9 +14,10 @@ export function endToEnd(fields: readonly Field[], headers = fields): Field[] {
   return fields.filter(([name]) => name === 'te' || !(HOP_BY_HOP.test(name) || named.includes(name)));
 }
 
-export function requestHeaders(fields: readonly Field[], { local, upstream, host }: Route): Field[] {
+export function requestHeaders(fields: readonly Field[], { local, upstream, host, hopsLeft }: Route): Field[] {
   const move = (reference: string): string => moved(reference, local, upstream);
   const rewritten = endToEnd(fields).map(([name, value]): Field => {
+    if (name === 'max-forwards' && hopsLeft !== undefined) return [name, `${hopsLeft}`];
     // RFC 4918 §10.3 and §10.4: a server takes a resource on any other origin for another server's.
     if (name === 'destination') return [name, move(value)];
     return [name, name === 'if' ? value.replace(/(?<=<)[^>]*/g, move) : value];
@@ -27,8 +28,12 @@ export function requestHeaders(fields: readonly Field[], { local, upstream, host
 export function responseHeaders(fields: readonly Field[], { local, upstream }: Route, mayChunk: boolean): Field[] {
   // RFC 9112 §7.1.2: only a chunked body can have trailers.
   const unwanted = mayChunk && fields.some(([name]) => name === 'trailer') ? 'content-length' : 'trailer';
+  // Node re-encodes a Content-Disposition that comes after Content-Length.
+  const lengthLast = ([a]: Field, [b]: Field): number =>
+    Number(a === 'content-length') - Number(b === 'content-length');
   return endToEnd(fields)
     .filter(([name]) => name !== unwanted)
+    .sort(lengthLast)
     .map(([name, value]) => [name, /^(?:content-)?location$/.test(name) ? moved(value, upstream, local) : value]);
 }
 

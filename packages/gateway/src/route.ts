@@ -32,6 +32,8 @@ export interface Route {
   readonly host: string;
   /** The path and query, as they came. */
   readonly path: string;
+  /** What Max-Forwards becomes, if it counts for this request. */
+  readonly hopsLeft: number | undefined;
 }
 
 /** @throws Refusal */
@@ -47,14 +49,23 @@ export function routeOf(request: IncomingMessage, { upstream, name }: Site): Rou
   // RFC 9112 §3.2.2: the target's authority counts before Host.
   const local = originOf(authority ?? host);
   if (!local || otherHosts.length > 0) throw new Refusal(400, 'a request has to name one valid host');
+  const hopsLeft = hopsLeftOf(request);
   if (upstream) {
-    if (isOwn(local, request, name)) return { local, upstream, host: upstream.host, path };
+    if (isOwn(local, request, name)) return { local, upstream, host: upstream.host, path, hopsLeft };
     throw new Refusal(421, `${local.host} is not this gateway: use the address that it listens on`);
   }
   if (!authority) throw new Refusal(400, 'this gateway has no upstream: use it as the HTTP proxy for an http:// URL');
   // A signature covers Host as it was spelt. A URL forgets port 80, which so becomes 443.
   const signedHost = originOf(host)?.host === local.host ? host : authority;
-  return { local, upstream: new URL(`https://${local.host}`), host: signedHost, path };
+  return { local, upstream: new URL(`https://${local.host}`), host: signedHost, path, hopsLeft };
+}
+
+/** RFC 9110 §7.6.2. */
+function hopsLeftOf({ method, headers }: IncomingMessage): number | undefined {
+  const hops = String(headers['max-forwards']);
+  if ((method !== 'OPTIONS' && method !== 'TRACE') || !/^\d+$/.test(hops)) return undefined;
+  if (Number(hops) > 0) return Math.min(Number(hops) - 1, Number.MAX_SAFE_INTEGER);
+  throw new Refusal(501, `Max-Forwards is 0, and the gateway answers no ${method} itself`);
 }
 
 function originOf(authority: string): URL | undefined {
