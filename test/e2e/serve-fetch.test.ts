@@ -204,6 +204,12 @@ it.each([
   expect(await text(socket)).toMatch(expected);
 });
 
+it.each(['curl', 'curl-h3'])("answers %s -0, and keeps the bytes of a feed's headers", async (program) => {
+  const { url } = await start(() => new Response(new Blob(['hello']).stream(), { headers: { 'x-a': '\xe9' } }));
+  const { stdout } = await new Program(program, ['-sik0', url]).finish();
+  expect(stdout.toString('latin1')).toMatch(/\r\nx-a: \xe9\r\n.*\r\n\r\nhello$/s);
+});
+
 it('passes on a response that fetch has decoded', async () => {
   const headers = { 'content-encoding': 'gzip', trailer: 'sum' };
   const upstream = createHttpServer((_, response) => response.writeHead(200, headers).end(gzipSync('hello')));

@@ -65,7 +65,8 @@ export class TcpExchange implements ServerExchange {
     const response = this.#response as ServerResponse;
     response.writeHead(status, headers);
     // A body of no stated length may be a feed, whose first event is long in coming.
-    if (this.#hasBody && this.#length === undefined) response.flushHeaders();
+    // `flushHeaders` would send a header's bytes above 127 as UTF-8.
+    if (this.#hasBody && this.#length === undefined) response.write('', 'latin1');
   }
 
   write(chunk: Uint8Array): boolean {

@@ -47,6 +47,11 @@ export class TcpListener {
     this.#server = process.getBuiltinModule('node:http2').createSecureServer(options, this.#onRequest);
     // Node would cut off any HTTP/1.1 upload after five minutes.
     Object.assign(this.#server, { requestTimeout: 0, maxHeaderSize: SETTINGS.maxHeaderListSize });
+    // Node's list lacks HTTP/1.0, which is all that `curl -0` offers, and its server takes that by the later name.
+    Object.assign(this.#server, { ALPNProtocols: Buffer.from('\x02h2\x08http/1.1\x08http/1.0') });
+    this.#server.prependListener('secureConnection', (socket) => {
+      if (socket.alpnProtocol === 'http/1.0') socket.alpnProtocol = 'http/1.1';
+    });
     this.#server.on('checkContinue', this.#onRequest).on('connection', (socket: Socket) => this.#accept(socket));
     this.#server.on('session', (session) => this.#connections.get(keyOf(session.socket))?.onSession(session));
   }
