@@ -16,6 +16,7 @@ const RAW: Record<string, string> = {
   short: 'HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\nhalf',
   hints: 'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok',
   escape: 'HTTP/1.1 200 OK\r\nX-A: \x1b[2J\r\nContent-Length: 2\r\n\r\nok',
+  chatty: `HTTP/1.1 103 Early Hints\r\nLink: ${'a'.repeat(10_000)}\r\n\r\n`.repeat(700),
   nothing: '',
   nonsense: 'this is no HTTP\r\n\r\n',
 };

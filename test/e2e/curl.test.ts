@@ -63,6 +63,13 @@ it('does not retry once part of a document is on standard output', async () => {
   expect(stderr).toContain('cannot be taken back');
 });
 
+it('shows the head of a switch of protocols, and says that it goes no further', async () => {
+  const upgrade = `${a}/?status=101&h=Upgrade:websocket&h=Connection:Upgrade`;
+  const { code, stdout, stderr } = await curl(['-i', '-H', 'Upgrade: websocket', upgrade]);
+  expect([code, stderr]).toEqual([1, 'curl: (1) switching protocols is not supported\n']);
+  expect(String(stdout)).toMatch(/^HTTP\/1.1 101 .*Upgrade: websocket/s);
+});
+
 it('does not follow a redirect with a pipe that cannot be read again', async () => {
   const { code } = await curl(['-LT', '-', `${a}/x?status=307&to=/y`], Buffer.alloc(8 * 2 ** 20));
   expect([code, site.requests.length]).toEqual([65, 1]);

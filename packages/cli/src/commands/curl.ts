@@ -47,14 +47,17 @@ async function runAll(operations: readonly Flags[]): Promise<number> {
   for (const [index, flags] of operations.entries()) {
     const operation = await prepare(flags, cookies);
     cookies = operation.cookies ?? cookies;
+    let stops = false;
     for (const job of jobsOf(flags)) {
       const report = await runJob(operation, job);
       writeOuts[index]?.(report);
       exitCode = report.exitCode;
-      if (exitCode && flags.on('fail-early')) break;
+      // As in curl, a file for -T that cannot be opened ends the run, so that no later success hides it.
+      stops = exitCode !== 0 && (flags.on('fail-early') || (exitCode === EXIT.unreadable && !report.url));
+      if (stops) break;
     }
     await Promise.all([saveCookies(operation), operation.connections.pool.close()]);
-    if (exitCode && flags.on('fail-early')) break;
+    if (stops) break;
   }
   return exitCode;
 }

@@ -25,7 +25,12 @@ export function signature({ url, method, body }: Request, sources: HeaderSources
   const hash = service === 's3' && body && !content.data ? 'UNSIGNED-PAYLOAD' : digest.digest('hex');
   const json =
     flags.text('json') === undefined ? {} : { accept: 'application/json', 'content-type': 'application/json' };
-  const given = Object.fromEntries(typed.map(([name, value]) => [name.toLowerCase(), value.trim()]));
+  const given: Record<string, string> = {};
+  for (const [name, value] of typed) {
+    // A repeated header is signed as a list. The library takes text, and the value is its bytes.
+    const [key, text] = [name.toLowerCase(), Buffer.from(value, 'latin1').toString().trim()];
+    given[key] = Object.hasOwn(given, key) ? `${given[key]},${text}` : text;
+  }
   const request = {
     ...{ host: url.host, method, path: displayUrl(url).slice(url.origin.length), region, service },
     headers: { [CONTENT_HASH]: hash, ...json, ...given },

@@ -33,10 +33,11 @@ export class Conditions {
   haveAll({ status, headers }: ResponseHead): boolean {
     if (this.#offset > 0)
       return status === RANGE_NOT_SATISFIABLE || (status === 200 && contentLengthOf(headers) === this.#offset);
-    if (!this.#time) return false;
+    if (status === NOT_MODIFIED) return true;
+    if (!this.#time || this.headers.Range) return false;
     // A server may take no notice of the condition.
     const modified = Date.parse(String(headers['last-modified']));
-    return status === NOT_MODIFIED || (status < 300 && (this.#older ? modified >= this.#time : modified <= this.#time));
+    return status < 300 && (this.#older ? modified >= this.#time : modified <= this.#time);
   }
 
   /** @throws CliError if the body would be added to a file that it is not the rest of. */

@@ -8,12 +8,13 @@ import {
   Settings,
   SYSTEM_NETWORK,
 } from '../../../client/src/index.js';
-import { type HostPort, type Lookup, systemLookup, TransferError } from '../../../io/src/index.js';
+import { TransferError } from '../../../io/src/index.js';
 import { certificatesOf, checkFileType } from '../certificates.js';
 import { CliError, EXIT } from '../failure.js';
 import type { Flags } from './flags.js';
 
 const CONNECT_TIMEOUT_MS = 300_000;
+const BRACKETS = /[[\]]/g;
 
 export const PHASES = ['namelookup', 'connect', 'appconnect', 'pretransfer', 'starttransfer'] as const;
 export type Phase = (typeof PHASES)[number];
@@ -24,9 +25,11 @@ export class Connections {
   readonly reached = new Map<Phase, number>();
   readonly #all = new Set<Connection>();
   readonly #flags: Flags;
+  readonly #fixed: ReadonlyMap<string, string[]>;
 
   private constructor(flags: Flags, settings: Settings) {
     this.#flags = flags;
+    this.#fixed = fixedAddresses(flags);
     this.pool = new Pool(settings, {
       clock: SYSTEM_NETWORK.clock,
       resolve: this.#resolve,
@@ -51,7 +54,6 @@ export class Connections {
       http3Only: version === 'http3-only',
       tcpOnly: version === 'http1.1' || version === 'http2',
       proxyRule: curlProxyRule(proxy),
-      lookup: lookupOf(flags),
       connectTimeoutMs: flags.milliseconds('connect-timeout') ?? CONNECT_TIMEOUT_MS,
       stallTimeoutMs: 0,
     });
@@ -67,13 +69,14 @@ export class Connections {
     if (!this.reached.has(phase)) this.reached.set(phase, performance.now());
   }
 
-  readonly #resolve: Network['resolve'] = async (host, lookup) => {
-    const addresses = await SYSTEM_NETWORK.resolve(host, lookup);
+  readonly #resolve: Network['resolve'] = async ({ host, port }) => {
+    const fixed = this.#fixed.get(`${host}:${port}`) ?? this.#fixed.get(`*:${port}`) ?? [host];
+    const addresses = (await Promise.all(fixed.map((host) => SYSTEM_NETWORK.resolve({ host, port })))).flat();
     this.mark('namelookup');
     const family = this.#flags.choice('ipv4', 'ipv6')?.at(-1);
     const usable = addresses.filter((address) => !family || isIP(address.host) === Number(family));
     if (usable.length > 0) return usable;
-    throw new TransferError('ERR_NO_CONNECTION', `${host.host} has no IPv${family} address`);
+    throw new TransferError('ERR_NO_CONNECTION', `${host} has no IPv${family} address`);
   };
 
   readonly #connection: Network['connection'] = (plan, listener) => {
@@ -93,15 +96,15 @@ export class Connections {
   };
 }
 
-function lookupOf(flags: Flags): Lookup {
+/** Those of --resolve, by `HOST:PORT`. The host may itself be an address. */
+function fixedAddresses(flags: Flags): Map<string, string[]> {
   const fixed = new Map<string, string[]>();
   for (const text of flags.texts('resolve')) {
-    const [, host = '', port, list = ''] = /^\+?([^:]+):(\d+):(.+)$/.exec(text) ?? [];
-    const addresses = list.replace(/[[\]]/g, '').split(',');
+    const [, host = '', port, list = ''] = /^\+?(\[.+?\]|[^:]+):(\d+):(.+)$/.exec(text) ?? [];
+    const addresses = list.replace(BRACKETS, '').split(',');
     if (!addresses.every(isIP))
       throw new CliError(`--resolve takes HOST:PORT:ADDRESS, not ${text}`, EXIT.badOptionSyntax);
-    fixed.set(`${host.toLowerCase()}:${Number(port)}`, addresses);
+    fixed.set(`${host.replace(BRACKETS, '').toLowerCase()}:${Number(port)}`, addresses);
   }
-  return async ({ host, port }: HostPort) =>
-    fixed.get(`${host}:${port}`) ?? fixed.get(`*:${port}`) ?? systemLookup({ host, port });
+  return fixed;
 }

@@ -11,6 +11,9 @@ const HTTP_ONLY = '#HttpOnly_';
 const NETSCAPE_LINE = /^\.?(\S+)\s+(TRUE|FALSE)\s+(\S+)\s+(TRUE|FALSE)\s+(\d+)\s+([^\s]+)[\t ]?(.*)$/i;
 /** RFC 6265bis §5.5. */
 const MAX_AGE_MS = 400 * 24 * 3600_000;
+/** As in curl: of a name and its value, and in one response. */
+const MAX_COOKIE_BYTES = 4096;
+const MAX_NEW_COOKIES = 50;
 
 export class Cookies {
   readonly #store = new MemoryCookieStore();
@@ -49,10 +52,11 @@ export class Cookies {
   }
 
   async keep({ url, headers }: ResponseHead, sent: readonly Field[]): Promise<void> {
-    for (const text of [headers['set-cookie'] ?? []].flat()) {
+    for (const text of [headers['set-cookie'] ?? []].flat().slice(0, MAX_NEW_COOKIES)) {
       const cookie = Cookie.parse(text);
+      if (!cookie || cookie.key.length + cookie.value.length > MAX_COOKIE_BYTES) continue;
       // A tab would add a field to the cookie's line in the file.
-      if (!cookie || `${cookie.key}${cookie.value}${cookie.path}`.includes('\t')) continue;
+      if (`${cookie.key}${cookie.value}${cookie.path}`.includes('\t')) continue;
       // The library counts Max-Age from each use, and the file has only dates.
       if (cookie.isPersistent())
         cookie.expires = new Date(Date.now() + Math.max(Math.min(cookie.TTL(), MAX_AGE_MS), -1));
@@ -73,7 +77,9 @@ export class Cookies {
 
 /** As in curl, a Host header says whose cookies they are. */
 function scopeOf(url: URL, fields: readonly Field[]): string {
-  return `${url.protocol}//${fields.find(([name]) => /^host$/i.test(name))?.[1] ?? url.host}${url.pathname}`;
+  const host = fields.find(([name]) => /^host$/i.test(name))?.[1] ?? url.host;
+  // The library decodes the path, which would let a server write lines of its own into the file.
+  return `${url.protocol}//${host}${url.pathname.replaceAll('%', '%25')}`;
 }
 
 function mostSpecificFirst(a: Cookie, b: Cookie): number {

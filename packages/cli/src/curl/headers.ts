@@ -75,9 +75,9 @@ export function credentialsFor(url: URL, { flags, netrc, first }: HeaderSources)
   const source = home && !url.username ? first : url;
   const [name, password] = [percentDecode(source.username), percentDecode(source.password)];
   const entry = netrc.find(
-    ({ machine, login }) => (machine ? machine === url.hostname : home) && (!name || login === name),
+    ({ machine, login = name }) => (machine ? machine === url.hostname : home) && (!name || login === name),
   );
-  if (entry && !(password && flags.on('netrc-optional'))) return `${entry.login ?? ''}:${entry.password ?? ''}`;
+  if (entry && !(password && flags.on('netrc-optional'))) return `${entry.login ?? name}:${entry.password ?? ''}`;
   return name || password ? `${name}:${password}` : undefined;
 }
 
@@ -85,7 +85,7 @@ function authorizationFor(url: URL, sources: HeaderSources): string | undefined 
   const { flags, first } = sources;
   if (flags.text('aws-sigv4') !== undefined) return undefined;
   const token = flags.text('oauth2-bearer');
-  if (token !== undefined) return url.origin === first.origin ? `Bearer ${token}` : undefined;
+  if (token !== undefined) return url.origin === first.origin ? bytesOf(`Bearer ${token}`) : undefined;
   const credentials = credentialsFor(url, sources);
   return credentials && `Basic ${Buffer.from(credentials).toString('base64')}`;
 }

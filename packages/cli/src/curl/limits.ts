@@ -12,9 +12,8 @@ const FIRST_DELAY_MS = 1000;
 const MAX_DELAY_MS = 600_000;
 const SPEED_TIME_MS = 30_000;
 
-/** Holds a try to -m, -y and -Y until `stop` is called. */
-export function watch(flags: Flags, report: Report): { signal: AbortSignal; stop(): void } {
-  const controller = new AbortController();
+/** Holds a try to -m, -y and -Y until the result is called. */
+export function watch(flags: Flags, report: Report, controller: AbortController): () => void {
   const abort = (problem: string): void => controller.abort(new TransferError('ERR_TIMEOUT', `Operation ${problem}`));
   const maxMs = flags.milliseconds('max-time');
   const deadline = maxMs && setTimeout(abort, maxMs, `timed out after ${maxMs} milliseconds`);
@@ -24,9 +23,11 @@ export function watch(flags: Flags, report: Report): { signal: AbortSignal; stop
   const meter = setInterval(() => {
     const before = moved;
     moved = report.uploaded + report.downloaded;
-    if (report.remote && moved - before < (least * periodMs) / 1000) abort(`too slow: under ${least} bytes a second`);
+    // The count falls at a redirect.
+    const isSlow = moved >= before && moved - before < (least * periodMs) / 1000;
+    if (report.remote && isSlow) abort(`too slow: under ${least} bytes a second`);
   }, periodMs).unref();
-  return { signal: controller.signal, stop: () => [deadline, meter].forEach(clearTimeout) };
+  return () => [deadline, meter].forEach(clearTimeout);
 }
 
 /** How long to wait before the next try, if there is to be one. `elapsedMs` counts from the first. */

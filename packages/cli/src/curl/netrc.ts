@@ -30,7 +30,7 @@ export function netrcOf(flags: Flags): NetrcEntry[] {
     const entry = entries.at(-1);
     if (keyword === 'machine') entries.push({ machine: words.shift()?.toLowerCase() ?? '' });
     else if (keyword === 'default') entries.push({ machine: undefined });
-    else if (entry && (keyword === 'login' || keyword === 'password')) entry[keyword] = words.shift() ?? '';
+    else if (entry && (keyword === 'login' || keyword === 'password')) entry[keyword] ??= words.shift() ?? '';
   }
   return entries;
 }

@@ -66,9 +66,13 @@ function headDump(flags: Flags): Operation['dumpHead'] {
   const stream = path === '-' ? process.stdout : process.stderr;
   if (path === '-' || path === '%') return (lines) => stream.write(headBytes(lines, stream.isTTY));
   createDirectories(flags, path);
+  const file = writing(path, () => openSync(path, 'w'));
+  return (lines) => writing(path, () => appendFileSync(file, headBytes(lines, isatty(file))));
+}
+
+function writing<Result>(path: string, write: () => Result): Result {
   try {
-    const file = openSync(path, 'w');
-    return (lines) => appendFileSync(file, headBytes(lines, isatty(file)));
+    return write();
   } catch (error) {
     throw new CliError(`cannot write ${path}: ${describe(error)}`, EXIT.unwritable);
   }

@@ -16,6 +16,10 @@ export function headBytes(lines: readonly string[], terminal: boolean | undefine
   );
 }
 
+export function trace(flags: Flags, prefix: string, lines: readonly string[]): void {
+  if (flags.on('verbose')) process.stderr.write(headBytes(lines, process.stderr.isTTY, prefix));
+}
+
 export function warn(flags: Flags, text: string): void {
   if (!flags.on('silent')) process.stderr.write(`Warning: ${printable(text)}\n`);
 }

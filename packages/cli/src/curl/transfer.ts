@@ -15,10 +15,13 @@ import { type HeaderSources, headersFor } from './headers.js';
 import { retryDelay, watch } from './limits.js';
 import { Output } from './output.js';
 import { follow } from './redirect.js';
-import { headBytes, reportError } from './terminal.js';
+import { headBytes, reportError, trace } from './terminal.js';
 import { type Job, urlOf } from './urls.js';
 import { wire } from './wire.js';
 import { newReport, type Report } from './write-out.js';
+
+/** Of all the heads in one try, as in curl. A server could send 1xx responses for ever. */
+const MAX_HEADER_BYTES = 6000 * 1024;
 
 /** What the URLs of an operation share. */
 export interface Operation extends Pick<HeaderSources, 'flags' | 'typed' | 'netrc' | 'content'> {
@@ -76,6 +79,7 @@ class Try {
   readonly #report: Report;
   /** Heads that -i has yet to write. */
   readonly #heads: string[][] = [];
+  readonly #controller = new AbortController();
   #keepsFile = false;
 
   constructor(context: Context, report: Report) {
@@ -89,20 +93,15 @@ class Try {
     const report = this.#report;
     this.#context.connections.reached.clear();
     const display = await progressDisplay(!flags.on('silent') && !flags.on('no-progress-meter') && !output.isTerminal);
-    const { signal, stop } = watch(flags, report);
+    const stop = watch(flags, report, this.#controller);
     const request: Request = {
-      ...{
-        url: first,
-        method: flags.text('request') ?? content.method,
-        headers: [],
-        body: content.body,
-        signal,
-        history: {},
-      },
-      onProgress(progress) {
-        if (content.body && !report.head) report.uploaded = progress.bytes;
-        display.onProgress?.(progress);
-      },
+      url: first,
+      method: flags.text('request') ?? content.method,
+      headers: [],
+      body: content.body,
+      signal: this.#controller.signal,
+      history: {},
+      onProgress: display.onProgress,
       receive: (head, body) => this.#receive(request, head, body),
     };
     try {
@@ -112,16 +111,14 @@ class Try {
       fail(flags, report, error instanceof Error && error.cause instanceof CliError ? error.cause : error);
     }
     stop();
+    await this.#writeHeads().catch((error) => fail(flags, report, error));
     await output.close(report.exitCode === 0 && !this.#keepsFile).catch((error) => fail(flags, report, error));
     return request;
   }
 
   get #send(): Send {
-    const { flags, content, connections, bytesPerSecond, dumpHead } = this.#context;
+    const { flags, content, connections, bytesPerSecond } = this.#context;
     const report = this.#report;
-    const trace = (prefix: string, lines: readonly string[]): void => {
-      if (flags.on('verbose')) process.stderr.write(headBytes(lines, process.stderr.isTTY, prefix));
-    };
     const onRedirect = (): void => {
       report.redirects++;
       report.redirectedAt = performance.now();
@@ -131,15 +128,14 @@ class Try {
         connections.mark('pretransfer');
         report.remote = remote;
         if (flags.on('verbose')) process.stderr.write(`* Connected to ${remote?.host} port ${remote?.port}\n`);
-        trace('> ', lines);
+        trace(flags, '> ', lines);
       },
       onResponse: (lines) => {
-        connections.reached.set('starttransfer', performance.now());
-        report.version = /\/(\S+?)(?:\.0)? /.exec(lines[0] ?? '')?.[1];
-        report.headerBytes += headBytes(lines, false).length;
-        trace('< ', lines);
-        dumpHead(lines);
-        if (flags.on('head') || flags.on('show-headers', 'include')) this.#heads.push(lines);
+        try {
+          this.#onHead(lines);
+        } catch (error) {
+          this.#controller.abort(error);
+        }
       },
     });
     const layers = [
@@ -151,11 +147,37 @@ class Try {
     return compose(layers, exchange);
   }
 
+  #onHead(lines: string[]): void {
+    const { flags, connections, dumpHead } = this.#context;
+    const report = this.#report;
+    const [, version, status] = /\/(\S+?)(?:\.0)? (\d+)/.exec(lines[0] ?? '') ?? [];
+    connections.reached.set('starttransfer', performance.now());
+    report.version = version;
+    report.headerBytes += headBytes(lines, false).length;
+    if (report.headerBytes > MAX_HEADER_BYTES) throw new CliError('Too large response headers', EXIT.receiveFailed);
+    trace(flags, '< ', lines);
+    dumpHead(lines);
+    if (flags.on('head') || flags.on('show-headers', 'include')) this.#heads.push(lines);
+    if (status === '101') throw new CliError('switching protocols is not supported', EXIT.unsupportedProtocol);
+  }
+
+  async #writeHeads(): Promise<void> {
+    const { output } = this.#context;
+    const heads = this.#heads.splice(0).map((lines) => headBytes(lines, output.isTerminal));
+    if (heads.length > 0) await output.write(heads);
+  }
+
   /** Gives a request the headers that its URL is owed, and takes in the head of its response. */
   readonly #eachHop: Layer = (next) => async (request) => {
     const { flags, cookies, output } = this.#context;
     const report = this.#report;
-    Object.assign(report, { url: request.url, method: request.method, head: undefined, remote: undefined });
+    Object.assign(report, {
+      url: request.url,
+      method: request.method,
+      head: undefined,
+      remote: undefined,
+      uploaded: 0,
+    });
     let headers = headersFor(request, this.#context);
     if (cookies) headers = await cookies.addTo(headers, request.url);
     if (flags.text('aws-sigv4') !== undefined)
@@ -170,10 +192,14 @@ class Try {
       report.head = head;
       await cookies?.keep(head, headers);
       if (flags.on('remote-header-name') && head.status < 400) output.takeNameFrom(head);
-      for (const lines of this.#heads.splice(0)) await output.write([headBytes(lines, output.isTerminal)]);
+      await this.#writeHeads();
       return request.receive(head, counted(body));
     };
-    const response = await next({ ...request, headers, receive });
+    const onProgress: Request['onProgress'] = (progress) => {
+      if (request.body && !report.head) report.uploaded = progress.bytes;
+      request.onProgress?.(progress);
+    };
+    const response = await next({ ...request, headers, receive, onProgress });
     if (request.body) report.uploaded = response.summary.bytes;
     return response;
   };

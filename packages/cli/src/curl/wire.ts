@@ -1,5 +1,5 @@
 /** One exchange, with its heads as curl sends and shows them. */
-import type { ClientRequest, ClientRequestArgs, InformationEvent } from 'node:http';
+import type { ClientRequest, ClientRequestArgs, IncomingMessage } from 'node:http';
 import {
   displayUrl,
   type HttpProxy,
@@ -41,9 +41,9 @@ export function wire(connections: Connections, listener: WireListener): Send {
         ([name]) => !/^expect$/i.test(name) || 'expect' in (options.headers ?? {}),
       );
       sent = [`${method} ${path} HTTP/1.1`, ...linesOf(fields)];
-      const onHead = (head: InformationEvent): void => listener.onResponse(http1Lines(head));
-      const outgoing = exactRequest({ ...options, method, path }, fields).on('information', onHead);
-      return outgoing.on('response', (head) => listener.onResponse(http1Lines(head)));
+      const onHead = (head: Http1Head): void => listener.onResponse(http1Lines(head));
+      const outgoing = exactRequest({ ...options, method, path }, fields);
+      return outgoing.on('information', onHead).on('upgrade', onHead).on('response', onHead);
     };
     const onSending = (): void => {
       const connection = connections.inUse;
@@ -90,12 +90,9 @@ function exactRequest(options: ClientRequestArgs, fields: readonly Field[]): Cli
   return Object.assign(outgoing, { method: options.method });
 }
 
-function http1Lines(head: {
-  httpVersion: string;
-  statusCode?: number | undefined;
-  statusMessage?: string | undefined;
-  rawHeaders: string[];
-}): string[] {
+type Http1Head = Pick<IncomingMessage, 'httpVersion' | 'statusCode' | 'statusMessage' | 'rawHeaders'>;
+
+function http1Lines(head: Http1Head): string[] {
   const fields = head.rawHeaders.flatMap((name, i): Field[] => (i % 2 ? [] : [[name, head.rawHeaders[i + 1] ?? '']]));
   return [`HTTP/${head.httpVersion} ${head.statusCode} ${head.statusMessage}`, ...linesOf(fields)];
 }
