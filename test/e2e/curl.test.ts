@@ -27,13 +27,10 @@ const curl = (args: string[], input?: string | Uint8Array) =>
 
 it('docs/curl.md lists the options as the table has them; UPDATE_DOCS=1 writes them', () => {
   const path = `${ROOT}docs/curl.md`;
-  const cells = OPTIONS.map(({ usage, description }) => [`\`${usage.replaceAll('|', '\\|')}\``, description]);
-  // Aligned as the formatter wants it.
-  const widths = [0, 1].map((column) => Math.max(...cells.map((row) => row[column].length)));
-  const rows = [['Option', 'Meaning'], widths.map((width) => '-'.repeat(width)), ...cells];
-  const table = rows.map((row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |\n`);
+  const names = `${OPTIONS.map(({ name }) => `--${name}`).join(' ')} `.replace(/(.{1,100}) /g, '$1\n');
   const page = readFileSync(path, 'utf8');
-  const wanted = page.replace(/(?<=## Options\n\n).*/s, () => table.join(''));
+  const wanted = page.replace(/(?<=gives its letter\.\n).*/s, () => `\n\`\`\`\n${names}\`\`\`\n`);
+  expect(wanted).toContain(names);
   if (process.env.UPDATE_DOCS) writeFileSync(path, wanted);
   else expect(page).toBe(wanted);
 });

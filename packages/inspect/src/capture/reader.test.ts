@@ -32,7 +32,14 @@ describe('a capture', () => {
   ] as const)('is read as %s-endian pcap, nanoseconds %s', (order, nanoseconds, fraction) => {
     const { packets } = read(pcap([PACKET, PACKET], { order, nanoseconds, snapLength: 30 }));
     const timeNs = 1_700_000_000_000_000_000n + fraction;
-    expect(packets[1]).toEqual({ timeNs, interface: 0, linkType: 101, order, data: PACKET.subarray(0, 30), length: 31 });
+    expect(packets[1]).toEqual({
+      timeNs,
+      interface: 0,
+      linkType: 101,
+      order,
+      data: PACKET.subarray(0, 30),
+      length: 31,
+    });
   });
 
   it('takes the byte order from each pcapng section, and the link and clock from each interface', () => {
