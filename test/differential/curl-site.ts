@@ -14,6 +14,7 @@ const RAW: Record<string, string> = {
   folded: 'HTTP/1.1 200 OK\r\nX-A: one\r\n two\r\nContent-Length: 2\r\n\r\nok',
   old: 'HTTP/1.0 200 Fine\r\nx-B: 1\r\nX-a: 2\r\nx-B: 3\r\n\r\nuntil the end',
   short: 'HTTP/1.1 200 OK\r\nContent-Length: 10\r\n\r\nhalf',
+  rest: 'HTTP/1.1 206 Partial\r\nContent-Range: bytes 3-9/10\r\nContent-Length: 7\r\n\r\n345',
   hints: 'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok',
   escape: 'HTTP/1.1 200 OK\r\nX-A: \x1b[2J\r\nContent-Length: 2\r\n\r\nok',
   chatty: `HTTP/1.1 103 Early Hints\r\nLink: ${'a'.repeat(10_000)}\r\n\r\n`.repeat(700),

@@ -1,5 +1,5 @@
 /** What `sidekick curl` does that curl cannot vouch for. The rest is in test/differential. */
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, it } from 'vitest';
 import { OPTIONS } from '../../packages/cli/src/curl/options.js';
 import { parseUrl, serverOf } from '../../packages/client/src/url.js';
@@ -60,6 +60,19 @@ it('does not retry once part of a document is on standard output', async () => {
   expect(stderr).toContain('cannot be taken back');
 });
 
+it('takes back what a failed try added to a file, and saves cookies for their owner alone', async () => {
+  const [part, jar] = [tempFile('part', '012'), `${tempDir()}/jar`];
+  const retry = ['--retry', '1', '--retry-delay', '0.01', '--retry-all-errors'];
+  const { code } = await curl([...retry, '-C', '-', '-o', part, '-c', jar, `${a}/rest`]);
+  expect([code, site.requests.length, readFileSync(part, 'utf8')]).toEqual([18, 2, '012345']);
+  expect(statSync(jar).mode & 0o077).toBe(0);
+});
+
+it('gives up on a transfer that is slower than -Y', async () => {
+  const { code, stderr } = await curl(['-Y', '10', '-y', '0.1', `${a}/silent`]);
+  expect([code, stderr]).toEqual([28, expect.stringContaining('too slow')]);
+});
+
 it('shows the head of a switch of protocols, and says that it goes no further', async () => {
   const upgrade = `${a}/?status=101&h=Upgrade:websocket&h=Connection:Upgrade`;
   const { code, stdout, stderr } = await curl(['-i', '-H', 'Upgrade: websocket', upgrade]);
@@ -72,10 +85,11 @@ it('does not follow a redirect with a pipe that cannot be read again', async () 
   expect([code, site.requests.length]).toEqual([65, 1]);
 });
 
-it("shows a terminal no control character from a server's headers", async () => {
-  const line = `"${process.execPath}" "${CLI}" curl -q -iv -D - -w '%header{x-a}' ${a}/escape`;
+it("shows a terminal no control character from a server's headers, and no binary body", async () => {
+  const line = `"${process.execPath}" "${CLI}" curl -q -iv -D - -w '%header{x-a}' ${a}/escape --next ${a}/gzip`;
   const { stdout } = await new Program('script', ['-qec', line, '/dev/null']).finish();
   expect(String(stdout).match(/.\[2J/g)).toEqual(Array(4).fill('?[2J'));
+  expect(String(stdout)).toContain('curl: (23) binary output');
 });
 
 it('reads a config file as Notepad saves it, and names the line that it cannot use', async () => {
