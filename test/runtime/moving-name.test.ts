@@ -12,13 +12,10 @@ const lookup = vi.hoisted(() => vi.fn());
 vi.mock('node:dns/promises', () => ({ lookup }));
 
 const V6 = '::1';
-const realNow = performance.now.bind(performance);
 const timers = new Set<() => unknown>();
-let skippedMs = 0;
 
 beforeEach(() => {
   lookup.mockReset();
-  vi.spyOn(performance, 'now').mockImplementation(() => realNow() + skippedMs);
   vi.spyOn(systemClock, 'after').mockImplementation((_, act) => {
     timers.add(act);
     return { cancel: () => void timers.delete(act), hold() {} };
@@ -64,10 +61,9 @@ async function start() {
     send(client);
     return String((await once(client, 'message'))[0]);
   };
-  /** Sends a datagram that the old server hears and ignores, a second after the last. */
+  /** Sends a datagram that the old server hears and ignores. */
   const tryInVain = async (client: Socket) => {
     const { heard } = Object.assign(old, { silent: true });
-    skippedMs += 1000;
     send(client);
     await until('the old server to hear it', () => old.heard > heard);
     old.silent = false;
@@ -92,18 +88,12 @@ describe("when its server's name moves, a relay", () => {
     expect(await ask(client)).toBe('new');
   });
 
-  it('moves a client only once the old address has ignored three tries in a row', async () => {
+  it('keeps a client that it has answered through a silence', async () => {
     const { ask, tryInVain, client } = await start();
     await ask(client);
     await moveTo(V6);
-    for (const [tries, answer] of [
-      [2, 'old'],
-      [2, 'old'],
-      [3, 'new'],
-    ] as const) {
-      for (let i = 0; i < tries; i++) await tryInVain(client);
-      expect(await ask(client)).toBe(answer);
-    }
+    for (let i = 0; i < 5; i++) await tryInVain(client);
+    expect(await ask(client)).toBe('old');
   });
 
   it('stays with an address that the name still has', async () => {
@@ -151,9 +141,8 @@ it('a near LOOPS node follows its peer to IPv6, with room for the longer header'
   const far = async (label: string, host: string) => {
     const node = await openFarRelay({ listen: `${host}:${port}`, upstream: `${(await server(label)).port}` });
     onCleanUp(node.close);
-    return node;
   };
-  const [old] = await Promise.all([far('old', LOOPBACK), far('new', `[${V6}]`)]);
+  await Promise.all([far('old', LOOPBACK), far('new', `[${V6}]`)]);
   nameLeadsTo(LOOPBACK);
   const near = await openNearRelay({ listen: '0', peer: `far.test:${port}` });
   onCleanUp(near.close);
@@ -162,12 +151,10 @@ it('a near LOOPS node follows its peer to IPv6, with room for the longer header'
   client.on('message', (data) => answers.push(String(data)));
   const answered = (label: string) =>
     until(label, () => {
-      skippedMs += 500;
       client.send('hello', near.address.port, LOOPBACK);
       return answers.includes(label);
     });
   await answered('old');
-  old.close();
   await moveTo(V6);
   await answered('new');
   // 1,500 bytes, less 48 of IPv6 and UDP and 88 of the tunnel's, leave 1,364.

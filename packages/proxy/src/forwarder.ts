@@ -24,9 +24,6 @@ export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
 const MAX_WAITING = 32;
 /** In a full table or share, a client that has been quiet this long gives way to a new one. Keep-alives come more often. */
 const EVICT_AFTER_MS = 15_000;
-/** A server is gone once it has ignored this many tries. One is too few, as a client's last ACK draws no answer. */
-const MAX_TRIES = 3;
-const TRY_INTERVAL_MS = 1000;
 
 export interface ForwarderOptions {
   readonly listen: string;
@@ -35,6 +32,8 @@ export interface ForwarderOptions {
   /** How many of them may share an IP address. By default, all. */
   readonly maxClientsPerSource?: number | undefined;
   readonly idleTimeoutMs?: number | undefined;
+  /** Makes even an answered flow follow the server's name. It is for a tunnel, which new clients share. */
+  readonly flowsMove?: boolean;
   /** Told when the server cannot be reached, and not again until it has answered. */
   readonly onError?: ((error: TransferError) => void) | undefined;
 }
@@ -54,9 +53,6 @@ interface Flow {
   socket: UdpSocket | undefined;
   activeAt: number;
   answered: boolean;
-  /** Datagrams since the server's last, counting one in each `TRY_INTERVAL_MS`. */
-  tries: number;
-  triedAt: number;
 }
 
 /** A UDP port in front of a server. Each client gets a socket of its own towards the server, as behind a NAT. */
@@ -106,10 +102,6 @@ export class Forwarder {
     const flow = this.#flowOf(key) ?? this.#admit(key, client);
     if (!flow) return;
     flow.activeAt = performance.now();
-    if (flow.activeAt - flow.triedAt >= TRY_INTERVAL_MS) {
-      flow.triedAt = flow.activeAt;
-      flow.tries++;
-    }
     if (flow.socket) this.#gatherer.send(flow.socket, datagram, undefined, ecn);
     else if (flow.waiting.length < MAX_WAITING) flow.waiting.push({ datagram: Buffer.from(datagram), ecn });
   }
@@ -131,10 +123,10 @@ export class Forwarder {
     for (const flow of this.#flows.values()) this.#forget(flow);
   }
 
-  /** A flow keeps its address for as long as the server answers there, or its name leads there. */
+  /** A flow that has been answered keeps its address, as its connection lives there whatever the name says. */
   #flowOf(key: string): Flow | undefined {
     const flow = this.#flows.get(key);
-    if (!flow || (flow.answered && flow.tries < MAX_TRIES) || this.#upstream.has(flow.upstream)) return flow;
+    if (!flow || (flow.answered && !this.#options.flowsMove) || this.#upstream.has(flow.upstream)) return flow;
     this.#forget(flow);
     return undefined;
   }
@@ -150,8 +142,6 @@ export class Forwarder {
       socket: undefined,
       activeAt: 0,
       answered: false,
-      tries: 0,
-      triedAt: -Infinity,
     };
     if (this.#flows.size === 0) this.#sweeper.wake();
     this.#flows.set(key, flow);
@@ -159,7 +149,6 @@ export class Forwarder {
     const onError = (error: Error): void => this.#onUpstreamError(flow, error);
     const onDatagram = (datagram: Buffer, { ecn = 0 }: Arrival): void => {
       flow.answered = true;
-      flow.tries = 0;
       this.#complained = false;
       this.#listener.fromServer(datagram, client, ecn, key);
     };

@@ -36,7 +36,7 @@ export async function openNearRelay(options: LoopsOptions & { listen: string; pe
     return tunnel.nextTimeout();
   });
   const forwarder: Forwarder = new Forwarder(
-    { listen, upstream: peer, onError },
+    { listen, upstream: peer, onError, flowsMove: true },
     {
       fromClient(data, client, ecn) {
         const now = performance.now();
