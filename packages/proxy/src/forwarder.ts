@@ -16,6 +16,7 @@ import {
 } from '../../io/src/index.js';
 import { type Address, type Arrival, isLoopback, sameAddress } from '../../quic/src/index.js';
 import { Shares } from '../../sidekick/src/index.js';
+import { Upstream } from './upstream.js';
 
 export const DEFAULT_MAX_CLIENTS = 4096;
 export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
@@ -31,6 +32,8 @@ export interface ForwarderOptions {
   /** How many of them may share an IP address. By default, all. */
   readonly maxClientsPerSource?: number | undefined;
   readonly idleTimeoutMs?: number | undefined;
+  /** Makes even an answered flow follow the server's name. It is for a tunnel, which new clients share. */
+  readonly flowsMove?: boolean;
   /** Told when the server cannot be reached, and not again until it has answered. */
   readonly onError?: ((error: TransferError) => void) | undefined;
 }
@@ -62,8 +65,7 @@ export class Forwarder {
   readonly #shares: Shares;
   readonly #gatherer = new Gatherer();
   readonly #sweeper = new Pump((now) => this.#sweep(now));
-  /** The server's addresses. New clients go to the first. */
-  #upstreams: Address[] = [];
+  readonly #upstream = new Upstream();
   #socket: UdpSocket | undefined;
   #complained = false;
 
@@ -82,19 +84,22 @@ export class Forwarder {
   /** Resolves to the address that it listens on. */
   async open(): Promise<Address> {
     const { listen, upstream } = this.#options;
-    this.#upstreams = await resolveAll(parseDestination(upstream));
+    const name = parseDestination(upstream);
+    const found = await resolveAll(name);
     this.#socket = await listenUdp(listen, {
       onDatagram: (datagram, { remote, ecn = 0 }) => this.#listener.fromClient(datagram, remote, ecn),
     });
     const { address } = this.#socket;
-    if (!this.#upstreams.some((other) => leadsBack(other, address))) return address;
+    const usable = (addresses: readonly Address[]): boolean => !addresses.some((other) => leadsBack(other, address));
+    this.#upstream.follow(name, found, usable);
+    if (usable(found)) return address;
     this.close();
     throw invalidArgument(`this would relay to itself at ${upstream}: give the server's address`);
   }
 
   toServer(datagram: Buffer, client: Address, ecn: number): void {
     const key = keyOf(client);
-    const flow = this.#flows.get(key) ?? this.#admit(key, client);
+    const flow = this.#flowOf(key) ?? this.#admit(key, client);
     if (!flow) return;
     flow.activeAt = performance.now();
     if (flow.socket) this.#gatherer.send(flow.socket, datagram, undefined, ecn);
@@ -114,12 +119,20 @@ export class Forwarder {
     this.#sweeper.stop();
     this.#gatherer.flush();
     this.#socket?.close();
-    this.#upstreams = [];
+    this.#upstream.close();
     for (const flow of this.#flows.values()) this.#forget(flow);
   }
 
+  /** A flow that has been answered keeps its address, as its connection lives there whatever the name says. */
+  #flowOf(key: string): Flow | undefined {
+    const flow = this.#flows.get(key);
+    if (!flow || (flow.answered && !this.#options.flowsMove) || this.#upstream.has(flow.upstream)) return flow;
+    this.#forget(flow);
+    return undefined;
+  }
+
   #admit(key: string, client: Address): Flow | undefined {
-    const [upstream] = this.#upstreams;
+    const upstream = this.#upstream.preferred;
     if (!upstream || this.#flows.size >= this.#maxClients || !this.#shares.hasRoom(client.host)) return undefined;
     const flow: Flow = {
       key,
@@ -151,7 +164,7 @@ export class Forwarder {
     if (!flow.answered) {
       // The client's next try goes to the name's next address.
       this.#forget(flow);
-      if (this.#upstreams[0] === flow.upstream) this.#upstreams = [...this.#upstreams.slice(1), flow.upstream];
+      this.#upstream.demote(flow.upstream);
     }
     if (this.#complained) return;
     this.#complained = true;
