@@ -56,6 +56,7 @@ export const LINES: [number, string][] = [
   [26, 'curl -T "{a.txt,absent,part}" $A/'],
   // Headers and credentials
   [0, 'curl -A "" -H Accept: -H "X-A;" -H "x-b: é" -H "x-b: 2" -H "" -H "Host: other" -e http://from/ $A'],
+  [0, 'curl -H "x-b: é" -d a $A'],
   [0, 'curl -u "me:p%40:é" $A; curl http://a%40b:c@$HOST; curl -u a:b -H "Authorization: x" $A'],
   [0, 'curl --netrc-file netrc $A; cp netrc .netrc; curl -n $A; curl -n -u a:b $A; curl $A'],
   [0, 'curl --netrc-optional $A'],

@@ -13,6 +13,8 @@ const MAX_HEADER_BYTES = 64 * 1024;
 export function http1Framing(socket: Socket): Framing {
   const { Agent } = process.getBuiltinModule('node:http');
   readBeforeFailing(socket);
+  // A head that is flushed before its body is written as text, which would encode its bytes above 127 again.
+  socket.setDefaultEncoding('latin1');
   const agent = Object.assign(new Agent({ keepAlive: true, maxSockets: 1 }), { createConnection: () => socket });
   let requests = 0;
   return {
