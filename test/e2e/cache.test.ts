@@ -88,44 +88,65 @@ describe.concurrent('the command', () => {
 });
 
 describe('a visit', () => {
-  const REMOTE = { host: '192.0.2.1', port: 443 };
   const window = { bytes: 500_000, rttMs: 50, firstRttMs: 52 };
   const token = randomBytes(40);
-  const ended = (ageMs = 0) => ({
-    learned: { window, windowAt: performance.now() - ageMs, randomLoss: 0.02 },
+  const ROUTE = { local: () => '10.0.0.2', remote: { host: '192.0.2.1', port: 443 }, serverName: 'a.test' };
+  const ended = (learned = {}, packetsSent = 1000) => ({
+    learned: { window, windowAt: performance.now(), randomLoss: 0.02, isRefuted: false, ...learned },
     session: { token, version: 1 },
-    stats: () => ({ maxDatagramSize: 1392 }),
+    stats: () => ({ maxDatagramSize: 1392, packetsSent }),
   });
-  const found = ({ hints, session }) => [hints.claimWindow(), session?.token, hints.mtu, hints.randomLoss];
-  const NOTHING = [undefined, undefined, undefined, undefined];
+  const found = (visit) => [visit.hints.claimWindow(), visit.takeToken(1), visit.hints.mtu, visit.hints.randomLoss];
+  const [ALL, NOTHING] = [[window, token, 1392, 0.02], Array(4).fill(undefined)];
+  function filled(file?: string, learned = {}) {
+    const cache = new PathCache(file);
+    cache.visit(ROUTE).save(ended(learned));
+    return cache;
+  }
 
   it('gives the window and the token to one connection, and the rest to all', () => {
-    const cache = new PathCache();
-    cache.visit(REMOTE, 'a.test', 1).save(ended());
-    expect(found(cache.visit({ ...REMOTE, host: '192.0.2.2' }, 'a.test', 1))).toEqual(NOTHING);
-    expect([cache.visit(REMOTE, 'b.test', 1).session, cache.visit(REMOTE, 'a.test', 2).session]).toEqual([
-      undefined,
-      undefined,
-    ]);
-    expect(found(cache.visit(REMOTE, 'a.test', 1))).toEqual([window, token, 1392, 0.02]);
-    expect(found(cache.visit(REMOTE, 'a.test', 1))).toEqual([undefined, undefined, 1392, 0.02]);
+    const cache = filled();
+    for (const other of [{ serverName: 'b' }, { local: () => '10.0.0.3' }, { remote: { host: '::1', port: 443 } }]) {
+      expect(found(cache.visit({ ...ROUTE, ...other }))).toEqual(NOTHING);
+    }
+    expect(cache.visit(ROUTE).takeToken(2)).toBeUndefined();
+    expect(found(cache.visit(ROUTE))).toEqual(ALL);
+    expect(found(cache.visit(ROUTE))).toEqual([undefined, undefined, 1392, 0.02]);
   });
 
-  it('gives no window that was measured over ten minutes ago', () => {
+  it('gives no window that was measured over ten minutes ago, though the machine slept through them', () => {
+    expect(
+      filled(undefined, { windowAt: performance.now() - 601_000 })
+        .visit(ROUTE)
+        .hints.claimWindow(),
+    ).toBeUndefined();
     const cache = new PathCache();
-    cache.visit(REMOTE, 'a.test', 1).save(ended(601_000));
-    expect(found(cache.visit(REMOTE, 'a.test', 1))).toEqual([undefined, token, 1392, 0.02]);
+    const visit = cache.visit(ROUTE);
+    const asleep = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 601_000);
+    visit.save(ended());
+    expect(found(cache.visit(ROUTE))).toEqual([undefined, token, 1392, 0.02]);
+    asleep.mockRestore();
+  });
+
+  it.each([
+    [false, window],
+    [true, undefined],
+  ])('after a small transfer that is refuted: %s, the window is %j and the loss is as it was', (isRefuted, kept) => {
+    const cache = filled();
+    const visit = cache.visit(ROUTE);
+    visit.hints.claimWindow();
+    visit.save(ended({ window: undefined, randomLoss: 0.01, isRefuted }, 50));
+    expect(found(cache.visit(ROUTE))).toEqual([kept, token, 1392, 0.02]);
   });
 
   it('keeps to the network that it was made on', () => {
-    const cache = new PathCache();
-    cache.visit(REMOTE, 'a.test', 1).save(ended());
-    const begunAtHome = cache.visit(REMOTE, 'b.test', 1);
+    const cache = filled(join(tempDir(), 'paths.json'));
+    const begunAtHome = cache.visit(ROUTE);
     network.name = 'train';
     expect(begunAtHome.hints.claimWindow()).toBeUndefined();
-    begunAtHome.save({ ...ended(), stats: () => ({ maxDatagramSize: 1200 }) });
-    expect(found(cache.visit(REMOTE, 'a.test', 1))).toEqual(NOTHING);
+    begunAtHome.save(ended({ randomLoss: 0.1 }));
+    expect(found(cache.visit(ROUTE))).toEqual(NOTHING);
     network.name = 'home';
-    expect(found(cache.visit(REMOTE, 'a.test', 1))).toEqual([window, token, 1392, 0.02]);
+    expect(found(cache.visit(ROUTE))).toEqual(ALL);
   });
 });

@@ -1,4 +1,4 @@
-import type { Congestion } from '../../recovery/src/index.js';
+import type { Learned } from '../../recovery/src/index.js';
 import type { Arrival } from './address.js';
 import type { QuicError } from './errors.js';
 import type { ConnectionState } from './lifetime.js';
@@ -85,7 +85,7 @@ export interface Connection extends StreamTransport {
   /** @internal When the newest packet that the peer has acknowledged was sent. */
   readonly deliveredThrough: number;
   /** @internal For the hints of a later connection. */
-  readonly learned: Congestion['learned'];
+  readonly learned: Learned | undefined;
   /** @internal Asks for an ACK, in two packets so that the peer does not delay it (RFC 9000 §13.2.2). */
   probe(): void;
   /** @internal What has held back the sending of stream data. */

@@ -45,6 +45,12 @@ it('goes on doubling where the path now carries much more', () => {
   expect(peak(850)).toBeGreaterThan(5000);
 });
 
+it('is not held at that window by a pause of the program', () => {
+  const { flow, path, peak } = start({ rate: 100 * MSS }, { ...SAVED, bytes: 200 * MSS });
+  while (flow.now < 500) flow.run(10, () => flow.now % 10 === 0 && path.onPause(flow.now));
+  expect(peak(350)).toBeGreaterThan(4000);
+});
+
 it.each(['cubic', 'newreno', 'pacubic', 'bbr', 'bbr1'] as const)('leaves %s as it was published', (name) => {
   const { peak, claimWindow, path } = start({}, SAVED, customController(CONTROLLERS[name]));
   expect(peak(190)).toBeLessThan(50);
@@ -71,6 +77,16 @@ describe('makes no jump', () => {
     path.onMarked(1, 0, 50);
     expect(peak(200)).toBeLessThan(20);
     expect(claimWindow).not.toHaveBeenCalled();
+  });
+
+  it.each([
+    [undefined, 1],
+    [0.02, 3],
+  ])('with a remembered loss of %s, after %d of the first ten packets are lost', (randomLoss, count) => {
+    const { flow, peak } = start({ hints: { claimWindow: () => SAVED, randomLoss } });
+    let sent = 0;
+    flow.drops = () => ++sent <= 2 * count && sent % 2 === 0;
+    expect(peak(290)).toBeLessThan(50);
   });
 
   it('until there is data for it', () => {
@@ -116,6 +132,27 @@ it('gives up the jump after a round trip with no ACK, and after persistent conge
   expect(silent.path.congestionWindow).toBe(silent.path.bytesInFlight);
   broken.path.onPersistentCongestion(110);
   expect(broken.path.congestionWindow).toBe(2 * MSS);
+  // Only the packets of the next round trip, which are few, may count towards the threshold.
+  expect(broken.peak(1000)).toBeLessThan(30);
+});
+
+it('retreats when the round trip halves during the jump', () => {
+  const { flow, path, peak } = start();
+  expect(peak(110)).toBe(500);
+  flow.sender.ack(140, [[10, 10]]);
+  expect(path.congestionWindow / MSS).toBeLessThan(20);
+});
+
+it('takes back a retreat when its only loss was a late packet', () => {
+  const { flow, path } = start();
+  flow.run(203);
+  flow.sender.ack(215, [
+    [10, 49],
+    [51, 60],
+  ]);
+  expect(path.congestionWindow / MSS).toBeLessThan(50);
+  flow.sender.ack(216, [[10, 60]]).ack(320, [[10, 400]]);
+  expect(path.congestionWindow / MSS).toBeGreaterThan(450);
 });
 
 describe('after congestion in the jump', () => {

@@ -22,6 +22,15 @@ const MIN_RTT_RATIO = 1 / 2;
 const MAX_RTT_RATIO = 10;
 /** The RFC's default for the threshold after a retreat. */
 const BETA = 0.5;
+/** Losses are put down to chance only up to this many times the remembered rate. */
+const MAX_LOSS_FACTOR = 3;
+
+/** What earlier connections learned of the path. */
+export interface PathHints {
+  readonly randomLoss?: number | undefined;
+  /** It is called at most once, and must give its result to no other connection. */
+  claimWindow?(): SavedWindow | undefined;
+}
 
 /** A phase with a `last` packet ends when that, or a later one, is acknowledged. */
 type Phase =
@@ -39,21 +48,27 @@ const NO_PACKET: SentPacket = { timeSent: -Infinity, size: 0 };
 
 export class CarefulResume {
   readonly observer: WindowObserver;
+  /** Whether there has been congestion, or the path has proved to differ from the saved one. */
+  isRefuted = false;
   readonly #path: Path;
   readonly #controller: CongestionController;
-  readonly #claim: () => SavedWindow | undefined;
+  readonly #hints: PathHints;
   #phase: Phase = { name: 'reconnaissance' };
   /** The window that has been shown to get through. */
   #pipeSize = 0;
+  #savedRttMs = 0;
+  #packetsSent = 0;
+  #packetsLost = 0;
+  /** A retreat is taken back if this many losses prove spurious. */
+  #toDisprove = 0;
   #lastSent = NO_PACKET;
   #lastBeforeJump = NO_PACKET;
 
-  /** `claim` is called at most once, and must give its result to no other connection. */
-  constructor(path: Path, controller: CongestionController, claim: () => SavedWindow | undefined) {
+  constructor(path: Path, controller: CongestionController, hints: PathHints) {
     this.observer = new WindowObserver(path);
     this.#path = path;
     this.#controller = controller;
-    this.#claim = claim;
+    this.#hints = hints;
   }
 
   /** What stands in for the controller's window, if anything does. It is to be paced over one round trip. */
@@ -67,12 +82,14 @@ export class CarefulResume {
     const phase = this.#phase;
     if (isLimited) this.observer.onLimited(this.#lastSent);
     if (phase.name !== 'confirmed') return false;
-    const saved = this.#claim();
+    const saved = this.#hints.claimWindow?.();
     const expected = saved ? this.#expectedWindow(saved, phase.burst) : 0;
     const window = Math.min(expected / 2, MAX_JUMP_BYTES);
     // A smaller jump would save less than one round trip of slow start.
     const pays = window > 4 * initialWindow(this.#path) && window > this.#controller.congestionWindow;
     this.#phase = pays ? { name: 'unvalidated', window, expected, since: now } : NORMAL;
+    this.isRefuted = expected < (saved?.bytes ?? 0) / 2;
+    this.#savedRttMs = saved?.rttMs ?? 0;
     this.#pipeSize = this.#path.bytesInFlight;
     this.#lastBeforeJump = this.#lastSent;
     return pays;
@@ -89,6 +106,7 @@ export class CarefulResume {
 
   onSent(packet: SentPacket): void {
     this.#lastSent = packet;
+    this.#packetsSent++;
   }
 
   /** Called after the controller has heard of the ACK. */
@@ -105,25 +123,44 @@ export class CarefulResume {
     const unvalidated = event.packets.filter((packet) => !reaches(this.#lastBeforeJump, packet));
     for (const { size } of unvalidated) this.#pipeSize += size;
     if (phase.name === 'unvalidated') {
-      if (unvalidated.length > 0) this.#validate(phase.expected);
+      if (this.#path.rtt.minRtt <= MIN_RTT_RATIO * this.#savedRttMs) this.onCongestion();
+      else if (unvalidated.length > 0) this.#validate(phase.expected);
     } else if (reaches(newest, phase.last)) {
-      const threshold = BETA * this.#pipeSize;
       this.#phase = NORMAL;
-      if (phase.name === 'retreat') this.#controller.onCarefulResume?.({ window: phase.window, threshold });
+      if (phase.name === 'retreat') this.#endRetreat(phase.window);
     }
   }
 
-  /** Called after the controller has heard of it. A loss that chance explains is not congestion. */
-  onCongestion(): void {
+  /** The model gives a young connection's losses the benefit of the doubt. A jump needs the remembered rate too. */
+  onLost(packets: number, isRandom: boolean): void {
+    const plausible = Math.ceil(MAX_LOSS_FACTOR * (this.#hints.randomLoss ?? 0) * this.#packetsSent);
+    this.#packetsLost += packets;
+    if (!isRandom || this.#packetsLost > plausible) this.onCongestion(packets);
+  }
+
+  /** Called after the controller has heard of it. Only lost packets can be disproved. */
+  onCongestion(lostPackets = Infinity): void {
+    this.#toDisprove += lostPackets;
     const phase = this.#phase;
+    this.isRefuted = true;
     if (phase.name === 'reconnaissance' || phase.name === 'confirmed') this.#phase = NORMAL;
     if (phase.name !== 'unvalidated' && phase.name !== 'validating') return;
     const window = Math.max(Math.min(this.#pipeSize / 2, this.#controller.congestionWindow), minimumWindow(this.#path));
     this.#phase = { name: 'retreat', window, last: this.#lastSent };
   }
 
+  onSpuriousLoss(): void {
+    if (this.#phase.name === 'retreat' && --this.#toDisprove === 0) this.#phase = NORMAL;
+  }
+
   onPersistentCongestion(): void {
+    this.onCongestion();
+    if (this.#phase.name === 'retreat') this.#endRetreat(minimumWindow(this.#path));
+  }
+
+  #endRetreat(window: number): void {
     this.#phase = NORMAL;
+    this.#controller.onCarefulResume?.({ window, threshold: Math.max(BETA * this.#pipeSize, window) });
   }
 
   #reconnoitre(known: SentPacket | undefined, newest: SentPacket | undefined): void {

@@ -1,4 +1,4 @@
-import { CarefulResume } from './careful-resume.js';
+import { CarefulResume, type PathHints } from './careful-resume.js';
 import type {
   AckEvent,
   CongestionController,
@@ -27,11 +27,14 @@ export class ControllerError extends Error {
   readonly code = 'ERR_CONTROLLER';
 }
 
-/** What earlier connections learned of the path. */
-export interface PathHints {
-  readonly randomLoss?: number | undefined;
-  /** Takes the saved window for this connection alone. */
-  claimWindow?(): SavedWindow | undefined;
+/** For the hints of a later connection. */
+export interface Learned {
+  readonly window: SavedWindow | undefined;
+  /** When that was measured. */
+  readonly windowAt: number;
+  /** Whether anything has spoken against the window that this connection was given. */
+  readonly isRefuted: boolean;
+  readonly randomLoss: number;
 }
 
 /** The congestion state of one network path: what is in flight, and when more may follow. */
@@ -61,15 +64,15 @@ export class Congestion implements Path {
     }
     this.#sampler = this.#controller.wantsDeliverySamples ? new RateSampler(this) : undefined;
     if (!this.#controller.onCarefulResume) return;
-    this.#resume = new CarefulResume(this, this.#controller, () => hints.claimWindow?.());
+    this.#resume = new CarefulResume(this, this.#controller, hints);
     if (hints.randomLoss) this.#whole?.expect(hints.randomLoss);
   }
 
-  /** For the hints of a later connection. `windowAt` is when the window was measured. */
-  get learned(): { window: SavedWindow | undefined; windowAt: number; randomLoss: number } | undefined {
-    const observer = this.#resume?.observer;
+  get learned(): Learned | undefined {
+    if (!this.#resume) return undefined;
+    const { observer, isRefuted } = this.#resume;
     const randomLoss = (this.#whole?.randomLoss ?? 0) + (this.#near?.randomLoss ?? 0);
-    return observer && { window: observer.saved, windowAt: observer.savedAt, randomLoss };
+    return { window: observer.saved, windowAt: observer.savedAt, isRefuted, randomLoss };
   }
 
   get near(): SegmentModel | undefined {
@@ -202,7 +205,7 @@ export class Congestion implements Path {
     const looksRandom = location === 'near' && verdict === 'random';
     const { timeSent } = newest;
     this.#controller.onCongestion({ now, cause: 'loss', location, packets, timeSent, looksRandom, verdict });
-    if (verdict !== 'random') this.#resume?.onCongestion();
+    this.#resume?.onLost(packets.length, verdict === 'random');
   }
 
   onDiscarded(packet: SentPacket): void {
@@ -242,6 +245,7 @@ export class Congestion implements Path {
   onSpuriousLoss(packet: SentPacket): void {
     this.#sampler?.deliver(packet);
     this.#controller.onSpuriousLoss?.(packet);
+    this.#resume?.onSpuriousLoss();
   }
 
   #isWindowLimited(now: number): boolean {

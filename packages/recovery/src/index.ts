@@ -1,4 +1,5 @@
-export { type Congestion, ControllerError, type PathHints } from './congestion.js';
+export type { PathHints } from './careful-resume.js';
+export { type Congestion, ControllerError, type Learned } from './congestion.js';
 export { CONTROLLER_NAMES, CONTROLLERS, DEFAULT_CONTROLLER, isControllerName } from './controllers/index.js';
 export { customController } from './custom-controller.js';
 export type { EcnCounts } from './ecn.js';

@@ -1,4 +1,5 @@
-import { Congestion, type PathHints } from './congestion.js';
+import type { PathHints } from './careful-resume.js';
+import { Congestion } from './congestion.js';
 import type { ControllerFactory, LossLocation } from './controller.js';
 import { type EcnCounts, EcnValidator } from './ecn.js';
 import { LossPlacement } from './loss-placement.js';

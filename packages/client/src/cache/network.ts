@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 
-/** Asking the system for each new connection would add a tenth to its CPU. */
+/** A connection asks several times, and each answer takes a few system calls. */
 const REMEMBERED_MS = 1000;
 
 let last = { name: '', at: -Infinity };

@@ -20,7 +20,12 @@ describe.each([
   it('gives a value to be read many times, and taken once', () => {
     const store = open();
     store.set([['a', lasting(1)]]);
-    expect([store.get('a'), store.take('a'), store.take('a'), store.get('a')]).toEqual([1, 1, undefined, undefined]);
+    expect([store.get('a'), store.take('a').value, store.take('a'), store.get('a')]).toEqual([
+      1,
+      1,
+      undefined,
+      undefined,
+    ]);
   });
 
   it('forgets what has expired, and what lies so far ahead that the clock must have been put back', () => {
@@ -79,6 +84,6 @@ describe('the file', () => {
     writeFileSync(`${path}.lock`, '');
     expect([store.take('a'), existsSync(`${path}.lock`)]).toEqual([undefined, true]);
     utimesSync(`${path}.lock`, 1, 1);
-    expect(store.take('a')).toBe(1);
+    expect(store.take('a').value).toBe(1);
   });
 });

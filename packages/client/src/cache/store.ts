@@ -30,6 +30,8 @@ export interface Expiring {
   readonly value: unknown;
   readonly until: number;
 }
+/** A record of undefined removes its key. */
+export type Change = readonly [key: string, record: Expiring | undefined];
 type Records = Map<string, Expiring>;
 
 export class Store {
@@ -46,7 +48,7 @@ export class Store {
   }
 
   /** Gives a value to one caller only, among all runs. */
-  take(key: string): unknown {
+  take(key: string): Expiring | undefined {
     if (this.get(key) === undefined) return undefined;
     const name = this.#nameOf(key);
     let record: Expiring | undefined;
@@ -54,11 +56,10 @@ export class Store {
       record = records.get(name);
       records.delete(name);
     });
-    return taken ? record?.value : undefined;
+    return taken ? record : undefined;
   }
 
-  /** A record of undefined removes its key. */
-  set(changes: readonly (readonly [key: string, record: Expiring | undefined])[]): void {
+  set(changes: readonly Change[]): void {
     if (!changes.some(([key, record]) => record || this.get(key) !== undefined)) return;
     this.#update((records) => {
       for (const [key, record] of changes) {

@@ -29,6 +29,11 @@ export class MeasuredStart {
     this.#segment = segment;
   }
 
+  /** Whether only the expected window limits it so far. */
+  get isExpecting(): boolean {
+    return this.#expected < Infinity && !this.#hasQueued;
+  }
+
   /** Takes in an ACK, and returns the largest window that slow start may now reach. */
   limit({ now, bytes }: AckEvent): number {
     const { minRtt, latestRtt } = this.#path.rtt;

@@ -118,7 +118,7 @@ class SiftCubic implements CongestionController {
   onPause(now: number): void {
     this.#cubic.onPause(now);
     // The bunched ACKs that follow would pass for jitter, and raise the limit.
-    if (!this.#window.inSlowStart) this.#start = undefined;
+    if (!this.#window.inSlowStart && !this.#start?.isExpecting) this.#start = undefined;
     this.#fullAt = now;
   }
 

@@ -104,11 +104,14 @@ export abstract class QuicClient implements Dialable {
     const { serverName, settings } = this.plan;
     const own = { ...this.options(), remote: this.target.remote, ecn: this.sockets.ecn };
     const common = settings.connectOptions(serverName);
-    const visit = settings.cache.visit(this.target.remote, serverName, common.versions?.[0] ?? 1);
-    const session = withSession ? (own.session ?? visit.session) : undefined;
+    const visit = settings.cache.visit({ local: () => this.sockets.localHost, remote: own.remote, serverName });
+    const { version = common.versions?.[0] ?? 1, ticket } = own.session ?? {};
+    const token = withSession ? visit.takeToken(version) : undefined;
+    const session = withSession && (ticket || token) ? { serverName, version, ticket, token } : undefined;
     const quic = connect({ ...common, ...own, session, hints: visit.hints }, performance.now());
     let tokenRefused = false;
     this.#visit = visit;
+    this.#hasSent = false;
     this.quic = quic;
     this.sockets.feed(quic);
     this.#driver = new Driver(quic, {
@@ -116,7 +119,7 @@ export abstract class QuicClient implements Dialable {
         this.connected ||= event.type === 'connected';
         if (event.type !== 'closed') return this.onEvent(quic, event);
         // RFC 9000 §8.1.3 has a server pass over a token that it cannot read, but nginx refuses it, as after a restart.
-        tokenRefused = !this.connected && session?.token !== undefined && event.error.errorCode === INVALID_TOKEN;
+        tokenRefused = !this.connected && token !== undefined && event.error.errorCode === INVALID_TOKEN;
         if (tokenRefused) return this.onEvent(quic, { type: 'early-data-rejected' });
         this.onTurn(quic);
         this.#end(connectionFailure(event.error, this.#circumstances), event.error);

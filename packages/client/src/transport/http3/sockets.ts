@@ -54,6 +54,10 @@ export class ClientSockets {
     return this.#base?.ecn ?? false;
   }
 
+  get localHost(): string | undefined {
+    return this.#base?.address.host;
+  }
+
   /** Rejects with the system's error. */
   async open(): Promise<void> {
     this.#use(await this.#openBase());
