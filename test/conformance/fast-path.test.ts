@@ -5,6 +5,7 @@ import { type Caddy, startCaddy } from '../support/caddy.js';
 import { cleanUp } from '../support/cleanup.js';
 import { CLI, ROOT, sidekick } from '../support/cli.js';
 import { MIB, randomFile, tempDir, tempFile } from '../support/files.js';
+import { startGtlsserver } from '../support/ngtcp2.js';
 import { Program } from '../support/program.js';
 
 /** Preloaded, it makes `require` behave as if koffi had never been installed. */
@@ -95,6 +96,16 @@ describe.concurrent('an upload to Caddy with --verbose', () => {
     it('arrives whole from the command, by the portable path', async () => {
       const options = ['--cacert', caddy.certificate.certFile, '--verbose', '--http3-only'];
       expect(await run((path) => [CLI, 'upload', path, caddy.url, ...options])).toContain(`no fast path for ${name}`);
+    });
+
+    it('has a cipher in common with a server that prefers ChaCha20, which Bun lacks', async () => {
+      const ciphers = 'NORMAL:-VERS-ALL:+VERS-TLS1.3:-CIPHER-ALL:+CHACHA20-POLY1305:+AES-128-GCM:%SERVER_PRECEDENCE';
+      const { url, dir } = await startGtlsserver(['-q', `--ciphers=${ciphers}`]);
+      tempFile('file', 'words', dir);
+      const args = [...flags, CLI, 'download', `${url}file`, '-k', '--http3-only'];
+      const env = { DENO_DIR: tempDir(), DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
+      const { stdout, stderr } = await new Program(runtime, args, { env }).finish();
+      expect([stdout.toString(), stderr]).toEqual(['words', '']);
     });
 
     it('arrives whole from a program', async () => {

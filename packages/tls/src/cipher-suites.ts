@@ -1,3 +1,4 @@
+import { createCipheriv } from 'node:crypto';
 import type { CipherSuite, CipherSuiteName } from './session.js';
 
 /** In our order of preference. */
@@ -24,3 +25,20 @@ export const CIPHER_SUITES: Record<CipherSuiteName, CipherSuite> = {
     keyLength: 32,
   },
 };
+
+let hasChaCha: boolean | undefined;
+
+/** Bun and Electron lack ChaCha20, and OpenSSL in FIPS mode lists it but refuses it. So it is tried, once. */
+export function isAvailable({ aead }: CipherSuite): boolean {
+  if (aead !== 'chacha20-poly1305') return true;
+  try {
+    // The second is for header protection.
+    hasChaCha ??= Boolean(
+      createCipheriv(aead, Buffer.alloc(32), Buffer.alloc(12), { authTagLength: 16 }) &&
+        createCipheriv('chacha20', Buffer.alloc(32), Buffer.alloc(16)),
+    );
+  } catch {
+    hasChaCha = false;
+  }
+  return hasChaCha;
+}

@@ -1,4 +1,4 @@
-export { CIPHER_SUITES } from './cipher-suites.js';
+export { CIPHER_SUITES, isAvailable } from './cipher-suites.js';
 export { TlsClient } from './client.js';
 export type { TlsClientOptions } from './client-offer.js';
 export { CertificateError, TlsError, TlsProtocolViolation } from './errors.js';

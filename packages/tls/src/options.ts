@@ -1,4 +1,4 @@
-import { CIPHER_SUITES } from './cipher-suites.js';
+import { CIPHER_SUITES, isAvailable } from './cipher-suites.js';
 import type { GroupName } from './key-exchange.js';
 import { hasMlKem } from './ml-kem.js';
 import type { CipherSuite, CipherSuiteName, Random } from './session.js';
@@ -35,7 +35,7 @@ export function strongestGroups(): readonly GroupName[] {
 
 /** Fills in the defaults. */
 export function preferencesOf({ alpn, cipherSuites, groups = DEFAULT_GROUPS }: TlsOptions): Preferences {
-  const suites = cipherSuites?.map((name) => CIPHER_SUITES[name]) ?? Object.values(CIPHER_SUITES);
+  const suites = (cipherSuites?.map((name) => CIPHER_SUITES[name]) ?? Object.values(CIPHER_SUITES)).filter(isAvailable);
   const [firstGroup, ...otherGroups] = new Set(groups);
   if (!firstGroup || suites.length === 0 || alpn.length === 0) {
     throw new RangeError('TLS needs at least one group, one cipher suite and one application protocol');
