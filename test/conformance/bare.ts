@@ -97,7 +97,7 @@ export async function listenWithPreferredAddress(handler: Handler) {
     sockets[from].send(data, transmit);
   };
   const owner: ConnectionOwner = {
-    socket: { address: sockets.first.address, ecn: false, send, ref() {}, unref() {}, close() {} },
+    socket: { address: sockets.first.address, ecn: false, dontFragment: true, send, ref() {}, unref() {}, close() {} },
     requests: new Requests(handler),
     onConnected: () => true,
     onEnded() {},

@@ -1,7 +1,8 @@
 /** The flags that say how connections are made, and the client's options that they describe. */
 import { type Command, Option } from 'commander';
 import { type ClientOptions, type CurlProxyFlags, curlProxyRule } from '../../client/src/index.js';
-import type { QuicVersion } from '../../quic/src/index.js';
+import { describe, formatAddress, localNetworkAdvice } from '../../io/src/index.js';
+import type { Address, QuicVersion } from '../../quic/src/index.js';
 import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion } from './arguments.js';
 import { addCertificateOptions, type CertificateFlags, certificatesOf } from './certificates.js';
@@ -19,6 +20,7 @@ export interface ClientFlags extends CertificateFlags, CurlProxyFlags {
   http3Only?: boolean;
   stallTimeout?: number;
   qlog?: string;
+  verbose?: boolean;
 }
 
 export function addClientOptions(command: Command): Command {
@@ -60,5 +62,15 @@ export async function clientOptionsOf(flags: ClientFlags): Promise<ClientOptions
     ...{ sidekick, via, quicVersion, http3Only, qlog },
     stallTimeoutMs: flags.stallTimeout,
     proxyRule: curlProxyRule(flags),
+    onSidekickError: flags.verbose ? explainSidekickError : undefined,
   };
+}
+
+let lastExplained = '';
+
+export function explainSidekickError(error: Error, proxy: Address): void {
+  const advice = localNetworkAdvice(error) ?? 'check the firewall and the route';
+  const line = `* cannot send to the sidekick proxy at ${formatAddress(proxy)}: ${describe(error)}; ${advice}\n`;
+  if (line !== lastExplained) process.stderr.write(line);
+  lastExplained = line;
 }

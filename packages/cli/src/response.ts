@@ -1,6 +1,6 @@
 /** Where a response goes, and how a transfer's result is told. */
 import { parseUrl, type StreamedResponse, type TransferResult, textOf } from '../../client/src/index.js';
-import { toFields } from '../../io/src/index.js';
+import { toFields, usableName } from '../../io/src/index.js';
 import { CliError, EXIT, printable, reportFailure } from './failure.js';
 import { typedPath } from './file-names.js';
 import { formatFiles, formatRate, formatTime } from './progress.js';
@@ -28,11 +28,12 @@ export function outputFile({ output, remoteName }: OutputFlags, url: string): st
     throw new CliError('-O finds no name at the end of the URL: give -o FILE', EXIT.unwritable);
   }
   // As in curl, it is as it was typed, escapes and all. A parsed path that ended in a dot segment ends in a slash.
-  return url
-    .trim()
-    .replace(/[?#].*/s, '')
-    .split(/[/\\]/)
-    .at(-1);
+  return usableName(
+    url
+      .trim()
+      .replace(/[?#].*/s, '')
+      .replace(/.*[/\\]/s, ''),
+  );
 }
 
 /** As curl prints it, but that nothing in it can steer a terminal. */

@@ -4,7 +4,7 @@ import { constants } from 'node:os';
 import { isatty } from 'node:tty';
 import { fastPath } from '../../io/src/index.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGALRM', 'SIGXCPU'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGALRM', 'SIGXCPU', 'SIGBREAK'] as const;
 /** A shell adds a signal's number to this. */
 const SIGNAL_EXIT_BASE = 128;
 const THREAD_POOL_REQUEST = /^(?:GetAddrInfoReq|FSReq|CloseReq)/;
@@ -17,7 +17,8 @@ const SHELL = '/bin/sh';
 export function interruption(): Promise<number> {
   const terminals = [0, 1, 2].filter(isatty);
   // Node forgets that `nohup` had SIGHUP ignored. What still shows is that no output goes to a terminal.
-  const ignoresHangUp = !terminals.includes(1) && !terminals.includes(2);
+  // On Windows it says that the console has closed, and the process has only a few seconds left.
+  const ignoresHangUp = process.platform !== 'win32' && !terminals.includes(1) && !terminals.includes(2);
   let interrupted = false;
   process.on('exit', (exitCode) => {
     abandonBlockedThreads(exitCode);

@@ -6,11 +6,12 @@ import { decodeText } from '../../io/src/index.js';
 import { claimStdin, readOptionFile } from './arguments.js';
 import { CliError, EXIT } from './failure.js';
 import { typedPath } from './file-names.js';
+import { expandWildcards } from './wildcards.js';
 
 export const STDIN = '-';
 
 export async function sourceOf(paths: readonly string[]): Promise<UploadSource> {
-  if (!paths.includes(STDIN)) return UploadSource.ofPaths(paths.map(typedPath));
+  if (!paths.includes(STDIN)) return UploadSource.ofPaths(paths.flatMap(expandWildcards).map(typedPath));
   if (paths.length > 1) throw new CliError('standard input has to be uploaded by itself');
   return new UploadSource({ label: 'standard input', file: STDIN, name: '', body: await readable(STDIN) });
 }

@@ -6,7 +6,7 @@ import type { ClientOptions, DownloadOptions, RequestOptions, TransferOptions, U
 export const CLIENT_OPTIONS: OptionNames<ClientOptions> = {
   ...{ cc: true, sidekick: true, via: true, http3Only: true, quicVersion: true, earlyData: true, qlog: true },
   ...{ ca: true, insecure: true, cert: true, key: true, passphrase: true, trustPlaces: true },
-  ...{ proxy: true, proxyRule: true, proxyInsecure: true, proxyCa: true, tcpOnly: true },
+  ...{ proxy: true, proxyRule: true, proxyInsecure: true, proxyCa: true, tcpOnly: true, onSidekickError: true },
   ...{ stallTimeoutMs: true, connectTimeoutMs: true, lookup: true },
 };
 

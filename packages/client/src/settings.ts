@@ -29,6 +29,7 @@ export class Settings {
   readonly stallTimeoutMs: number | undefined;
   readonly connectTimeoutMs: number | undefined;
   readonly lookup: Lookup | undefined;
+  readonly onSidekickError: ClientOptions['onSidekickError'];
   readonly controllerName: string;
   readonly customController: boolean;
   readonly #common: Omit<ConnectOptions, 'serverName' | 'remote' | 'verifyCertificate'>;
@@ -49,6 +50,7 @@ export class Settings {
     this.stallTimeoutMs = millisecondsOf('stallTimeoutMs', options.stallTimeoutMs);
     this.connectTimeoutMs = millisecondsOf('connectTimeout', options.connectTimeoutMs) || undefined;
     this.lookup = options.lookup;
+    this.onSidekickError = options.onSidekickError;
     const controller = controllerOf(cc);
     const builtIn = Object.entries(CONTROLLERS).find(([, factory]) => factory === controller)?.[0];
     this.controllerName = builtIn ?? (controller.name || 'custom');

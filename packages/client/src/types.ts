@@ -58,6 +58,8 @@ export interface ClientOptions extends CertificateOptions {
   connectTimeoutMs?: number | undefined;
   /** @internal In place of the system's resolver. */
   lookup?: Lookup | undefined;
+  /** @internal Hears that the system would not send to a sidekick proxy. */
+  onSidekickError?: ((error: Error, proxy: { host: string; port: number }) => void) | undefined;
   /** 1 keeps to version 1. 2 starts in version 2 and falls back. By default the server may upgrade from 1. */
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */

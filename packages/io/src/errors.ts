@@ -48,6 +48,12 @@ export function cannotListen(address: string, cause: unknown): TransferError {
   return new TransferError('ERR_LISTEN', `cannot listen on ${address}: ${describe(cause)}; ${advice}`, { cause });
 }
 
+/** macOS answers so for every host on the local network, until its user allows the program that started ours. */
+export function localNetworkAdvice(error: unknown): string | undefined {
+  if (process.platform !== 'darwin' || codeOf(error) !== 'EHOSTUNREACH') return undefined;
+  return 'for a nearby host, allow this app in System Settings > Privacy & Security > Local Network';
+}
+
 /** The `code` of a system error, such as `ENOENT`. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
@@ -62,6 +68,7 @@ export function systemError(syscall: string, errno: number): Error {
 /** What went wrong, in words: "no such file or directory" rather than "ENOENT: no such file or directory, open 'x'". */
 export function describe(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
+  if (process.platform === 'win32' && codeOf(error) === 'EBUSY') return 'another program has it open';
   const errno = 'errno' in error && typeof error.errno === 'number' ? error.errno : undefined;
   return (errno !== undefined && getSystemErrorMap().get(errno)?.[1]) || error.message;
 }

@@ -51,7 +51,10 @@ describe.each([tmpdir(), '/dev/shm'].filter(existsSync))('reading a file in %s',
   });
 });
 
-it.skipIf(!fastPath().cachedRead && !process.env.CI)('reads a file whole when only parts are in memory', async () => {
+// Only Linux can read without waiting for a disk.
+const noCachedRead = process.platform !== 'linux' || (!fastPath().cachedRead && !process.env.CI);
+
+it.skipIf(noCachedRead)('reads a file whole when only parts are in memory', async () => {
   const { path, data, stats } = file(3 * MIB);
   const real = await fastPath().cachedRead(path);
   const patchy = vi.fn((fd, chunk, length, position) =>

@@ -1,14 +1,13 @@
-import { randomBytes } from 'node:crypto';
 import { closeSync, constants, fstatSync, open as openDescriptor, read, type Stats, unlinkSync } from 'node:fs';
-import { type FileHandle, open, readFile, rename, rm } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { type FileHandle, open, readFile, rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { recycle } from '../../quic/src/index.js';
 import type { Batch } from './batches.js';
 import { codeOf } from './errors.js';
 import { fastPath } from './fast/index.js';
 import { atExit } from './fast/runtime.js';
-import { replaceContents } from './replace.js';
+import { moveOver, partialPath, replaceContents } from './replace.js';
 
 /** A read may be a trip to another thread, so they are large, once a file has proved to be wanted. */
 const FIRST_CHUNK_BYTES = 256 * 1024;
@@ -19,7 +18,6 @@ const MAX_LENT = 40;
 const READS_A_TURN = 16;
 /** What comes of syncing a folder on Windows, on some network file systems, or where it cannot be listed or has gone. */
 const NO_FOLDER_SYNC = ['EISDIR', 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP', 'EBADF', 'ENOENT'];
-const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
 /** A file may have become a pipe since it was seen, and opening that would wait for a writer. */
 export const READ_WITHOUT_WAITING = constants.O_RDONLY | constants.O_NONBLOCK;
 
@@ -143,10 +141,6 @@ export async function readVersioned(path: string, version: number): Promise<Reco
   }
 }
 
-export function isPartialName(name: string): boolean {
-  return PARTIAL_NAME.test(name);
-}
-
 /** A file that is written under a hidden name, and gets its real one only once it is whole. `process.exit` removes it. */
 export class PartialFile {
   readonly #path: string;
@@ -161,7 +155,7 @@ export class PartialFile {
 
   /** For `commit` and `seal`, `folder` has to be on the file system of the final name. */
   static async create(folder: string, mode = 0o666): Promise<PartialFile> {
-    const path = join(folder, `.sidekick-${randomBytes(8).toString('hex')}.part`);
+    const path = partialPath(folder);
     // The file exists before `open` says so.
     const cancelRemoval = atExit(() => removeNow(path));
     try {
@@ -177,7 +171,7 @@ export class PartialFile {
   }
 
   async commit(path: string): Promise<void> {
-    await rename(await this.seal(), path);
+    await moveOver(await this.seal(), path);
   }
 
   /** As `commit`, but a file that is at `path` keeps its owner, its mode and its other names. */

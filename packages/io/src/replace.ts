@@ -1,22 +1,81 @@
 /** Gives a file new contents, and changes as little else about it as writing to it would. */
-import { constants, fstatSync, ftruncateSync, readSync, type Stats, writeSync } from 'node:fs';
-import { type FileHandle, lstat, open, rename, rm, stat } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { randomBytes } from 'node:crypto';
+import { constants, fstatSync, ftruncateSync, readSync, renameSync, type Stats, writeSync } from 'node:fs';
+import { copyFile, type FileHandle, lstat, open, rename, rm, stat } from 'node:fs/promises';
+import { dirname, join, parse } from 'node:path';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { codeOf, describe } from './errors.js';
 import { atExit } from './fast/runtime.js';
 
 const STEP_BYTES = 2 ** 20;
 const SET_ID_BITS = 0o6000;
 const STICKY_BIT = 0o1000;
+const PARTIAL_NAME = /^\.sidekick-[\da-f]{16}\.part$/i;
+/** On Windows, virus scanners and indexers hold a file for a moment after it is written. */
+const IN_USE_WAITS_MS = [10, 50, 200, 500, 1000];
 
-/** Moves the file at `path` to `target`: by a rename where that works and loses nothing, and otherwise by a copy. */
-export async function replaceContents(target: string, path: string, file: FileHandle): Promise<void> {
+/** A new name in `folder` for a file that is not to be seen. */
+export function partialPath(folder: string): string {
+  return join(folder, `.sidekick-${randomBytes(8).toString('hex')}.part`);
+}
+
+export function isPartialName(name: string): boolean {
+  return PARTIAL_NAME.test(name);
+}
+
+/** `rename`, which on Windows fails if either file is open, even in this process. `EBUSY` says that one stayed so. */
+export async function moveOver(from: string, to: string): Promise<void> {
+  for (const ms of process.platform === 'win32' ? IN_USE_WAITS_MS : []) {
+    try {
+      return await renameOrSwap(from, to);
+    } catch (error) {
+      if (codeOf(error) !== 'EBUSY') throw error;
+      await sleep(ms);
+    }
+  }
+  return renameOrSwap(from, to);
+}
+
+async function renameOrSwap(from: string, to: string): Promise<void> {
+  try {
+    return await rename(from, to);
+  } catch (error) {
+    const mayBeOpen = process.platform === 'win32' && codeOf(error) === 'EPERM';
+    if (!mayBeOpen || !(await lstat(to).catch(() => undefined))?.isFile()) throw error;
+  }
+  // Windows replaces no open file, but moves one whose readers allow that, as Node's do.
+  // The steps are synchronous, so that neither a request nor an exit finds the name missing.
+  const aside = partialPath(dirname(to));
+  renameSync(to, aside);
+  try {
+    renameSync(from, to);
+  } catch (error) {
+    renameSync(aside, to);
+    throw error;
+  }
+  await rm(aside).catch(() => {});
+}
+
+/**
+ * Moves the download at `path` to `target`: by a rename where that works and loses nothing, and otherwise by a copy.
+ * If `target` is in use, the error says where the download is kept: at `path` if that is `lasting`, or else beside it.
+ */
+export async function replaceContents(target: string, path: string, file: FileHandle, lasting = false): Promise<void> {
   // Otherwise a crash could leave the name on a short file, and a full disk could go unnoticed.
   await file.datasync();
-  const old = await lstat(target).catch(() => undefined);
-  if (!old?.isFile()) return rename(path, target);
-  if (await renameOver(target, old, path, file).catch(() => false)) return;
-  await copyOver(target, file);
+  try {
+    const old = await lstat(target).catch(() => undefined);
+    if (!old?.isFile()) return await moveOver(path, target);
+    if (await renameOver(target, old, path, file).catch(() => false)) return;
+    await copyOver(target, file);
+  } catch (cause) {
+    if (!['EBUSY', 'ETXTBSY'].includes(codeOf(cause) ?? '')) throw cause;
+    const { name, ext } = parse(target);
+    const kept = lasting ? path : join(dirname(path), `${name.slice(0, 60)}.${randomBytes(4).toString('hex')}${ext}`);
+    // The download itself may be the file that is held.
+    if (!lasting) await rename(path, kept).catch(() => copyFile(path, kept));
+    throw new Error(`${describe(cause)}; the download is kept as ${kept}`, { cause });
+  }
   await rm(path, { force: true });
 }
 
@@ -26,7 +85,7 @@ async function renameOver(target: string, old: Stats, path: string, file: FileHa
   if (old.nlink > 1 || old.mode & SET_ID_BITS || isShared || dirname(path) !== dirname(target)) return false;
   await file.chown(old.uid, old.gid);
   await file.chmod(old.mode);
-  await rename(path, target);
+  await moveOver(path, target);
   return true;
 }
 

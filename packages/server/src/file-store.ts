@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Stats } from 'node:fs';
-import { chmod, lstat, mkdir, realpath, rename, rm, stat } from 'node:fs/promises';
+import { chmod, lstat, mkdir, open, realpath, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { Readable } from 'node:stream';
 import {
@@ -10,10 +10,12 @@ import {
   codeOf,
   isPartialName,
   lengthOf,
+  moveOver,
   PartialFile,
   type Room,
   readFileAsSeen,
   syncFolders,
+  windowsNameFault,
 } from '../../io/src/index.js';
 import { type Conditions, checkWrite, type Validators } from './conditions.js';
 import { Refusal } from './refusal.js';
@@ -23,8 +25,8 @@ import { Turns } from './turns.js';
 const MAX_DEPTH = 32;
 /** What most file systems allow a name. */
 const MAX_NAME_BYTES = 255;
-/** Separators and control characters anywhere; on Windows also drives, streams, and endings that it drops. */
-const FORBIDDEN = process.platform === 'win32' ? /[\p{Cc}/\\:]|[. ]$/u : /[\p{Cc}/\\]|^\.\.?$/u;
+/** Separators, control characters, and the names of a folder and its parent. */
+const FORBIDDEN = /[\p{Cc}/\\]|^\.\.?$/u;
 
 /** Where resumable uploads wait, at the top of the folder and of the server's paths. Nothing in it is served. */
 export const UPLOADS_FOLDER = '.sidekick-uploads';
@@ -57,8 +59,10 @@ export function namesOf(target: string): string[] {
 }
 
 export function checkNames(names: string[]): string[] {
-  if (names.some((name) => FORBIDDEN.test(name) || isPartialName(name) || name.toLowerCase() === UPLOADS_FOLDER))
+  if (names.some((name) => FORBIDDEN.test(name) || isPartialName(folded(name)) || folded(name) === UPLOADS_FOLDER))
     throw new Refusal(400, 'the path has a name that is not allowed');
+  const fault = process.platform === 'win32' && names.map(windowsNameFault).find(Boolean);
+  if (fault) throw new Refusal(400, fault);
   if (names.length > MAX_DEPTH || names.some((name) => Buffer.byteLength(name) > MAX_NAME_BYTES)) {
     throw new Refusal(414, 'the path is too long');
   }
@@ -90,6 +94,8 @@ export class FileStore {
     const visible = path !== undefined && this.#contains(path) && !isPartialName(basename(path));
     const stats = visible ? await stat(path) : undefined;
     if (!visible || !stats?.isFile() || names.includes('')) return undefined;
+    // Only an open shows that another program holds it, and after the response's head that would come too late.
+    if (process.platform === 'win32') await (await open(path)).close();
     return {
       size: stats.size,
       modified: stats.mtime,
@@ -168,12 +174,11 @@ export class FileStore {
   async #publish(names: readonly string[], whole: string, conditions: Conditions | undefined): Promise<Published> {
     // An upload takes time, in which the folders may have changed.
     const { path } = await this.#place(names);
-    // On some file systems, names that differ only in case or in Unicode form are one file.
-    const published = await this.#naming.take(path.normalize().toLowerCase(), async () => {
+    const published = await this.#naming.take(folded(path), async () => {
       const { replaced } = await this.admit(names, conditions);
       await mkdir(dirname(path), { recursive: true });
       const before = await stat(whole);
-      await rename(whole, path);
+      await moveOver(whole, path);
       // A program that watches the folder may have taken the file already.
       return { replaced, etag: etagOf(await stat(path).catch(() => before)) };
     });
@@ -205,6 +210,15 @@ export class FileStore {
   #contains(path: string): boolean {
     return isWithin(path, this.#root) && !isWithin(path, this.uploadsFolder);
   }
+}
+
+/** The same for names that some file system takes for one: they differ in case, Unicode form or invisible characters. */
+function folded(name: string): string {
+  return name
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
+    .normalize()
+    .toUpperCase()
+    .toLowerCase();
 }
 
 function isWithin(path: string, folder: string): boolean {

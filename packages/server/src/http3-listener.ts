@@ -5,6 +5,7 @@ import {
   listenUdp,
   performance,
   setTimeout,
+  socketOptions,
   type UdpOptions,
   type UdpSocket,
 } from '../../io/src/index.js';
@@ -45,7 +46,7 @@ export class Http3Listener {
     this.requests = new Requests(handler);
     this.#socket = socket;
     this.#admissions = admissions;
-    this.#endpoint = new Endpoint({ ...hostOptions(), ecn: socket.ecn, ...transport });
+    this.#endpoint = new Endpoint({ ...hostOptions(), ...socketOptions(socket), ...transport });
     if (admissions) this.#endpoint.termsFor = (remote) => admissions.termsFor(remote);
     this.#owner = {
       socket,

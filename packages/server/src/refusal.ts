@@ -4,6 +4,7 @@ const SYSTEM_REFUSALS: [codes: string[], status: number, message: string][] = [
   [['ENOSPC', 'EDQUOT', 'EFBIG'], 507, 'there is no room to store the file'],
   [['EACCES', 'EPERM', 'EROFS'], 403, 'the server has no permission for that file'],
   [['ENOTDIR', 'EISDIR', 'EEXIST', 'ENOENT'], 409, 'the path clashes with a file or folder that is there'],
+  [['EBUSY'], 423, 'another program on the server has that file open'],
   [['ENAMETOOLONG'], 414, 'the path is too long'],
   [['EMFILE', 'ENFILE'], 503, 'the server is busy'],
 ];

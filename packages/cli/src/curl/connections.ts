@@ -10,6 +10,7 @@ import {
 } from '../../../client/src/index.js';
 import { type HostPort, type Lookup, systemLookup, TransferError } from '../../../io/src/index.js';
 import { certificatesOf, checkFileType } from '../certificates.js';
+import { explainSidekickError } from '../client-flags.js';
 import { CliError, EXIT } from '../failure.js';
 import type { Flags } from './flags.js';
 
@@ -54,6 +55,7 @@ export class Connections {
       lookup: lookupOf(flags),
       connectTimeoutMs: flags.milliseconds('connect-timeout') ?? CONNECT_TIMEOUT_MS,
       stallTimeoutMs: 0,
+      onSidekickError: flags.on('verbose') ? explainSidekickError : undefined,
     });
     return new Connections(flags, settings);
   }

@@ -1,6 +1,6 @@
 /** The files that options name, where `-` is standard input. */
 import { readFileSync } from 'node:fs';
-import { decodeText, describe } from '../../../io/src/index.js';
+import { decodeText, describe, systemPath } from '../../../io/src/index.js';
 import { claimStdin } from '../arguments.js';
 import { CliError, EXIT } from '../failure.js';
 import { typedPath } from '../file-names.js';
@@ -8,7 +8,7 @@ import { typedPath } from '../file-names.js';
 export function readBytes(option: string, path: string): Buffer {
   if (path === '-') claimStdin(option);
   try {
-    return readFileSync(path === '-' ? 0 : typedPath(path));
+    return readFileSync(path === '-' ? 0 : typedPath(systemPath(path)));
   } catch (error) {
     throw new CliError(`cannot read ${path}, given to ${option}: ${describe(error)}`, EXIT.unreadable);
   }

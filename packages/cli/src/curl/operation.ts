@@ -1,7 +1,7 @@
 /** From an operation's options to what its URLs share. */
 import { appendFileSync, openSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { describe } from '../../../io/src/index.js';
+import { describe, systemPath } from '../../../io/src/index.js';
 import { CliError, EXIT } from '../failure.js';
 import { parseByteRate } from '../quantities.js';
 import { Connections } from './connections.js';
@@ -54,7 +54,7 @@ export async function saveCookies({ flags, cookies }: Operation): Promise<void> 
   if (!path || !cookies) return;
   try {
     if (path === '-') process.stdout.write(await cookies.toFile());
-    else writeFileSync(path, await cookies.toFile(), { mode: 0o600 });
+    else writeFileSync(systemPath(path), await cookies.toFile(), { mode: 0o600 });
   } catch (error) {
     warn(flags, `cannot save the cookies in ${path}: ${describe(error)}`);
   }
@@ -67,7 +67,7 @@ function headDump(flags: Flags): Operation['dumpHead'] {
   if (path === '-' || path === '%') return (lines) => stream.write(headBytes(lines, stream.isTTY));
   createDirectories(flags, path);
   try {
-    const file = openSync(path, 'w');
+    const file = openSync(systemPath(path), 'w');
     return (lines) => appendFileSync(file, headBytes(lines, isatty(file)));
   } catch (error) {
     throw new CliError(`cannot write ${path}: ${describe(error)}`, EXIT.unwritable);

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, type Stats, statSync } from 'node:fs';
 import { open, rm, truncate, utimes } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { displayUrl, openSink, type ResponseHead, type Sink, textOf } from '../../../client/src/index.js';
-import { type Batch, describe } from '../../../io/src/index.js';
+import { type Batch, describe, systemPath, usableName } from '../../../io/src/index.js';
 import { CliError, EXIT, printable } from '../failure.js';
 import type { Flags } from './flags.js';
 import type { Job } from './urls.js';
@@ -79,7 +79,7 @@ export class Output {
   async #open(): Promise<Sink> {
     if (this.#sink) return this.#sink;
     try {
-      const file = this.path === undefined ? undefined : await open(this.path, this.#mode);
+      const file = this.path === undefined ? undefined : await open(systemPath(this.path), this.#mode);
       if (this.#mode === 'wx') this.#mode = 'w';
       this.#opened = true;
       this.#sink = await openSink(file?.createWriteStream() ?? process.stdout);
@@ -107,8 +107,8 @@ export function createDirectories(flags: Flags, path: string): void {
   }
 }
 
-/** It cannot lead out of a folder. On Windows a colon would name a drive or a stream. */
+/** It cannot lead out of a folder. */
 function lastSegment(path: string): string | undefined {
   const name = path.split(/[/\\]/).findLast((segment) => !/^\.{0,2}$/.test(segment));
-  return process.platform === 'win32' ? name?.replaceAll(':', '_') : name;
+  return name && usableName(name);
 }

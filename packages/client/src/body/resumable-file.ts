@@ -23,7 +23,9 @@ export class ResumableFile implements Output {
   readonly #state: StateStore;
   readonly #key: string;
   readonly #source: string;
-  #open: { file: FileHandle; ino: number } | undefined;
+  #open: FileHandle | undefined;
+  /** The part's inode number, as the record has it. */
+  #ino: number | undefined;
 
   private constructor({ target, folder, mode }: ReplacedFile, url: URL, state: StateStore) {
     this.#target = target;
@@ -54,16 +56,18 @@ export class ResumableFile implements Output {
     try {
       // A new file, as another run may still be writing to the old one.
       await rm(this.#path, { force: true });
-      const file = await open(this.#path, 'wx+', this.#mode);
-      this.#open = { file, ino: (await file.stat()).ino };
+      this.#open = await open(this.#path, 'wx+', this.#mode);
     } catch (error) {
       cannotWrite(this.#path)(error);
     }
-    if (version) await this.#state.save(this.#key, { ...version, source: this.#source, ino: this.#open?.ino });
+    this.#ino = undefined;
+    await this.#record();
   }
 
   async write(batch: Batch): Promise<void> {
     await writeAll(this.#file, batch, this.size).catch(cannotWrite(this.#target));
+    // On a FAT or exFAT disk, macOS numbers a file by its first cluster, which an empty one lacks.
+    if (this.size === 0) await this.#record();
     this.size += lengthOf(batch);
   }
 
@@ -72,7 +76,7 @@ export class ResumableFile implements Output {
       // This may take long, so it comes before the check.
       await this.#file.datasync();
       if (!(await this.#isOurs())) throw new Error(`another process has taken ${this.#path}`);
-      await replaceContents(this.#target, this.#path, this.#file);
+      await replaceContents(this.#target, this.#path, this.#file, this.version !== undefined);
       await this.#close();
     } catch (error) {
       cannotWrite(this.#target)(error);
@@ -92,7 +96,14 @@ export class ResumableFile implements Output {
 
   get #file(): FileHandle {
     if (!this.#open) throw new Error('the part is not open');
-    return this.#open.file;
+    return this.#open;
+  }
+
+  async #record(): Promise<void> {
+    const { ino } = await this.#file.stat().catch(cannotWrite(this.#path));
+    if (!this.version || ino === this.#ino) return;
+    this.#ino = ino;
+    await this.#state.save(this.#key, { ...this.version, source: this.#source, ino });
   }
 
   async #recall(url: URL): Promise<void> {
@@ -105,18 +116,19 @@ export class ResumableFile implements Output {
     if (!stats?.isFile() || stats.ino !== ino || stats.size > (size ?? Infinity)) return;
     // Anyone can make a file in the temporary folder, and an inode's number is used again.
     if (!this.#isBeside && stats.uid !== (process.geteuid?.() ?? stats.uid)) return;
-    this.#open = { file: await open(this.#path, 'r+').catch(cannotWrite(this.#path)), ino: stats.ino };
+    this.#open = await open(this.#path, 'r+').catch(cannotWrite(this.#path));
     this.version = { validator, size, resource, etag: etag?.toString(), encoding: encoding?.toString() };
     // No range is empty, so a part that is whole has its last byte fetched again.
     this.size = Math.max(0, Math.min(stats.size, (size ?? Infinity) - 1));
   }
 
   async #isOurs(): Promise<boolean> {
-    return this.#open !== undefined && (await lstat(this.#path).catch(() => undefined))?.ino === this.#open.ino;
+    if (!this.#open) return false;
+    return (await lstat(this.#path).catch(() => undefined))?.ino === (await this.#open.stat()).ino;
   }
 
   async #close(): Promise<void> {
-    await this.#open?.file.close().catch(() => {});
+    await this.#open?.close().catch(() => {});
     this.#open = undefined;
   }
 }

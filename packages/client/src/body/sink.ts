@@ -1,13 +1,23 @@
 import { access, constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, resolve as resolvePath } from 'node:path';
+import { dirname, resolve as resolvePath, sep } from 'node:path';
 import type { Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Batch } from '../../../io/src/index.js';
-import { codeOf, describe, invalidArgument, PartialFile, TransferError, writeAll } from '../../../io/src/index.js';
+import {
+  codeOf,
+  describe,
+  invalidArgument,
+  PartialFile,
+  systemPath,
+  TransferError,
+  writeAll,
+} from '../../../io/src/index.js';
 import type { Destination } from '../types.js';
 import { pathOf } from './paths.js';
 
+/** A device or a pipe on Windows. To ask for a pipe's status would use up the one connection that it takes. */
+const DEVICE_PATH = /^[\\/]{2}\.[\\/](?![a-z]:)/i;
 /** These stand for a descriptor, whatever file it leads to. */
 const DESCRIPTOR_PATH = /^\/(?:dev\/std(?:out|err)|(?:dev|proc\/[\w-]+)\/fd\/\d+)$/;
 
@@ -55,8 +65,10 @@ export interface ReplacedFile {
 
 /** The file that a download to `path` replaces. Undefined for a device or a pipe, which is written to. */
 export async function replacedFile(path: string): Promise<ReplacedFile | undefined> {
+  if (process.platform === 'win32' && DEVICE_PATH.test(systemPath(path))) return undefined;
   const existing = await stat(path).catch((error) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
-  if (existing?.isDirectory() || path.endsWith('/')) throw new Error('it is a folder; name a file');
+  if (existing?.isDirectory() || path.endsWith('/') || path.endsWith(sep))
+    throw new Error('it is a folder; name a file');
   if (!existing) {
     // A link to a file that is not there yet is written through. `stat` has refused a loop.
     const linked = await readlink(path).catch(() => undefined);
@@ -74,7 +86,7 @@ export async function replacedFile(path: string): Promise<ReplacedFile | undefin
 async function fileSink(path: string): Promise<Sink> {
   const replaced = await replacedFile(path);
   if (!replaced) {
-    const file = await open(path, 'a');
+    const file = await open(systemPath(path), 'a');
     return { write: (batch) => writeAll(file, batch), commit: () => file.close(), discard: () => file.close() };
   }
   const { target, folder, mode } = replaced;

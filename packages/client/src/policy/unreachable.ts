@@ -1,4 +1,4 @@
-import { codeOf, describe, TransferError } from '../../../io/src/index.js';
+import { codeOf, describe, localNetworkAdvice, TransferError } from '../../../io/src/index.js';
 
 /** One try at one of a host's addresses. */
 export interface Miss {
@@ -55,6 +55,6 @@ function adviceFor(miss: Miss | undefined, onlyUdp: boolean): string {
   if (codeOf(miss?.cause) === 'ERR_QUIC_HANDSHAKE_TIMEOUT') {
     return 'check that the server speaks HTTP/3 and that UDP is not blocked';
   }
-  if (!refused(miss?.cause)) return 'check your network';
+  if (!refused(miss?.cause)) return localNetworkAdvice(miss?.cause) ?? 'check your network';
   return onlyUdp ? 'check that an HTTP/3 server listens on that UDP port' : 'check that a server listens on that port';
 }

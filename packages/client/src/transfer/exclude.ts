@@ -10,8 +10,10 @@ export function matcherOf(
   typed: string,
 ): (name: string, isFolder: boolean) => boolean {
   const options = { ignorecase: false, allowRelativePaths: true };
-  const folder = typed.replace(/^\.\//, '').replace(/\/\.?$|$/, '/');
-  const spellings = patterns.flatMap((pattern) => {
+  const folder = withSlashes(typed)
+    .replace(/^\.\//, '')
+    .replace(/\/\.?$|$/, '/');
+  const spellings = patterns.map(withSlashes).flatMap((pattern) => {
     const [, not = '', path = ''] = /^(!?)(.*)/s.exec(pattern) ?? [];
     // A shell completes `./photos/raw`, and tar and rsync take that. Git's rules would send the files without a word.
     const bare = path.replace(/^\.\//, '');
@@ -25,4 +27,9 @@ export function matcherOf(
     // A matcher remembers every path that it has seen, so each gets a new one.
     return ignore(options).add(rules).ignores(path);
   };
+}
+
+/** A shell on Windows completes `.\photos\raw`. A backslash that escapes what a name there can hold stays. */
+function withSlashes(path: string): string {
+  return process.platform === 'win32' ? path.replace(/(?<=.)\\(?![[\] ])/g, '/') : path;
 }

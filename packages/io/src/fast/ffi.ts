@@ -9,10 +9,12 @@ export type Foreign = (...args: number[]) => number;
 
 export interface Ffi {
   /**
-   * A function of this process: libc's, or that of the OpenSSL inside Node.
+   * A function of this process, such as libc's or that of the OpenSSL inside Node, or else of a Windows `library`.
    * @throws Error if there is no such symbol.
    */
-  bind(prototype: string): Foreign;
+  bind(prototype: string, library?: string): Foreign;
+  /** The libuv handles of the main thread, oldest first. They are valid until JavaScript returns to its event loop. */
+  handles(): number[];
   /** That of the last foreign call. */
   errno(): number;
   /**
@@ -29,14 +31,24 @@ export interface Ffi {
   watch(fd: number, onReady: OnReady): Watch;
 }
 
-/** @throws Error saying why there is none. */
-export function loadFfi(): Ffi {
-  checkRuntime();
+/**
+ * `platforms` are those whose calls the caller knows.
+ * @throws Error saying why there is none.
+ */
+export function loadFfi(platforms: readonly NodeJS.Platform[] = ['linux']): Ffi {
+  checkRuntime(platforms);
   const koffi = loadKoffi();
-  const library = koffi.load(null);
+  const own = koffi.load(null);
+  let walk: ((visit: (handle: number) => void) => void) | undefined;
   const addresses = new Addresses((memory) => Number(koffi.address(new Uint8Array(memory))));
   return {
-    bind: (prototype) => library.func(prototype),
+    bind: (prototype, library) => (library ? koffi.load(library) : own).func(prototype),
+    handles() {
+      const handles: number[] = [];
+      walk ??= loadWalk(koffi, own);
+      walk((handle) => void handles.push(handle));
+      return handles;
+    },
     errno: () => koffi.errno(),
     view: (address, size) => koffi.view(BigInt(address), size),
     watch(fd, onReady) {
@@ -50,6 +62,13 @@ export function loadFfi(): Ffi {
       return addresses.of(bytes) + start;
     },
   };
+}
+
+function loadWalk(koffi: typeof Koffi, own: ReturnType<typeof Koffi.load>): (visit: (handle: number) => void) => void {
+  const loop = own.func('uintptr_t uv_default_loop()')();
+  const callback = koffi.pointer(koffi.proto('void', ['uintptr_t', 'uintptr_t']));
+  const walk = own.func('uv_walk', 'void', ['uintptr_t', callback, 'uintptr_t']);
+  return (visit) => walk(loop, visit, 0);
 }
 
 /** It is native, so no bundle holds it. A bundle uses the one in a `node_modules` near it, if there is one. */

@@ -1,8 +1,9 @@
-/** Chooses, once for each thread, between the Linux fast path and plain Node. The bytes on the wire are the same. */
+/** Chooses, once for each thread and each part, between the fast path and plain Node. */
 import type { Address, CryptoProvider } from '../../../quic/src/index.js';
 import { describe } from '../errors.js';
 import type { UdpOptions, UdpSocket } from '../udp/socket.js';
 import { type CachedRead, loadCachedRead } from './cached-read.js';
+import { type ForbidFragments, loadDontFragment } from './dont-fragment.js';
 import { type Ffi, loadFfi } from './ffi.js';
 import { loadOpenSsl } from './openssl.js';
 import { checkFastSockets, openFastSocket } from './socket.js';
@@ -12,12 +13,16 @@ import { UdpCalls } from './udp-calls.js';
 export interface FastPath {
   readonly crypto: CryptoProvider | undefined;
   readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
+  readonly forbidFragments: ForbidFragments | undefined;
   readonly cachedRead: ((path: string) => Promise<CachedRead>) | undefined;
   /** Ends the process without waiting for its threads. */
   readonly exit: ((code: number) => void) | undefined;
   /** One line that says what runs, and why. */
   readonly description: string;
 }
+
+/** Windows' handle for it. */
+const CURRENT_PROCESS = -1;
 
 let chosen: FastPath | undefined;
 
@@ -38,14 +43,17 @@ function choose(): FastPath {
   };
   const ffi = attempt(loadUnlessDisabled);
   const crypto = ffi && attempt(() => loadOpenSsl(ffi));
-  const calls = ffi && attempt(() => loadUdpCalls(ffi));
-  const cachedRead = ffi && attempt(() => loadCachedRead(ffi));
+  const linux = process.platform === 'linux' ? ffi : undefined;
+  const calls = linux && attempt(() => loadUdpCalls(linux));
+  const cachedRead = linux && attempt(() => loadCachedRead(linux));
+  const forbidFragments = ffi && !calls ? attempt(() => loadDontFragment(ffi)) : undefined;
   const parts = `${calls ? 'batched system calls' : 'node:dgram'} and ${crypto ? 'reused OpenSSL contexts' : 'node:crypto'}`;
   const why = reasons.size > 0 ? ` (${[...reasons].join('; ')})` : '';
   return {
     crypto,
     cachedRead,
-    exit: ffi && ((code) => ffi.bind('void _exit(int)')(code)),
+    forbidFragments,
+    exit: ffi && ((code) => exitAtOnce(ffi, code)),
     openSocket: calls && ((bind, options) => openFastSocket(calls, bind, options)),
     description: `${calls || crypto ? 'fast' : 'portable'} path: ${parts}${why}`,
   };
@@ -57,7 +65,12 @@ function loadUdpCalls(ffi: Ffi): UdpCalls {
   return calls;
 }
 
+function exitAtOnce(ffi: Ffi, code: number): void {
+  if (process.platform !== 'win32') ffi.bind('void _exit(int)')(code);
+  else ffi.bind('int TerminateProcess(intptr_t, int)', 'kernel32.dll')(CURRENT_PROCESS, code);
+}
+
 function loadUnlessDisabled(): Ffi {
   if (process.env.SIDEKICK_PORTABLE === '1') throw new Error('SIDEKICK_PORTABLE is 1');
-  return loadFfi();
+  return loadFfi(['linux', 'darwin', 'win32']);
 }

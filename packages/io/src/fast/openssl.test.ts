@@ -2,13 +2,14 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { type CryptoProvider, NODE_CRYPTO } from '../../../quic/src/index.js';
 import { CIPHER_SUITES } from '../../../tls/src/index.js';
-import { loadFfi, Pinned } from './ffi.js';
+import { loadFfi as load, Pinned } from './ffi.js';
 import { fastPath } from './index.js';
 import { loadOpenSsl } from './openssl.js';
 
 const TAG = 16;
 const bytes = (minLength: number, maxLength = minLength) =>
   fc.uint8Array({ minLength, maxLength, size: 'max' }).map((array) => Buffer.from(array));
+const loadFfi = () => load([process.platform]);
 
 // CI has to have the fast path, so there these fail without it.
 describe.skipIf(!fastPath().crypto && !process.env.CI)('the fast path', () => {

@@ -3,7 +3,7 @@
  * key, for every packet; this keeps one context for each key and works in place.
  */
 import { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from '../../../quic/src/index.js';
-import { CIPHER_SUITES, type CipherSuite } from '../../../tls/src/index.js';
+import { CIPHER_SUITES, type CipherSuite, isAvailable } from '../../../tls/src/index.js';
 import { type Ffi, type Foreign, Pinned } from './ffi.js';
 
 const NONCE_LENGTH = 12;
@@ -151,7 +151,7 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
     headerCipher: (suite, key) =>
       new (suite.aead === 'chacha20-poly1305' ? ChaChaHeaderCipher : EcbHeaderCipher)(suite, key),
   };
-  for (const suite of Object.values(CIPHER_SUITES)) {
+  for (const suite of Object.values(CIPHER_SUITES).filter(isAvailable)) {
     if (!exercise(provider, suite).equals(exercise(NODE_CRYPTO, suite))) {
       throw new Error(`OpenSSL and node:crypto disagree on ${suite.name}`);
     }

@@ -6,7 +6,7 @@
 import { runInThisContext } from 'node:vm';
 import { isMainThread } from 'node:worker_threads';
 
-/** The structures that we lay out by hand are those of little-endian 64-bit Linux. */
+/** The structures that we lay out by hand are little-endian, with 64-bit words. */
 const ARCHITECTURES = ['x64', 'arm64'];
 /** These load Node's addons, but koffi needs its event loop and its way of ending too. */
 const OTHER_RUNTIMES = { bun: 'Bun', deno: 'Deno', electron: 'Electron' };
@@ -23,9 +23,9 @@ export function mayBeTerminated(): boolean {
 }
 
 /** @throws Error saying why koffi must not be loaded here. */
-export function checkRuntime(): void {
+export function checkRuntime(platforms: readonly NodeJS.Platform[]): void {
   const { platform, arch, versions } = process;
-  if (platform !== 'linux' || !ARCHITECTURES.includes(arch)) {
+  if (!platforms.includes(platform) || !ARCHITECTURES.includes(arch)) {
     throw new Error(`there is no fast path for ${platform} on ${arch}`);
   }
   for (const [key, name] of Object.entries(OTHER_RUNTIMES)) {

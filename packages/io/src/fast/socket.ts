@@ -2,11 +2,11 @@
 import { constants } from 'node:os';
 import { type Address, type Arrival, datagramsOf, ECT0, Queue } from '../../../quic/src/index.js';
 import { isUnicast } from '../address.js';
-import { codeOf, systemError } from '../errors.js';
+import { systemError } from '../errors.js';
 import { performance } from '../timers.js';
 import {
+  isWorthReporting,
   MAX_SEND_QUEUE,
-  PLAIN_LOSS,
   type SendOptions,
   SOCKET_BUFFER_SIZE,
   type UdpOptions,
@@ -100,6 +100,7 @@ function checked(syscall: string, result: number): number {
 class FastSocket implements UdpSocket {
   readonly address: Address;
   readonly ecn: boolean;
+  readonly dontFragment: boolean;
   readonly #calls: UdpCalls;
   readonly #fd: number;
   readonly #options: UdpOptions;
@@ -129,10 +130,10 @@ class FastSocket implements UdpSocket {
     if (!set(SOL_SOCKET, SO_RCVBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER_SIZE);
     if (!set(SOL_SOCKET, SO_SNDBUFFORCE, SOCKET_BUFFER_SIZE)) set(SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER_SIZE);
     // An IPv6 socket may carry IPv4 too, so it takes both sets.
-    set(IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    this.dontFragment = set(IPPROTO_IP, IP_MTU_DISCOVER, PMTUDISC_PROBE);
     this.ecn = set(IPPROTO_IP, IP_RECVTOS, 1);
     if (this.address.host.includes(':')) {
-      set(IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
+      this.dontFragment = set(IPPROTO_IPV6, IPV6_MTU_DISCOVER, PMTUDISC_PROBE);
       this.ecn = set(IPPROTO_IPV6, IPV6_RECVTCLASS, 1);
     }
     set(SOL_UDP, UDP_GRO, 1);
@@ -282,6 +283,6 @@ class FastSocket implements UdpSocket {
   /** Never from inside `send`, whose caller is in the middle of its own work. */
   #report(syscall: string, errno: number): void {
     const error = systemError(syscall, errno);
-    if (!PLAIN_LOSS.has(codeOf(error) ?? '')) process.nextTick(() => this.#closed || this.#options.onError?.(error));
+    if (isWorthReporting(error, this.#options)) process.nextTick(() => this.#closed || this.#options.onError?.(error));
   }
 }

@@ -46,6 +46,7 @@ export async function answerFromDialled(
   return {
     address: socket.address,
     ecn: socket.ecn,
+    dontFragment: socket.dontFragment,
     send(data, { remote, local = remote && addresses.dialledBy(remote), segmentSize, ecn } = {}) {
       socket.send(data, { remote, local, segmentSize, ecn });
     },

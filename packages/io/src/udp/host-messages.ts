@@ -3,7 +3,7 @@ import type { Address } from '../../../quic/src/index.js';
 import { type PortableOptions, type SendOptions, SOCKET_BUFFER_SIZE } from './socket.js';
 
 export type HostRequest = { id: number } & (
-  | ({ type: 'open'; bind: Address } & Pick<PortableOptions, 'connect' | 'sharesPort'>)
+  | ({ type: 'open'; bind: Address } & Pick<PortableOptions, 'connect' | 'sharesPort' | 'reportsFirewall'>)
   | ({ type: 'send'; data: Uint8Array } & Pick<SendOptions, 'remote' | 'segmentSize'>)
   | { type: 'close' }
 );

@@ -50,9 +50,9 @@ class SocketHost {
   async open(bind: Address, options: PortableOptions): Promise<UdpSocket | undefined> {
     if (!(await this.#started)) return undefined;
     const id = ++this.#lastId;
-    const { connect, sharesPort } = options;
+    const { connect, sharesPort, reportsFirewall } = options;
     this.#reference(id, true);
-    this.#ask({ type: 'open', id, bind, connect, sharesPort });
+    this.#ask({ type: 'open', id, bind, connect, sharesPort, reportsFirewall });
     return new Promise((resolve, refused) => {
       const guest: Guest = { options, refused, opened: (address) => resolve(this.#socketFor(id, guest, address)) };
       this.#guests.set(id, guest);
@@ -63,6 +63,7 @@ class SocketHost {
     return {
       address,
       ecn: false,
+      dontFragment: false,
       send: (data, { remote, segmentSize } = {}) => {
         if (guest.closed || !this.#backlog.admit('out', data)) return;
         this.#ask({ type: 'send', id, data: new Uint8Array(data), remote, segmentSize });

@@ -59,6 +59,10 @@ class MultihomedSocket implements UdpSocket {
     this.#options = options;
   }
 
+  get dontFragment(): boolean {
+    return this.#wildcard?.dontFragment ?? false;
+  }
+
   async open(): Promise<void> {
     this.#wildcard = await this.#bind(this.address, (datagram, arrival) => void this.#onStray(datagram, arrival));
     await this.#update();

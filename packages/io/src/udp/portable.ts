@@ -1,10 +1,11 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import { type Address, type Arrival, datagramsOf } from '../../../quic/src/index.js';
-import { codeOf } from '../errors.js';
+import { fastPath } from '../fast/index.js';
 import { mayBeTerminated } from '../fast/runtime.js';
+import { setTimeout } from '../timers.js';
 import {
+  isWorthReporting,
   MAX_SEND_QUEUE,
-  PLAIN_LOSS,
   type PortableOptions,
   type SendOptions,
   SOCKET_BUFFER_SIZE,
@@ -13,6 +14,8 @@ import {
 } from './socket.js';
 
 const MIN_SOCKET_BUFFER_SIZE = 2 ** 18;
+/** A fault that lasts must not keep the event loop spinning. */
+const READ_AGAIN_MS = 10;
 /** Its `node:dgram` is a likeness, and differs in the ways that are noted below. */
 const DENO = 'deno' in process.versions;
 
@@ -52,19 +55,22 @@ export function openDgramSocket(
 class PortableSocket implements UdpSocket {
   readonly address: Address;
   readonly ecn = false;
+  readonly dontFragment: boolean;
   readonly #socket: Socket;
   readonly #connected: boolean;
-  readonly #onError: UdpOptions['onError'];
+  readonly #options: UdpOptions;
   /** Node reads from here, later if the kernel is full, so the caller's buffer stays the caller's. */
   #staging = Buffer.alloc(0);
   #closed = false;
 
-  constructor(socket: Socket, { connect, onDatagram, onError }: UdpOptions) {
+  constructor(socket: Socket, options: UdpOptions) {
+    const { connect, onDatagram } = options;
     const { address, port } = socket.address();
     this.address = { host: address, port };
     this.#socket = socket;
     this.#connected = connect !== undefined;
-    this.#onError = onError;
+    this.#options = options;
+    this.dontFragment = forbidFragments(this.address);
     // Deno would leave the kernel's buffer as it is, and allocate that much for each datagram.
     if (!DENO) enlarge((size) => socket.setRecvBufferSize(size));
     enlarge((size) => socket.setSendBufferSize(size));
@@ -79,7 +85,10 @@ class PortableSocket implements UdpSocket {
       if (DENO && connect && (from.port !== connect.port || from.address !== connect.host)) return;
       onDatagram(datagram, arrival);
     });
-    socket.removeAllListeners('error').on('error', this.#report);
+    socket.removeAllListeners('error').on('error', (error) => {
+      if (process.platform === 'win32') setTimeout(() => readAgain(socket), READ_AGAIN_MS).unref();
+      this.#report(error);
+    });
   }
 
   send(data: Uint8Array, { remote, segmentSize = data.length }: SendOptions = {}): void {
@@ -113,8 +122,23 @@ class PortableSocket implements UdpSocket {
   }
 
   readonly #report = (error: Error | null): void => {
-    if (error && !this.#closed && !PLAIN_LOSS.has(codeOf(error) ?? '')) this.#onError?.(error);
+    if (error && !this.#closed && isWorthReporting(error, this.#options)) this.#options.onError?.(error);
   };
+}
+
+function forbidFragments(bound: Address): boolean {
+  try {
+    return fastPath().forbidFragments?.(bound) ?? false;
+  } catch {
+    // The failure is koffi's, and the socket can do without.
+    return false;
+  }
+}
+
+/** On Windows, libuv stops reading a socket at an error such as "host unreachable", and Node has no call to go on. */
+function readAgain(socket: Socket): void {
+  const state = Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'state symbol');
+  if (state) Reflect.get(socket, state).handle?.recvStart?.();
 }
 
 function enlarge(setSize: (size: number) => void): void {

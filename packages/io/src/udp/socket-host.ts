@@ -9,10 +9,11 @@ const backlog = new Backlog(workerData);
 const sockets = new Map<number, UdpSocket>();
 const tell = (event: HostEvent): void => parentPort?.postMessage(event);
 
-function open({ id, bind, connect, sharesPort }: Extract<HostRequest, { type: 'open' }>): void {
+function open({ id, bind, connect, sharesPort, reportsFirewall }: Extract<HostRequest, { type: 'open' }>): void {
   const options: PortableOptions = {
     connect,
     sharesPort,
+    reportsFirewall,
     onDatagram(data, { remote }) {
       if (backlog.admit('in', data)) tell({ type: 'datagram', id, data, remote });
     },

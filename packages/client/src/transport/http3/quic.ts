@@ -50,6 +50,7 @@ export abstract class QuicClient implements Dialable {
     this.#onChange = onChange;
     this.sockets = new ClientSockets(target.remote, {
       wake: this.wake,
+      onSidekickError: settings.onSidekickError,
       onUnreachable: (error) => this.#destroy(unreachable(error, this.#circumstances)),
     });
   }
@@ -97,7 +98,7 @@ export abstract class QuicClient implements Dialable {
 
   #start(): void {
     const { serverName, settings } = this.plan;
-    const own = { ...this.options(), remote: this.target.remote, ecn: this.sockets.ecn };
+    const own = { ...this.options(), remote: this.target.remote, ...this.sockets.options };
     const quic = connect({ ...settings.connectOptions(serverName), ...own }, performance.now());
     this.quic = quic;
     this.sockets.feed(quic);

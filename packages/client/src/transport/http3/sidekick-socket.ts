@@ -9,6 +9,9 @@ export function mayContact(named: Address, server: Address): boolean {
   return isUnicast(named.host) && (!isLoopback(named.host) || isLoopback(server.host));
 }
 
+/** The system would not send to `proxy`. To the sender that is a silent proxy, which it can do without. */
+export type OnSidekickError = (error: Error, proxy: Address) => void;
+
 interface Contact {
   readonly proxy: Address;
   socket?: UdpSocket;
@@ -19,10 +22,12 @@ interface Contact {
 /** The second socket, on which a client talks to a sidekick proxy. It is opened by its first message. */
 export class SidekickSocket {
   readonly #onDatagram: (datagram: Buffer) => void;
+  readonly #onError: OnSidekickError;
   #current: Contact | undefined;
 
-  constructor(onDatagram: (datagram: Buffer) => void) {
+  constructor(onDatagram: (datagram: Buffer) => void, onError: OnSidekickError) {
     this.#onDatagram = onDatagram;
+    this.#onError = onError;
   }
 
   send(data: Buffer, proxy: Address): void {
@@ -42,16 +47,17 @@ export class SidekickSocket {
     this.close();
     const current: Contact = { proxy };
     this.#current = current;
-    openUdpSocket({ connect: proxy, onDatagram: this.#onDatagram }).then(
+    const onError = (error: Error): void => this.#onError(error, proxy);
+    openUdpSocket({ connect: proxy, onDatagram: this.#onDatagram, onError, reportsFirewall: true }).then(
       (socket) => {
         socket.unref();
         current.socket = socket;
         if (this.#current !== current) socket.close();
         else if (current.waiting) socket.send(current.waiting);
       },
-      () => {
-        // To the sender this is a silent proxy, which it can do without.
+      (error) => {
         if (this.#current === current) this.close();
+        onError(error);
       },
     );
     return current;

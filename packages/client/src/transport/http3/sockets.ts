@@ -5,10 +5,18 @@ import {
   openUdpSocket,
   performance,
   setInterval,
+  socketOptions,
   type UdpSocket,
 } from '../../../../io/src/index.js';
-import { type Address, type Arrival, type Connection, sameAddress, type Transmit } from '../../../../quic/src/index.js';
-import { mayContact, SidekickSocket } from './sidekick-socket.js';
+import {
+  type Address,
+  type Arrival,
+  type Connection,
+  type ConnectOptions,
+  sameAddress,
+  type Transmit,
+} from '../../../../quic/src/index.js';
+import { mayContact, type OnSidekickError, SidekickSocket } from './sidekick-socket.js';
 
 /** ICMP can be forged and a relay can restart, so an open connection is given up only after refusals for this long. */
 const REFUSALS_FOR_MS = 3000;
@@ -20,16 +28,20 @@ export interface SocketsListener {
   wake(): void;
   /** The system says that the server cannot be reached. */
   onUnreachable(error: Error): void;
+  onSidekickError?: OnSidekickError | undefined;
 }
 
 /** A client connection's sockets: the base one, which migration replaces, and the sidekick's. */
 export class ClientSockets {
   readonly #remote: Address;
   readonly #listener: SocketsListener;
-  readonly #sidekick = new SidekickSocket((datagram) => {
-    this.#connection?.handleSidekickDatagram(datagram, performance.now());
-    this.#listener.wake();
-  });
+  readonly #sidekick = new SidekickSocket(
+    (datagram) => {
+      this.#connection?.handleSidekickDatagram(datagram, performance.now());
+      this.#listener.wake();
+    },
+    (error, proxy) => this.#listener.onSidekickError?.(error, proxy),
+  );
   #connection: Connection | undefined;
   #base: UdpSocket | undefined;
   /** Towards the server's preferred address, once the connection sends there. */
@@ -50,8 +62,9 @@ export class ClientSockets {
     this.#listener = listener;
   }
 
-  get ecn(): boolean {
-    return this.#base?.ecn ?? false;
+  /** What the connection has to know of its socket. */
+  get options(): Partial<ConnectOptions> | undefined {
+    return this.#base && socketOptions(this.#base);
   }
 
   /** Rejects with the system's error. */
