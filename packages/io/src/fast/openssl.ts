@@ -4,7 +4,7 @@
  */
 import { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from '../../../quic/src/index.js';
 import { CIPHER_SUITES, type CipherSuite, isAvailable } from '../../../tls/src/index.js';
-import { type Ffi, type Foreign, Pinned } from './ffi.js';
+import { type Ffi, Pinned } from './ffi.js';
 
 const NONCE_LENGTH = 12;
 const TAG_LENGTH = 16;
@@ -20,7 +20,8 @@ const DECRYPT = 0;
 const OUT_LENGTH = 0;
 const NONCE = 16;
 const FINAL_BLOCK = 32;
-const MASKS = 64;
+const NAME = 64;
+const MASKS = 96;
 
 /** @throws Error if a function is missing, or any suite gives other bytes than `node:crypto` does. */
 export function loadOpenSsl(ffi: Ffi): CryptoProvider {
@@ -31,7 +32,8 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
   const final = ffi.bind('int EVP_CipherFinal_ex(uintptr_t, uintptr_t, uintptr_t)');
   const control = ffi.bind('int EVP_CIPHER_CTX_ctrl(uintptr_t, int, int, uintptr_t)');
   const clearErrors = ffi.bind('void ERR_clear_error()');
-  const ciphers = new Map<string, Foreign>();
+  // Node for Windows exports no function for ChaCha20 itself.
+  const cipherNamed = ffi.bind('uintptr_t EVP_get_cipherbyname(uintptr_t)');
   const contexts = new FinalizationRegistry<number>((context) => freeContext(context));
   const scratch = new Pinned(ffi, MASKS + MAX_SAMPLES * SAMPLE_LENGTH);
   const outLength = scratch.at(OUT_LENGTH, 4);
@@ -41,12 +43,11 @@ export function loadOpenSsl(ffi: Ffi): CryptoProvider {
 
   /** A context that is freed when `owner` is collected. */
   function contextFor(owner: object, name: string, suite: CipherSuite, key: Buffer): number {
-    const cipher = ciphers.get(name) ?? ffi.bind(`uintptr_t EVP_${name.replaceAll('-', '_')}()`);
-    ciphers.set(name, cipher);
+    const cipher = cipherNamed(scratch.at(NAME, scratch.bytes.write(`${name}\0`, NAME, 'latin1')));
     const context = newContext();
     if (context === 0) throw new Error('OpenSSL is out of memory');
     contexts.register(owner, context);
-    check(init(context, cipher(), 0, ffi.addressOf(key, 0, suite.keyLength), 0, ENCRYPT));
+    check(init(context, cipher, 0, ffi.addressOf(key, 0, suite.keyLength), 0, ENCRYPT));
     return context;
   }
 
