@@ -1,6 +1,6 @@
 /** Files on Windows and macOS. On Windows the system is the real one. Elsewhere its rules are put over Linux's. */
 import { closeSync, mkdirSync, openSync, readdirSync, readFileSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { open, realpath } from 'node:fs/promises';
 import { join, sep } from 'node:path';
 import { afterAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { outputFile } from '../../packages/cli/src/response.js';
@@ -41,6 +41,7 @@ vi.mock('node:fs/promises', async (original) => {
   const fs = await original();
   return {
     ...fs,
+    realpath: vi.fn(fs.realpath),
     rename: async (from, to) => checkRename(from, to) ?? fs.rename(from, to),
     open: async (path, ...rest) => checkOpen(path) || fs.open(path, ...rest),
   };
@@ -138,6 +139,17 @@ describe('on Windows', () => {
     for (const resume of [false, true]) {
       await expect(download('https://127.0.0.1:1/', path, { resume })).rejects.toThrow(`cannot write ${path}: ${why}`);
     }
+  });
+
+  it('a download replaces a file on a drive whose files the system cannot name', async () => {
+    const [{ url }, local] = [await serving('a.txt', 'new'), tempFile('a.txt', 'old')];
+    const real = vi.mocked(realpath).getMockImplementation();
+    onTestFinished(() => void vi.mocked(realpath).mockReset());
+    vi.mocked(realpath).mockImplementation((path) =>
+      local.startsWith(path) ? Promise.reject(new Error('EISDIR')) : real(path),
+    );
+    await download(url, local, { insecure });
+    expect(readFileSync(local, 'utf8')).toBe('new');
   });
 
   it('the server says which rule a name breaks', async () => {

@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { access, constants, open, readlink, realpath, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, resolve as resolvePath, sep } from 'node:path';
@@ -73,14 +74,19 @@ export async function replacedFile(path: string): Promise<ReplacedFile | undefin
     // A link to a file that is not there yet is written through. `stat` has refused a loop.
     const linked = await readlink(path).catch(() => undefined);
     if (linked === undefined) return { target: path, folder: dirname(path), mode: 0o666 };
-    return replacedFile(resolvePath(await realpath(dirname(path)), linked));
+    return replacedFile(resolvePath(await followLinks(dirname(path)), linked));
   }
   if (!existing.isFile() || DESCRIPTOR_PATH.test(path)) return undefined;
-  const target = await realpath(path);
+  const target = await followLinks(path);
   // A rename would replace a file that is write-protected.
   await access(target, constants.W_OK);
   const folder = await access(dirname(target), constants.W_OK).then(() => dirname(target), tmpdir);
   return { target, folder, mode: 0o600 };
+}
+
+/** Windows cannot name the files of some RAM disks and cloud drives, so there Node follows each link itself. */
+async function followLinks(path: string): Promise<string> {
+  return process.platform === 'win32' ? realpathSync(path) : realpath(path);
 }
 
 async function fileSink(path: string): Promise<Sink> {
@@ -91,7 +97,7 @@ async function fileSink(path: string): Promise<Sink> {
   }
   const { target, folder, mode } = replaced;
   // Joining a name to it would take `link/..` for nothing.
-  const partial = await PartialFile.create(await realpath(folder), mode);
+  const partial = await PartialFile.create(await followLinks(folder), mode);
   return {
     undoable: true,
     write: (batch) => partial.write(batch),
