@@ -11,6 +11,7 @@ afterAll(cleanUp);
 
 describe.skipIf(noNamespaces())('before an uplink of 1,420 bytes', () => {
   let network: Network;
+  let history: string;
   let file: ReturnType<typeof randomFile>;
 
   const urlOf = (family: 4 | 6) => `https://${family === 4 ? HOSTS[4].server : `[${HOSTS[6].server}]`}:4433/`;
@@ -24,17 +25,18 @@ describe.skipIf(noNamespaces())('before an uplink of 1,420 bytes', () => {
     const script = `delete require(${JSON.stringify(`${ROOT}node_modules/koffi`)}).node.poll`;
     return { SIDEKICK_PORTABLE: '', NODE_OPTIONS: `--require "${tempFile('no-poll.cjs', script)}"` };
   };
-  /** Those that either end has made, in both families. */
+  /** Those that either end has made since the last call, in both families. */
   const fragments = () =>
     [network.client, network.server].map((host) =>
       host
-        .sh('nstat -asz IpFragCreates Ip6FragCreates')
+        .sh(`NSTAT_HISTORY=${history}/${host.name} nstat -z IpFragCreates Ip6FragCreates`)
         .match(/(?<=Creates +)\d+/g)
         ?.join(),
     );
 
   beforeAll(async () => {
     network = new Network();
+    history = tempDir();
     // Both ends have 1,500, so each learns of the narrow link only from the router's ICMP.
     network.router.sh(`ip route change 192.0.2.0/24 dev wan mtu 1420; ip route change 10.1.0.0/24 dev lan mtu 1420
       ip route add ${HOSTS[6].server} dev wan mtu lock 1420`);
