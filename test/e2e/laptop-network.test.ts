@@ -6,6 +6,7 @@ import { randomFile, tempDir, tempFile } from '../support/files.js';
 import { HOSTS, Network, noNamespaces } from '../support/namespaces.js';
 
 const NO_KOFFI = { SIDEKICK_PORTABLE: '1' };
+const NONE = ['0,0', '0,0', '0,0'];
 
 afterAll(cleanUp);
 
@@ -25,9 +26,9 @@ describe.skipIf(noNamespaces())('before an uplink of 1,420 bytes', () => {
     const script = `delete require(${JSON.stringify(`${ROOT}node_modules/koffi`)}).node.poll`;
     return { SIDEKICK_PORTABLE: '', NODE_OPTIONS: `--require "${tempFile('no-poll.cjs', script)}"` };
   };
-  /** Those that either end has made since the last call, in both families. */
+  /** Those that each host has made since the last call, in both families. */
   const fragments = () =>
-    [network.client, network.server].map((host) =>
+    [network.client, network.router, network.server].map((host) =>
       host
         .sh(`NSTAT_HISTORY=${history}/${host.name} nstat -z IpFragCreates Ip6FragCreates`)
         .match(/(?<=Creates +)\d+/g)
@@ -55,14 +56,14 @@ describe.skipIf(noNamespaces())('before an uplink of 1,420 bytes', () => {
       `flush ruleset\ntable inet t { chain c { type filter hook input priority 0; udp length > 1300 counter; }; }`,
     );
     expect(await run(['upload', file.path, urlOf(family)], env())).toContain('node:dgram');
-    expect(fragments()).toEqual(['0,0', '0,0']);
+    expect(fragments()).toEqual(NONE);
     // With the bit, it finds more than every path carries.
     expect(/packets [1-9]/.test(network.server.sh('nft list ruleset'))).toBe(grows);
   });
 
   it('nor is a download from a server without koffi', async () => {
     await run(['download', urlOf(4) + file.name, '-o', '/dev/null']);
-    expect(fragments()).toEqual(['0,0', '0,0']);
+    expect(fragments()).toEqual(NONE);
   });
 
   it.each([
