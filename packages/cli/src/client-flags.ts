@@ -2,7 +2,8 @@
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
 import { type ClientOptions, type CurlProxyFlags, curlProxyRule, userFolder } from '../../client/src/index.js';
-import type { QuicVersion } from '../../quic/src/index.js';
+import { describe, formatAddress, localNetworkAdvice } from '../../io/src/index.js';
+import type { Address, QuicVersion } from '../../quic/src/index.js';
 import { CONTROLLER_NAMES, DEFAULT_CONTROLLER } from '../../recovery/src/index.js';
 import { parseQuicVersion } from './arguments.js';
 import { addCertificateOptions, type CertificateFlags, certificatesOf } from './certificates.js';
@@ -21,6 +22,7 @@ export interface ClientFlags extends CertificateFlags, CurlProxyFlags {
   stallTimeout?: number;
   cache?: boolean;
   qlog?: string;
+  verbose?: boolean;
 }
 
 export function addClientOptions(command: Command): Command {
@@ -73,5 +75,15 @@ export async function clientOptionsOf(flags: ClientFlags): Promise<ClientOptions
     cacheFile: flags.cache ? cacheFile() : undefined,
     stallTimeoutMs: flags.stallTimeout,
     proxyRule: curlProxyRule(flags),
+    onSidekickError: flags.verbose ? explainSidekickError : undefined,
   };
+}
+
+let lastExplained = '';
+
+export function explainSidekickError(error: Error, proxy: Address): void {
+  const advice = localNetworkAdvice(error) ?? 'check the firewall and the route';
+  const line = `* cannot send to the sidekick proxy at ${formatAddress(proxy)}: ${describe(error)}; ${advice}\n`;
+  if (line !== lastExplained) process.stderr.write(line);
+  lastExplained = line;
 }

@@ -55,6 +55,7 @@ export abstract class QuicClient implements Dialable {
     this.#onChange = onChange;
     this.sockets = new ClientSockets(target.remote, {
       wake: this.wake,
+      onSidekickError: settings.onSidekickError,
       onUnreachable: (error) => this.#destroy(unreachable(error, this.#circumstances)),
     });
   }
@@ -102,7 +103,7 @@ export abstract class QuicClient implements Dialable {
 
   #start(withSession = true): void {
     const { serverName, settings } = this.plan;
-    const own = { ...this.options(), remote: this.target.remote, ecn: this.sockets.ecn };
+    const own = { ...this.options(), remote: this.target.remote, ...this.sockets.options };
     const common = settings.connectOptions(serverName);
     const visit = settings.cache.visit({ local: () => this.sockets.localHost, remote: own.remote, serverName });
     const { version = common.versions?.[0] ?? 1, ticket } = own.session ?? {};
