@@ -1,10 +1,10 @@
 /** The router's proxy against senders played by hand. */
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { decodeMessage, encodeMessage } from '../../packages/sidekick/src/messages.js';
 import { cleanUp } from '../support/cleanup.js';
 import { MIB } from '../support/files.js';
-import { HOSTS, Network, noNamespaces, type RouterProxy, Traffic } from '../support/namespaces.js';
+import { BUILDS, HOSTS, Network, noNamespaces, type RouterProxy, Traffic } from '../support/namespaces.js';
 import { until } from '../support/program.js';
 import { u16, udpPacket } from './packets.js';
 
@@ -12,7 +12,7 @@ const RARELY = { packets: 60_000 };
 
 afterAll(cleanUp);
 
-describe.skipIf(noNamespaces())('sidekick proxy --interface', () => {
+describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s', (build) => {
   let network: Network;
   let proxy: RouterProxy;
   let traffic: Traffic | undefined;
@@ -26,11 +26,11 @@ describe.skipIf(noNamespaces())('sidekick proxy --interface', () => {
     (await senders.ask('poll', flows)).map(({ count }: { count: number }) => count);
 
   beforeAll(() => {
-    network = new Network();
+    network = new Network(build);
   });
-  afterEach(() => Promise.all([proxy.program.stop(), traffic?.stop()]));
+  afterEach(() => Promise.all([proxy?.program.stop(), traffic?.stop()]));
 
-  it('spreads flows over its workers, and keeps each on one', async () => {
+  it.runIf(build === 'Node')('spreads flows over its workers, and keeps each on one', async () => {
     const senders = await start('--workers', '3', '--control-port', '7000');
     expect(await senders.ask('open', 90, RARELY)).toBe(90);
     await senders.ask('send', 7);
@@ -77,7 +77,7 @@ describe.skipIf(noNamespaces())('sidekick proxy --interface', () => {
         expect(drawn() - before).toBeGreaterThan(0);
         expect(drawn() - before).toBeLessThan(sent);
       }
-      return Number(proxy.metrics().process_resident_memory_bytes);
+      return 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${proxy.program.child.pid}/status`, 'utf8'))?.[1]);
     };
     await senders.ask('send', 10);
     const warm = await flood(20_000);
@@ -122,7 +122,7 @@ describe.skipIf(noNamespaces())('sidekick proxy --interface', () => {
     });
   });
 
-  it('is unhealthy while its interface is down, helps again after, and ends when it is removed', async () => {
+  it('is unhealthy while its interface is down, and helps again after', async () => {
     const senders = await start('--allow', '10.128.0.0/31');
     expect(proxy.get('/healthz')).toEqual({ status: 200, body: 'ok\n' });
     network.router.sh('echo 1 > /proc/sys/net/ipv6/conf/lan/keep_addr_on_down; ip link set lan down');
@@ -132,12 +132,5 @@ describe.skipIf(noNamespaces())('sidekick proxy --interface', () => {
     // The third is outside the allowed network.
     expect([await senders.ask('open', 2, RARELY), await senders.ask('open', 1, RARELY, 1)]).toEqual([2, 0]);
     expect(proxy.metrics()).toMatchObject({ denied_total: 1 });
-    network.router.sh('ip link delete lan');
-    const { code, stderr } = await proxy.program.outcome;
-    expect(code).toBe(1);
-    expect(JSON.parse(stderr.trim().split('\n').at(-1) ?? '')).toMatchObject({
-      level: 'error',
-      message: 'stopped watching lan: it was removed',
-    });
   });
 });

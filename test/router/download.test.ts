@@ -5,23 +5,23 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf } from '../support/cli.js';
 import { MIB, randomFile, tempDir } from '../support/files.js';
-import { HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
+import { BUILDS, HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
 import { missing } from '../support/program.js';
 
 afterAll(cleanUp);
 
-describe.skipIf(noNamespaces())('a download through a router', () => {
+describe.skipIf(noNamespaces()).each(BUILDS)('a download through a router on %s', (build) => {
   let network: Network;
   let trust: string[];
   let proxy: RouterProxy;
   let dir: string;
 
   beforeAll(async () => {
-    network = new Network();
+    network = new Network(build);
     dir = tempDir();
     copyFileSync(randomFile(2 * MIB).path, join(dir, 'file'));
     trust = await network.startCaddy(dir);
-    proxy = await network.startProxy(['--workers', '2']);
+    proxy = await network.startProxy(['--workers', build === 'Node' ? '2' : '1']);
     network.dropBothWays('udp length > 1000 numgen inc mod 25 == 24');
     // A queue that a busy machine makes would count as a full link, so the server is kept slow.
     const conditions = ['--delay', '5ms', '--rate', '40mbit', '--to', `${HOSTS[4].server}:443`];

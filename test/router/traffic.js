@@ -5,7 +5,9 @@ import { openSync, readSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
 import { openUdpSocket } from '../../dist/io/src/udp.js';
-import { PacketCalls, SOCK_DGRAM } from '../../dist/proxy/src/router/packet-calls.js';
+import { loadHost } from '../../dist/proxy/src/router/host.js';
+import { listLinks } from '../../dist/proxy/src/router/links.js';
+import { PacketCalls } from '../../dist/proxy/src/router/packet-calls.js';
 import { decodeMessage, encodeMessage } from '../../dist/sidekick/src/messages.js';
 import { udpPacket } from './packets.js';
 
@@ -20,8 +22,9 @@ const IDENTIFIER_AT = 28 + 21;
 const THRESHOLD = 10;
 const AT_ONCE = 100;
 
-const calls = new PacketCalls();
-const [fd, index] = [calls.socket(SOCK_DGRAM), calls.interfaceIndex(device)];
+const calls = new PacketCalls(loadHost());
+const fd = calls.socket(calls.host.constants.SOCK_DGRAM);
+const index = listLinks(calls).find(({ name }) => name === device)?.index;
 const mac = Buffer.from(routerMac.replaceAll(':', ''), 'hex');
 const transmit = (packet) => calls.send(fd, index, 0x0800, mac, packet);
 const source = (n, port) => ({ host: `10.${128 + (n >> 16)}.${(n >> 8) & 255}.${n & 255}`, port });
@@ -138,7 +141,7 @@ const commands = {
     const request = Buffer.alloc(40);
     request.write(name);
     request.writeUInt16LE((mode === 'tun' ? IFF_TUN : IFF_TAP) | IFF_NO_PI, 16);
-    calls.ffi.bind('int ioctl(int, uintptr_t, uintptr_t)')(tunnel, TUNSETIFF, calls.ffi.addressOf(request, 0, 40));
+    calls.call('ioctl', tunnel, TUNSETIFF, request);
     const buffer = Buffer.alloc(2048);
     try {
       for (let attempt = 0; attempt < 400; attempt++) {

@@ -1,12 +1,12 @@
 /** A plain `sidekick upload` to Caddy, through a masquerading router that runs the proxy. */
 import { createHash, randomBytes } from 'node:crypto';
 import { cpSync, existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, ROOT } from '../support/cli.js';
 import { MIB, randomFile, tempDir } from '../support/files.js';
-import { type Family, HOSTS, Network, noNamespaces, type RouterProxy } from '../support/namespaces.js';
+import { BUILDS, type Family, HOSTS, Network, noNamespaces, proxyCommand, type RouterProxy } from '../support/namespaces.js';
 import type { Program } from '../support/program.js';
 
 const CHUNK_SIZE = MIB / 16;
@@ -14,7 +14,7 @@ const CHUNKS = 160;
 
 afterAll(cleanUp);
 
-describe.skipIf(noNamespaces())('through a router', () => {
+describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) => {
   let network: Network;
   let trust: string[];
   let file: ReturnType<typeof randomFile>;
@@ -34,7 +34,7 @@ describe.skipIf(noNamespaces())('through a router', () => {
   };
 
   beforeAll(async () => {
-    network = new Network();
+    network = new Network(build);
     trust = await network.startCaddy();
     file = randomFile(3 * MIB);
   });
@@ -67,7 +67,7 @@ describe.skipIf(noNamespaces())('through a router', () => {
   });
 
   describe('a proxy of its own', () => {
-    afterEach(() => proxy.program.stop());
+    afterEach(() => proxy?.program.stop());
 
     it("does not let the client take an overflowing ring's drops for losses", async () => {
       network.setOffloads(false);
@@ -93,34 +93,36 @@ describe.skipIf(noNamespaces())('through a router', () => {
 
     describe('as an unprivileged user', () => {
       const NOBODY = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups', '--no-new-privs'];
-      let cli: string;
+      let command: string[];
 
       // The checkout may be where only its owner can read.
       beforeAll(() => {
         const dir = tempDir();
+        const [program = ''] = proxyCommand(build);
         const packages = ['koffi', '@koromix'];
         const paths = ['package.json', 'dist/cli', 'dist/vendor', ...packages.map((name) => `node_modules/${name}`)];
-        for (const path of paths.filter((path) => existsSync(ROOT + path))) {
+        for (const path of (build === 'Node' ? paths : [relative(ROOT, program)]).filter((path) => existsSync(ROOT + path))) {
           cpSync(ROOT + path, join(dir, path), { recursive: true });
         }
         network.router.sh(`chmod -R a+rX ${dir}`);
-        cli = join(dir, 'dist/cli/src/main.js');
+        command = proxyCommand(build).map((word) => word.replace(ROOT, `${dir}/`));
       });
 
-      it('helps with CAP_NET_RAW alone, on two workers', async () => {
+      it('helps with CAP_NET_RAW alone', async () => {
         network.setOffloads(true);
         network.dropAtClient('numgen inc mod 16 == 15');
         const onlyRaw = ['--bounding-set=-all,+net_raw', '--inh-caps=-all,+net_raw', '--ambient-caps=+net_raw'];
-        proxy = await network.startProxy(['--workers', '2'], [...NOBODY, ...onlyRaw], cli);
-        // CAP_NET_RAW is bit 13.
-        expect(network.router.sh(`cat /proc/${proxy.program.child.pid}/status`)).toMatch(/CapEff:\s*0+2000\n/);
+        proxy = await network.startProxy(['--workers', build === 'Node' ? '2' : '1'], [...NOBODY, ...onlyRaw, ...command]);
+        // CAP_NET_RAW is bit 13. The router program has given up even that.
+        const capabilities = build === 'Node' ? /CapEff:\s*0+2000\n/ : /CapPrm:\s*0+\n/;
+        expect(network.router.sh(`cat /proc/${proxy.program.child.pid}/status`)).toMatch(capabilities);
         expect((await finish(startUpload(file.path))).nearLosses).toBeGreaterThan(0);
         expect((await proxy.program.stop()).code).toBe(0);
       });
 
       it('names the capability when it has none', async () => {
-        const command = [...NOBODY, '--inh-caps=-all', process.execPath, cli, 'proxy', '--interface', 'lan'];
-        const { code, stderr } = await network.router.start(command).finish();
+        const unable = [...NOBODY, '--inh-caps=-all', ...command, '--interface', 'lan'];
+        const { code, stderr } = await network.router.start(unable).finish();
         expect([code, stderr]).toEqual([
           45,
           expect.stringMatching(/^sidekick: cannot capture on lan: .*CAP_NET_RAW.*\n$/),

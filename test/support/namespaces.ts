@@ -1,13 +1,14 @@
 /** A client, a masquerading router and a server, each in a network namespace of its own. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { machine } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { makeCertificate } from './certificates.js';
 import { onCleanUp } from './cleanup.js';
 import { CLI, ROOT } from './cli.js';
 import { tempDir, tempFile } from './files.js';
-import { findProgram, Program, type ProgramOptions, requireProgram } from './program.js';
+import { findProgram, MissingPeerError, Program, type ProgramOptions, requireProgram } from './program.js';
 
 /** The server has no route to the client's network, so nothing works unless the router masquerades. */
 export const HOSTS = {
@@ -16,6 +17,20 @@ export const HOSTS = {
 };
 
 export type Family = keyof typeof HOSTS;
+
+/** The router mode's two runtimes. */
+export const BUILDS = ['Node', 'QuickJS'] as const;
+export type Build = (typeof BUILDS)[number];
+
+/** The path of something that `npm run build:router` makes. */
+export function built(path: string): string {
+  if (existsSync(ROOT + path)) return ROOT + path;
+  throw new MissingPeerError(`${path} is missing: npm run build:router -- --quick --replay`);
+}
+
+export function proxyCommand(build: Build): string[] {
+  return build === 'Node' ? [process.execPath, CLI, 'proxy'] : [built(`dist-router/sidekick-proxy-${machine()}`)];
+}
 
 const TOOLS = ['ip', 'nft', 'ethtool', 'setpriv'];
 const HASHING_BACKEND = `require('node:http').createServer(async (request, response) => {
@@ -97,7 +112,11 @@ export class Network {
   readonly server = new Namespace('server');
   readonly #receipt = tempFile('sha256', '');
 
-  constructor() {
+  /** Which one `startProxy` starts. */
+  build: Build;
+
+  constructor(build: Build = 'Node') {
+    this.build = build;
     const up = (device: string, role: keyof (typeof HOSTS)[4]): string =>
       `ip address add ${HOSTS[4][role]}/24 dev ${device}; ip address add ${HOSTS[6][role]}/64 dev ${device} nodad
        ip link set ${device} up`;
@@ -154,11 +173,12 @@ export class Network {
     return readFileSync(this.#receipt, 'utf8');
   }
 
-  /** `sidekick proxy` on the router's `lan`, unless `args` says otherwise. `prefix` is a command to run it under. */
-  async startProxy(args: readonly string[] = [], prefix: readonly string[] = [], cli = CLI): Promise<RouterProxy> {
+  /** `sidekick proxy` on the router's `lan`, unless `args` says otherwise. */
+  async startProxy(args: readonly string[] = [], command = proxyCommand(this.build)): Promise<RouterProxy> {
     await this.#linksUp();
-    const options = ['--interface', 'lan', '--metrics', '0', '--log-format', 'json', ...args];
-    const program = this.router.start([...prefix, process.execPath, cli, 'proxy', ...options]);
+    const where = args.includes('--interface') ? [] : ['--interface', 'lan'];
+    const options = [...where, '--metrics', '0', '--log-format', 'json', ...args];
+    const program = this.router.start([...command, ...options]);
     const [started] = await program.printed(/^.*"event":"started".*(?=\n)/m);
     const [, port] = await program.printed(/"url":"http:\/\/127\.0\.0\.1:(\d+)/);
     const get = (path: string) => {

@@ -10,18 +10,22 @@ export function hostToBytes(host: string): Uint8Array | undefined {
     const parts = host.split('.').map(Number);
     return parts.every((part) => part <= 255) ? Uint8Array.from(parts) : undefined;
   }
-  if (!/^[\da-f:.]+$/i.test(host) || !URL.canParse(`udp://[${host}]`)) return undefined;
-  const [head = [], tail = []] = canonicalIpv6(host)
-    .split('::')
-    .map((half) => (half === '' ? [] : half.split(':').map((group) => Number.parseInt(group, 16))));
-  const groups = [...head, ...new Array<number>(8 - head.length - tail.length).fill(0), ...tail];
-  return Uint8Array.from(groups.flatMap((group) => [group >> 8, group & 0xff]));
+  // RFC 4291 §2.2: the last two groups may be written as an IPv4 address, and one run of zeros as "::".
+  const text = host.replace(/(?<=:)\d+\.[\d.]+$/, (ipv4) => groupsOf(hostToBytes(ipv4) ?? []).join(':') || '?');
+  const [head = [], tail, extra] = text.split('::').map((half) => (half === '' ? [] : half.split(':')));
+  const zeros = tail ? Array<string>(Math.max(8 - head.length - tail.length, 1)).fill('0') : [];
+  const groups = [...head, ...zeros, ...(tail ?? [])];
+  if (extra || groups.length !== 8 || !groups.every((group) => /^[\da-f]{1,4}$/i.test(group))) return undefined;
+  const words = groups.map((group) => Number.parseInt(group, 16));
+  return Uint8Array.from(words.flatMap((word) => [word >> 8, word & 0xff]));
 }
 
 export function hostFromBytes(bytes: Uint8Array): string {
   if (bytes.length === 4) return bytes.join('.');
-  const groups = Array.from({ length: 8 }, (_, i) => ((bytes[2 * i] ?? 0) << 8) | (bytes[2 * i + 1] ?? 0));
-  return canonicalIpv6(groups.map((group) => group.toString(16)).join(':'));
+  // RFC 5952 §4.2: the first of the longest runs of two or more zeros is left out.
+  const text = groupsOf(bytes).join(':');
+  const [longest] = [...text.matchAll(/(?:^|:)0(?::0)+(?::|$)/g)].sort((a, b) => zerosIn(b[0]) - zerosIn(a[0]));
+  return longest ? `${text.slice(0, longest.index)}::${text.slice(longest.index + longest[0].length)}` : text;
 }
 
 /** Whether the bytes name one host: not unspecified, multicast or broadcast, nor IPv4 dressed as IPv6. */
@@ -31,6 +35,11 @@ export function isUnicast(bytes: Uint8Array): boolean {
   return bytes.length === 16 && first !== 0xff && (first !== 0 || hostFromBytes(bytes) === '::1');
 }
 
-function canonicalIpv6(host: string): string {
-  return new URL(`udp://[${host}]`).hostname.slice(1, -1);
+function groupsOf(bytes: ArrayLike<number>): string[] {
+  const wordAt = (i: number): number => ((bytes[2 * i] ?? 0) << 8) | (bytes[2 * i + 1] ?? 0);
+  return Array.from({ length: bytes.length / 2 }, (_, i) => wordAt(i).toString(16));
+}
+
+function zerosIn(run: string): number {
+  return run.replaceAll(':', '').length;
 }

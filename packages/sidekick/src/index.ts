@@ -1,8 +1,10 @@
-export { type Address, isUnicast } from './address.js';
+export { type Address, hostFromBytes, hostToBytes, isUnicast } from './address.js';
 export { SidekickError } from './errors.js';
 export { identify, NO_IDENTIFIER } from './identifier.js';
-export { decodeMessage, hasMagic, isAfter, isSidekickMessage, type Message, type QuackMessage } from './messages.js';
+export type { Kernel } from './kernel/kernel.js';
+export { decodeMessage, hasMagic, isAfter, isDiscovery, isSidekickMessage, type Message, type QuackMessage } from './messages.js';
 export { type OptionNames, warnOfUnknown } from './options.js';
+export type { Datapath } from './proxy/datapath.js';
 export type { ProxyCounters, ProxyTransmit, SidekickProxyOptions } from './proxy/proxy.js';
 export { SidekickProxy } from './proxy/proxy.js';
 export { MAX_RATE, MIN_RATE } from './proxy/rate-limiter.js';

@@ -125,6 +125,11 @@ export function hasMagic(bytes: Uint8Array, start: number, end: number): boolean
   return true;
 }
 
+/** Whether a sidekick message is a discovery request, the one kind that travels along its flow to the proxy. */
+export function isDiscovery(bytes: Uint8Array, start: number, end: number): boolean {
+  return start + MAGIC.length + 1 < end && bytes[start + MAGIC.length + 1] === TYPES.discover;
+}
+
 /** The size of a quACK message, and so of a control message that pays for one. */
 export function quackMessageLength(sums: number): number {
   return ENVELOPE_LENGTH + quackLength(sums);

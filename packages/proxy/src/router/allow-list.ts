@@ -1,37 +1,34 @@
-import { BlockList, isIP } from 'node:net';
 import { invalidArgument } from '../../../io/src/index.js';
+import { hostToBytes } from '../../../sidekick/src/index.js';
 
-/** Verdicts kept, since a relay asks about every datagram and `BlockList` takes microseconds to answer. */
+/** Verdicts kept, since a relay asks about every datagram and an address takes microseconds to read. */
 const MAX_REMEMBERED = 4096;
 
 /** The networks whose clients are served. With none named, all are. */
 export class AllowList {
-  readonly #networks: BlockList | undefined;
+  readonly #prefixes: string[];
   readonly #verdicts = new Map<string, boolean>();
 
   constructor(networks: readonly string[]) {
-    if (networks.length === 0) return;
-    this.#networks = new BlockList();
-    for (const network of networks) {
+    this.#prefixes = networks.map((network) => {
       const [, host = '', digits] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(network) ?? [];
-      const bits = isIP(host) === 4 ? 32 : 128;
-      const prefix = Number(digits ?? bits);
-      if (isIP(host) === 0 || prefix > bits) {
-        throw invalidArgument(`${JSON.stringify(network)} is not a network: write it as 192.168.1.0/24 or fd00::/8`);
-      }
-      this.#networks.addSubnet(host, prefix, familyOf(host));
-    }
+      const width = host.includes(':') ? 128 : 32;
+      const spare = width - Number(digits ?? width);
+      if (hostToBytes(host) && spare >= 0) return bitsOf(host).slice(0, 128 - spare);
+      throw invalidArgument(`${JSON.stringify(network)} is not a network: write it as 192.168.1.0/24 or fd00::/8`);
+    });
   }
 
   get isOpen(): boolean {
-    return this.#networks === undefined;
+    return this.#prefixes.length === 0;
   }
 
   has(host: string): boolean {
-    if (!this.#networks) return true;
+    if (this.isOpen) return true;
     let verdict = this.#verdicts.get(host);
     if (verdict === undefined) {
-      verdict = this.#networks.check(host.replace(/%.*/, ''), familyOf(host));
+      const bits = bitsOf(host.replace(/%.*/, ''));
+      verdict = this.#prefixes.some((prefix) => bits.startsWith(prefix));
       if (this.#verdicts.size === MAX_REMEMBERED) this.#verdicts.clear();
       this.#verdicts.set(host, verdict);
     }
@@ -39,6 +36,8 @@ export class AllowList {
   }
 }
 
-function familyOf(host: string): 'ipv4' | 'ipv6' {
-  return host.includes(':') ? 'ipv6' : 'ipv4';
+/** 128 binary digits. An IPv4 address is the same as its mapped form, which a socket on `::` reports. */
+function bitsOf(host: string): string {
+  const bytes = hostToBytes(host.includes(':') ? host : `::ffff:${host}`) ?? [];
+  return Array.from(bytes, (byte) => byte.toString(2).padStart(8, '0')).join('');
 }

@@ -1,13 +1,11 @@
-import type { Watch } from '../../../io/src/index.js';
-import { SOL_SOCKET } from '../../../io/src/index.js';
-import { ACCEPT_ARRIVING_UDP, ACCEPT_UDP_BOTH_WAYS } from './filter.js';
-import type { Frame } from './frame.js';
-import { PacketCalls, SOL_PACKET } from './packet-calls.js';
+import { acceptUdp } from './filter.js';
+import type { Observer } from './observer.js';
+import { type PacketCalls, SOL_PACKET } from './packet-calls.js';
 import type { Reply } from './reply.js';
-import { Ring, type RingListener } from './ring.js';
+import type { Neighbour } from './return-paths.js';
+import { MAX_PACKET, Ring, type RingListener } from './ring.js';
 import type { Tap } from './taps.js';
 
-const SO_ERROR = 4;
 const PACKET_STATISTICS = 6;
 
 /** A wake-up costs as much as dozens of frames. From this many in one tick, the ring is read by a timer instead. */
@@ -16,47 +14,49 @@ const BUSY_FRAMES = 32;
 const QUIET_FRAMES = 4;
 const TICK_MS = 1;
 
-export interface CaptureListener {
-  onFrame(frame: Frame, now: number): void;
-  /** Told before any frame that came after the drop. */
-  onDropped(): void;
-  /** A run of frames has ended. */
-  onDrained(): void;
-}
-
 /** Reads one tap as packets arrive. The tap's descriptors stay its opener's to close. */
 export class Capture {
   frames = 0;
   drops = 0;
-  readonly #calls = new PacketCalls();
+  readonly #calls: PacketCalls;
   readonly #tap: Tap;
-  readonly #listener: CaptureListener;
+  readonly #observer: Observer;
+  readonly #onDrained: () => void;
   readonly #ring: Ring;
   readonly #unmap: () => void;
   readonly #ringListener: RingListener = {
-    onFrame: (frame) => this.#listener.onFrame(frame, this.#now),
+    onFrame: (frame, now) => this.#observer.onFrame(frame, now),
     onLosing: () => this.#checkDrops(),
   };
-  #watch: Watch | undefined;
+  #watch: { close(): void } | undefined;
   #timer: NodeJS.Timeout | undefined;
   #now = 0;
   #tickStart = 0;
   #framesAtTickStart = 0;
   #closed = false;
 
-  constructor(tap: Tap, listener: CaptureListener) {
-    const { memory, unmap } = this.#calls.map(tap.capture, tap.ringSize);
-    // A pending error, such as the link having gone down, is reported in place of the packet, and only once.
-    const receiveWhole = () => this.#calls.receive(tap.capture) ?? this.#calls.receive(tap.capture);
+  /** `onDrained` is told when a run of frames has ended. */
+  constructor(calls: PacketCalls, tap: Tap, observer: Observer, onDrained: () => void) {
+    const { capture: fd, describesOffloads } = tap;
+    const { memory, unmap } = calls.host.map(fd, tap.ringSize);
+    const whole = new Uint8Array(MAX_PACKET);
+    const receiveWhole = (): Uint8Array => whole.subarray(0, Math.max(calls.receive(fd, whole), 0));
+    const source = { memory, fd, describesOffloads, receiveWhole };
+    this.#calls = calls;
     this.#tap = tap;
-    this.#listener = listener;
+    this.#observer = observer;
+    this.#onDrained = onDrained;
     this.#unmap = unmap;
-    this.#ring = new Ring({ memory, describesOffloads: tap.describesOffloads, receiveWhole });
-    this.#calls.attachFilter(tap.capture, tap.bothWays ? ACCEPT_UDP_BOTH_WAYS : ACCEPT_ARRIVING_UDP);
+    this.#ring = calls.host.openRing?.(source, observer) ?? new Ring(source);
     this.#wait();
   }
 
-  /** Tells the listener of everything that has arrived or been dropped so far. */
+  /** Captures on these interfaces from now on. */
+  select(interfaces: readonly number[], bothWays: boolean): void {
+    this.#calls.attachFilter(this.#tap.capture, acceptUdp(interfaces, bothWays));
+  }
+
+  /** Tells the observer of everything that has arrived or been dropped so far. */
   catchUp(): void {
     if (this.#closed) return;
     this.#drain();
@@ -64,9 +64,9 @@ export class Capture {
     this.#checkDrops();
   }
 
-  /** Sends to a neighbour on the link: by default, during `onFrame`, the one that the frame came from. */
-  reply({ protocol, bytes }: Reply, neighbour = this.#ring.sender): void {
-    this.#calls.send(this.#tap.reply, this.#tap.interfaceIndex, protocol, neighbour, bytes);
+  /** Sends to a neighbour: by default, during `onFrame`, the one that the frame came from. */
+  reply({ protocol, bytes }: Reply, neighbour: Neighbour = this.#ring.sender): void {
+    this.#calls.send(this.#tap.reply, neighbour.interfaceIndex, protocol, neighbour.address, bytes);
   }
 
   close(): void {
@@ -79,12 +79,11 @@ export class Capture {
 
   #wait(): void {
     clearInterval(this.#timer);
-    this.#watch = this.#calls.ffi.watch(this.#tap.capture, () => this.#onReadable());
+    this.#watch = this.#calls.host.watch(this.#tap.capture, () => this.#onReadable());
   }
 
   #onReadable(): void {
-    // With no frame, it was an error that woke us, and would again until it is read.
-    if (this.#drain() === 0) this.#calls.getOption(this.#tap.capture, SOL_SOCKET, SO_ERROR);
+    this.#drain();
     if (this.#framesThisTick >= BUSY_FRAMES) {
       this.#watch?.close();
       this.#watch = undefined;
@@ -108,18 +107,17 @@ export class Capture {
     this.#framesAtTickStart = this.frames;
   }
 
-  #drain(): number {
+  #drain(): void {
     this.#now = performance.now();
-    const count = this.#ring.drain(this.#ringListener);
+    const count = this.#ring.drain(this.#ringListener, this.#now);
     this.frames += count;
-    if (count > 0) this.#listener.onDrained();
-    return count;
+    if (count > 0) this.#onDrained();
   }
 
   #checkDrops(): void {
     // struct tpacket_stats is the packets and then the drops, since it was last read.
     const drops = this.#calls.getOption(this.#tap.capture, SOL_PACKET, PACKET_STATISTICS, 2);
     this.drops += drops;
-    if (drops > 0) this.#listener.onDropped();
+    if (drops > 0) this.#observer.onDropped();
   }
 }

@@ -1,4 +1,4 @@
-/** The classic BPF program with which the kernel keeps all but UDP out of the ring. */
+/** The classic BPF program with which the kernel keeps all but the UDP of some interfaces out of the ring. */
 import {
   ETH_P_8021AD,
   ETH_P_8021Q,
@@ -6,6 +6,7 @@ import {
   ETH_P_IPV6,
   IPPROTO_UDP,
   IPV6_EXTENSIONS,
+  LITTLE_ENDIAN,
   VLAN_TAG_LENGTH,
 } from './wire.js';
 
@@ -17,9 +18,10 @@ const JUMP_IF_EQUAL = 0x15;
 const RETURN = 0x06;
 const SKF_AD_PROTOCOL = -0x1000;
 const SKF_AD_PKTTYPE = -0x1000 + 4;
+const SKF_AD_IFINDEX = -0x1000 + 8;
 /** Offsets from here count from the network header, so one program serves every kind of link. */
 const SKF_NET_OFF = -0x10_0000;
-export const INSTRUCTION_SIZE = 8;
+const INSTRUCTION_SIZE = 8;
 
 const PACKET_HOST = 0;
 /** What a bridge's port sees of the traffic that it forwards. */
@@ -27,15 +29,13 @@ const PACKET_OTHERHOST = 3;
 export const PACKET_OUTGOING = 4;
 const WHOLE_PACKET = 0x7fff_ffff;
 
-/** A string is a label. A jump that is not taken goes on to the next line. */
-type Line = string | readonly [code: number, operand: number, target?: string];
+/** A string is a label. A jump that is not taken goes on to the next line, or skips some. */
+type Line = string | readonly [code: number, operand: number, target?: string | undefined, skip?: number];
 
 export const ACCEPT_NOTHING = assemble([[RETURN, 0]]);
 
-export const ACCEPT_ARRIVING_UDP = acceptUdp([PACKET_HOST, PACKET_OTHERHOST]);
-export const ACCEPT_UDP_BOTH_WAYS = acceptUdp([PACKET_HOST, PACKET_OTHERHOST, PACKET_OUTGOING]);
-
-function acceptUdp(packetTypes: number[]): Buffer {
+export function acceptUdp(interfaces: readonly number[], bothWays: boolean): Uint8Array {
+  const packetTypes = [PACKET_HOST, PACKET_OTHERHOST, ...(bothWays ? [PACKET_OUTGOING] : [])];
   return assemble([
     [LOAD_WORD, SKF_AD_PKTTYPE],
     ...branch(packetTypes, 'wanted'),
@@ -49,7 +49,13 @@ function acceptUdp(packetTypes: number[]): Buffer {
     [LOAD_HALF, SKF_NET_OFF + 2],
     ...udpAt(VLAN_TAG_LENGTH),
     'accept',
-    [RETURN, WHOLE_PACKET],
+    [LOAD_WORD, SKF_AD_IFINDEX],
+    // A jump reaches only 255 lines, and a bridge may have more ports.
+    ...interfaces.flatMap((index): Line[] => [
+      [JUMP_IF_EQUAL, index, undefined, 1],
+      [RETURN, WHOLE_PACKET],
+    ]),
+    [RETURN, 0],
   ]);
 }
 
@@ -75,16 +81,17 @@ function branch(values: number[], target: string): Line[] {
 }
 
 /** An array of `struct sock_filter`. */
-function assemble(lines: Line[]): Buffer {
+function assemble(lines: Line[]): Uint8Array {
   const isInstruction = (line: Line) => typeof line !== 'string';
   const indexOf = (label: string): number => lines.slice(0, lines.indexOf(label)).filter(isInstruction).length;
-  return Buffer.concat(
-    lines.filter(isInstruction).map(([code, operand, target], index) => {
-      const instruction = Buffer.alloc(INSTRUCTION_SIZE);
-      instruction.writeUInt16LE(code, 0);
-      if (target) instruction.writeUInt8(indexOf(target) - index - 1, 2);
-      instruction.writeInt32LE(operand, 4);
-      return instruction;
-    }),
-  );
+  const instructions = lines.filter(isInstruction);
+  const program = new DataView(new ArrayBuffer(INSTRUCTION_SIZE * instructions.length));
+  for (const [index, [code, operand, target, skip = 0]] of instructions.entries()) {
+    const at = INSTRUCTION_SIZE * index;
+    program.setUint16(at, code, LITTLE_ENDIAN);
+    program.setUint8(at + 2, target ? indexOf(target) - index - 1 : 0);
+    program.setUint8(at + 3, skip);
+    program.setInt32(at + 4, operand, LITTLE_ENDIAN);
+  }
+  return new Uint8Array(program.buffer);
 }

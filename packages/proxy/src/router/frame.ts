@@ -2,7 +2,8 @@ import { VLAN_ID_MASK } from './wire.js';
 
 /** A captured packet. One object is filled again for each, and is good only until the next. */
 export class Frame {
-  bytes: Buffer = Buffer.alloc(0);
+  bytes: Uint8Array = new Uint8Array();
+  interfaceIndex = 0;
   /** Whether it is leaving by the interface, towards a client. */
   isOutgoing = false;
   /** Where the link's header starts, and how long an address on that link is. */

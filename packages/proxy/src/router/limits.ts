@@ -7,7 +7,7 @@ import { AllowList } from './allow-list.js';
 
 const MAX_CLIENTS = 2 ** 24;
 /** Some 60 kB is kept for a download at 10 Mbit/s, so this serves 4,000 of those. It is taken only as needed. */
-const DEFAULT_CACHE_SIZE = 2 ** 28;
+export const DEFAULT_CACHE_SIZE = 2 ** 28;
 const MAX_CACHE_SIZE = 2 ** 36;
 const MAX_IDLE_TIMEOUT_MS = 2 ** 31 - 1;
 
@@ -66,7 +66,7 @@ export function divideLimits(limits: Limits, workers: number): Limits {
 export function createProxy(
   { maxClients, maxClientsPerSource, idleTimeoutMs, discoveryRate, totalDiscoveryRate, cacheSize }: Limits,
   sourceOf: (flowKey: string) => string,
-  options: Pick<SidekickProxyOptions, 'address' | 'observesAhead' | 'queuesCopies'> = {},
+  options: Pick<SidekickProxyOptions, 'address' | 'observesAhead' | 'queuesCopies' | 'datapath'> = {},
 ): SidekickProxy {
   const limits = { sourceOf, maxFlowsPerSource: maxClientsPerSource, discoveryRate, totalDiscoveryRate };
   return new SidekickProxy({

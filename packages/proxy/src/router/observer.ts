@@ -1,45 +1,53 @@
 import { isUnicast } from '../../../io/src/index.js';
-import type { Address } from '../../../quic/src/index.js';
-import { hasMagic, type ProxyCounters, type RepairCounters, type SidekickProxy } from '../../../sidekick/src/index.js';
+import {
+  type Address,
+  type Datapath,
+  hasMagic,
+  isDiscovery,
+  type ProxyCounters,
+  type RepairCounters,
+  type SidekickProxy,
+} from '../../../sidekick/src/index.js';
 import { AllowList } from './allow-list.js';
 import { isIpv4Flow, sourceOf } from './flow-keys.js';
 import type { Frame } from './frame.js';
 import { createProxy, type Limits } from './limits.js';
 import { UdpPacket } from './packet.js';
 import { buildReply, type Reply } from './reply.js';
-import { COPY_HOP_LIMIT, ECN_MASK, ReturnPaths } from './return-paths.js';
+import { COPY_HOP_LIMIT, ECN_MASK, type Neighbour, ReturnPaths } from './return-paths.js';
 
 export interface ObserverOutput {
-  /** Goes to that link address, or else back the way that the current frame came. */
-  reply(reply: Reply, neighbour?: Buffer): void;
+  /** Goes to that neighbour, or else back the way that the current frame came. */
+  reply(reply: Reply, neighbour?: Neighbour): void;
   /** Goes from a control address. */
   send(data: Uint8Array, to: Address): void;
 }
 
-export type ObserverCounters = ProxyCounters & Partial<RepairCounters> & { denied: number; truncated: number };
+export type ObserverCounters = ProxyCounters & Partial<RepairCounters> & Record<'denied' | 'truncated' | 'blindSessions', number>;
 
 /** A sidekick proxy that is fed captured frames. It does no I/O. */
 export class Observer {
+  /** Where senders are told to ask. With none, they are offered nothing. */
+  control: readonly Address[] = [];
   readonly #proxy: SidekickProxy;
   readonly #allowList: AllowList;
   readonly #output: ObserverOutput;
   readonly #packet = new UdpPacket();
-  readonly #returnPaths = new ReturnPaths();
+  readonly #returnPaths: ReturnPaths;
   #denied = 0;
   #truncated = 0;
 
-  /** A flow is offered the control address of its own family, or else the first. */
-  constructor(limits: Limits, control: readonly [Address, ...Address[]], output: ObserverOutput) {
-    const ipv4 = control.find(({ host }) => !host.includes(':')) ?? control[0];
-    const ipv6 = control.find(({ host }) => host.includes(':')) ?? control[0];
-    const address = (flowKey: string): Address => (isIpv4Flow(flowKey) ? ipv4 : ipv6);
-    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true });
+  constructor(limits: Limits, output: ObserverOutput, datapath?: Datapath) {
+    const address = (flowKey: string): Address => this.#controlFor(flowKey);
+    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true, datapath });
     this.#allowList = new AllowList(limits.allow);
+    this.#returnPaths = new ReturnPaths(limits.maxClients);
     this.#output = output;
   }
 
   get counters(): ObserverCounters {
-    return { ...this.#proxy.counters, denied: this.#denied, truncated: this.#truncated };
+    const { counters, blindSessions } = this.#proxy;
+    return { ...counters, blindSessions, denied: this.#denied, truncated: this.#truncated };
   }
 
   onFrame(frame: Frame, now: number): void {
@@ -58,10 +66,27 @@ export class Observer {
     const { bytes, end, segmentSize } = packet;
     for (let start = packet.payload; start < end; start += segmentSize) {
       const stop = Math.min(start + segmentSize, end);
-      if (hasMagic(bytes, start, stop) && !this.#isAllowed(packet)) this.#denied++;
-      else this.#proxy.observe(flowKey, bytes, start, stop, now);
+      if (!hasMagic(bytes, start, stop) || (isDiscovery(bytes, start, stop) && this.#mayOffer(packet))) {
+        this.#proxy.observe(flowKey, bytes, start, stop, now);
+      }
     }
     this.#flush(frame);
+  }
+
+  /**
+   * A short cut past `onFrame`, for datagrams that leave by the same way as their flow's last. Returns false, having
+   * done nothing, if that way has to be learned again.
+   */
+  onForwarded(flowKey: string, bytes: Uint8Array, start: number, end: number, size: number, ecn: number, now: number): boolean {
+    if (!this.#returnPaths.has(flowKey)) return !this.#proxy.isRepairing(flowKey);
+    for (let at = start; at < end; at += size) {
+      this.#proxy.onForwarded(flowKey, bytes, at, Math.min(at + size, end), ecn, now);
+    }
+    return true;
+  }
+
+  pauseRepair(until: number): void {
+    this.#proxy.pauseRepair(until);
   }
 
   onDropped(): void {
@@ -88,20 +113,27 @@ export class Observer {
     if (frame.isTruncated) this.#truncated++;
     if (frame.isTruncated || packet.isFragment) return;
     const flowKey = packet.flowKey(true);
-    if (!this.#proxy.isRepairing(flowKey)) return;
+    if (!this.#proxy.isRepairing(flowKey) && !this.#returnPaths.has(flowKey)) return;
     if (packet.hopLimit === COPY_HOP_LIMIT) {
       this.#proxy.onCopyLeft(flowKey, packet.bytes, packet.payload, packet.end, now);
       return;
     }
     this.#returnPaths.learn(flowKey, frame, packet);
-    const { bytes, end, segmentSize, trafficClass } = packet;
-    for (let start = packet.payload; start < end; start += segmentSize) {
-      this.#proxy.onForwarded(flowKey, bytes, start, Math.min(start + segmentSize, end), trafficClass & ECN_MASK, now);
-    }
+    const { bytes, payload, end, segmentSize, trafficClass } = packet;
+    this.onForwarded(flowKey, bytes, payload, end, segmentSize, trafficClass & ECN_MASK, now);
   }
 
-  #isAllowed(packet: UdpPacket): boolean {
-    return this.#allowList.isOpen || this.#allowList.has(packet.sourceHost);
+  #mayOffer(packet: UdpPacket): boolean {
+    const isAllowed = this.#allowList.isOpen || this.#allowList.has(packet.sourceHost);
+    if (!isAllowed) this.#denied++;
+    return isAllowed && this.control.length > 0;
+  }
+
+  /** That of the flow's own family, or else the other. */
+  #controlFor(flowKey: string): Address {
+    const isOwnFamily = ({ host }: Address): boolean => host.includes(':') !== isIpv4Flow(flowKey);
+    // `#mayOffer` has seen that there is one.
+    return this.control.find(isOwnFamily) ?? (this.control[0] as Address);
   }
 
   /** Only a frame draws an offer, and it is sent before the next frame is read. */
@@ -113,8 +145,6 @@ export class Observer {
         const copy = this.#returnPaths.copy(message.flowKey, message.data, message.ecn);
         if (copy) this.#output.reply(copy.packet, copy.neighbour);
       } else if (frame && isUnicast(packet.sourceHost) && isUnicast(packet.destinationHost)) {
-        // The address may have passed to another host since a flow last had it.
-        this.#returnPaths.forget(message.flowKey);
         this.#output.reply(buildReply(frame, packet, message.data));
       }
     }

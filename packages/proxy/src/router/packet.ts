@@ -1,4 +1,4 @@
-import { hostFromBytes } from '../../../quic/src/index.js';
+import { hostFromBytes } from '../../../sidekick/src/index.js';
 import { FlowKeys, IPV4_KEY_LENGTH, IPV6_KEY_LENGTH } from './flow-keys.js';
 import type { Frame } from './frame.js';
 import {
@@ -20,7 +20,7 @@ const MORE_FRAGMENTS = 0x2000;
 
 /** Where the IP and UDP headers of a frame lie. Like the frame, it is filled again for each packet. */
 export class UdpPacket {
-  bytes: Buffer = Buffer.alloc(0);
+  bytes: Uint8Array = new Uint8Array();
   /** 4 or 16. */
   addressLength = 0;
   ip = 0;

@@ -1,6 +1,7 @@
 /** The entry of a worker thread. thread.ts is the other end. */
 import { parentPort, workerData } from 'node:worker_threads';
 import { allowKoffiInThisWorker } from '../../../io/src/index.js';
+import { loadHost } from './host.js';
 import { openStation } from './station.js';
 import type { Question, ThreadSetup } from './thread.js';
 
@@ -11,11 +12,10 @@ process.on('exit', () => {
   Atomics.notify(setup.ended, 0);
 });
 
-void openStation(setup.station).then((station) => {
-  parentPort?.on('message', async (question: Question) => {
-    if (question === 'counters') return parentPort?.postMessage(await station.counters());
-    await station.close();
-    parentPort?.close();
-  });
-  parentPort?.postMessage(station.control);
+const station = openStation(loadHost(), setup.station);
+parentPort?.on('message', async (question: Question) => {
+  if (question === 'counters') return parentPort?.postMessage(await station.counters());
+  if (question !== 'close') return parentPort?.postMessage(await station.follow(question));
+  await station.close();
+  parentPort?.close();
 });

@@ -1,106 +1,128 @@
 /** The proxy on a router: it watches what the kernel forwards, and is no part of the path. */
 
-import { codeOf, describe, invalidArgument, TransferError } from '../../../io/src/index.js';
-import type { Address } from '../../../quic/src/index.js';
-import { controlHosts, hostsOf } from './control-hosts.js';
+import { codeOf, Deferred, describe, invalidArgument, TransferError } from '../../../io/src/index.js';
+import type { Address } from '../../../sidekick/src/index.js';
+import type { Monitored } from './counters.js';
+import { loadHost } from './host.js';
+import type { Defaults, Host } from './host-interface.js';
 import { divideLimits, type ProxyLimits, resolveLimits } from './limits.js';
-import type { Monitored } from './metrics.js';
+import { listLinks, watchLinks } from './links.js';
 import { PacketCalls } from './packet-calls.js';
-import { openStation, type Station, type StationCounters } from './station.js';
+import { openStation, type Station, type StationCounters, type StationSetup } from './station.js';
+import { controlHosts, type Survey, survey } from './survey.js';
 import { BLOCK_SIZE, openTaps, queueSize, type Tap } from './taps.js';
 import { Watchdog } from './watchdog.js';
 
-const DEFAULT_MAX_FLOWS = 100_000;
-const DEFAULT_RING_SIZE = 16 * 2 ** 20;
 const MAX_RING_SIZE = 2 ** 30;
 /** Some 70 full batches. With less, a busy worker soon misses some. */
 const ADVISED_QUEUE_SIZE = 4 * 2 ** 20;
+const CHECK_PERIOD_MS = 1000;
 
 export interface RouterOptions extends ProxyLimits {
-  /** The interface that faces the clients. */
-  interface: string;
+  /** Those that face the clients. A bridge stands for its ports. */
+  interfaces: readonly string[];
   workers?: number | undefined;
-  /** By default, the interface's own addresses. */
+  /** By default, the interfaces' own addresses. */
   controlHosts?: readonly string[] | undefined;
   /** The first worker's port, which the others' follow. By default, free ones. */
   controlPort?: number | undefined;
   /** Bytes for each worker. */
   ringSize?: number | undefined;
   onWarning(message: string): void;
+  onChange(place: Place): void;
+}
+
+export interface Place {
+  /** The names of the interfaces that it captures on. */
+  ports: string[];
+  /** Every worker's addresses. */
+  control: Address[];
 }
 
 export interface Router extends Monitored {
-  /** Every worker's addresses. */
-  readonly control: Address[];
+  /** As it was at the start. */
+  readonly place: Place;
   /** Resolves if it can help no more, and has to be started again. */
   readonly failure: Promise<Error>;
   counters(): Promise<StationCounters>;
+  /** Where the runtime can. Following the interfaces takes none. */
+  dropPrivileges(): void;
   close(): Promise<void>;
 }
 
 export async function openRouter(options: RouterOptions): Promise<Router> {
-  const { interface: name, workers = 1, controlPort = 0, ringSize = DEFAULT_RING_SIZE, onWarning } = options;
-  const limits = divideLimits(resolveLimits(options, DEFAULT_MAX_FLOWS), workers);
-  if (ringSize < BLOCK_SIZE || ringSize > MAX_RING_SIZE) throw invalidArgument('give --ring-size from 64KiB to 1GiB');
-  if (controlPort + workers > 0x10000) throw invalidArgument('each worker takes a port: give a lower --control-port');
-  const calls = loadCalls();
-  const index = calls.interfaceIndex(name);
-  if (index === 0) throw invalidArgument(`there is no interface named ${JSON.stringify(name)}: see "ip link"`);
-  const [firstHost, ...otherHosts] = controlHosts(name, options.controlHosts ?? []);
-  const wanted = {
-    interfaceIndex: index,
-    ringSize: ringSize - (ringSize % BLOCK_SIZE),
-    bothWays: limits.cacheSize > 0,
-  };
-  const taps = tapsOn(name, () => openTaps(calls, workers, wanted));
+  const { interfaces: names, workers = 1, onWarning } = options;
+  const calls = new PacketCalls(loadHost());
+  const chosen = controlHosts(options.controlHosts ?? []);
+  const present = listLinks(calls).map(({ name }) => name);
+  const absent = names.find((name) => !present.includes(name));
+  if (absent !== undefined) throw invalidArgument(`there is no interface named ${JSON.stringify(absent)}: see "ip link"`);
+  const setups = setUp(calls, options);
+  const openThread = workers > 1 ? (await import('./thread.js')).openStationThread : undefined;
+  const stations = setups.map((setup) => openThread?.(setup) ?? openStation(calls.host, setup));
 
-  const open = workers > 1 ? (await import('./thread.js')).openStationThread : openStation;
-  const opened = await Promise.allSettled(
-    taps.map((tap, worker) => {
-      const at = (host: string): Address => ({ host, port: controlPort && controlPort + worker });
-      return open({ tap, limits, control: [at(firstHost), ...otherHosts.map(at)] });
-    }),
-  );
-  const stations = opened.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
-  const release = async (): Promise<void> => {
-    await Promise.all(stations.map((station) => station.close()));
-    for (const { capture, reply } of taps.splice(0)) for (const fd of [capture, reply]) calls.close(fd);
+  let last: Survey | undefined;
+  const look = (): Survey => survey(listLinks(calls), names, chosen, last?.hosts ?? []);
+  /** Returns where it is now, if that is news. */
+  const follow = async (): Promise<Place | undefined> => {
+    const [before, now] = [last, look()];
+    last = now;
+    if (now.problem && now.problem !== before?.problem) onWarning(`${now.problem}; waiting for that to change`);
+    if (JSON.stringify([now.ports, now.hosts]) === JSON.stringify([before?.ports, before?.hosts])) return undefined;
+    const control = await Promise.all(stations.map((station) => station.follow(now)));
+    return { ports: now.ports.map(({ name }) => name), control: control.flat() };
   };
-  const refusal = opened.find((result) => result.status === 'rejected');
-  if (refusal) {
-    await release();
-    throw refusal.reason;
-  }
-  if (taps[0]) warnOfOffloads(calls, taps[0], onWarning);
 
-  const watchdog = new Watchdog({
-    name,
-    counters: () => countersOf(stations),
-    isSameInterface: () => calls.interfaceIndex(name) === index,
-    hosts: () => hostsOf(name),
-    ownHosts: options.controlHosts?.length ? [] : [firstHost, ...otherHosts],
-    onWarning,
+  const failure = new Deferred<Error>();
+  const fail = (cause: unknown): void =>
+    failure.resolve(new Error(`stopped watching ${names}: ${describe(cause)}`, { cause }));
+  const stopWatching = watchLinks(calls, () => {
+    following = following.then(async () => {
+      const place = await follow();
+      if (place) options.onChange(place);
+    });
+    following.catch(fail);
   });
-  watchdog.start();
+  const started = follow();
+  let following: Promise<unknown> = started;
+  const watchdog = new Watchdog(onWarning);
+  const check = async (): Promise<void> => watchdog.check(await countersOf(stations));
+  const timer = setInterval(() => check().catch(fail), CHECK_PERIOD_MS);
+  const close = async (): Promise<void> => {
+    stopWatching();
+    clearInterval(timer);
+    await following.catch(() => {});
+    await Promise.all(stations.map((station) => station.close()));
+    for (const { tap } of setups) for (const fd of [tap.capture, tap.reply]) calls.close(fd);
+  };
+  const place = await started.catch((error) => close().then(() => Promise.reject(error)));
+  if (setups[0]) warnOfOffloads(calls, setups[0].tap, onWarning);
   return {
-    control: stations.flatMap((station) => station.control),
-    failure: watchdog.failure,
+    place: place ?? { ports: [], control: [] },
+    failure: failure.promise,
     counters: async () => (await countersOf(stations)).reduce(add),
-    problem: () => watchdog.problem(),
-    async close() {
-      watchdog.stop();
-      await release();
-    },
+    dropPrivileges: () => calls.host.dropPrivileges?.(),
+    problem: () => look().problem,
+    close,
   };
 }
 
-function loadCalls(): PacketCalls {
-  try {
-    return new PacketCalls();
-  } catch (cause) {
-    const needs = 'needs 64-bit Linux and the optional package koffi';
-    throw invalidArgument(`--interface ${needs} (${describe(cause)}); a relay, with --listen, runs anywhere`, cause);
-  }
+/** The host's defaults, in proportion to its memory if that is less than they need. */
+export function defaultsOf({ defaults, memory, ampleMemory }: Pick<Host, 'defaults' | 'memory' | 'ampleMemory'>): Defaults {
+  const part = (whole: number): number => Math.ceil(whole * Math.min(memory / ampleMemory, 1));
+  const ringSize = Math.max(part(defaults.ringSize), BLOCK_SIZE);
+  return { maxClients: part(defaults.maxClients), cacheSize: part(defaults.cacheSize), ringSize };
+}
+
+function setUp(calls: PacketCalls, options: RouterOptions): StationSetup[] {
+  const defaults = defaultsOf(calls.host);
+  const { workers = 1, controlPort = 0, ringSize = defaults.ringSize, cacheSize = defaults.cacheSize } = options;
+  const limits = divideLimits(resolveLimits({ ...options, cacheSize }, defaults.maxClients), workers);
+  if (ringSize < BLOCK_SIZE || ringSize > MAX_RING_SIZE) throw invalidArgument('give --ring-size from 64KiB to 1GiB');
+  if (controlPort + workers > 0x10000) throw invalidArgument('each worker takes a port: give a lower --control-port');
+  const wanted = { ringSize: ringSize - (ringSize % BLOCK_SIZE), bothWays: cacheSize > 0 };
+  const taps = tapsOn(options.interfaces.join(), () => openTaps(calls, workers, wanted));
+  return taps.map((tap, worker) => ({ tap, limits, controlPort: controlPort && controlPort + worker }));
 }
 
 function tapsOn(name: string, open: () => Tap[]): Tap[] {

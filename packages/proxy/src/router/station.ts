@@ -1,70 +1,94 @@
-import { formatAddress, listenUdp, Pump, type UdpSocket } from '../../../io/src/index.js';
-import type { Address, Arrival } from '../../../quic/src/index.js';
+import { Pump } from '../../../io/src/index.js';
+import type { Address } from '../../../sidekick/src/index.js';
 import { Capture } from './capture.js';
+import type { ControlSocket, Host } from './host-interface.js';
 import type { Limits } from './limits.js';
+import { Load } from './load.js';
 import { Observer, type ObserverCounters } from './observer.js';
+import { PacketCalls } from './packet-calls.js';
+import type { Survey } from './survey.js';
 import type { Tap } from './taps.js';
+
+/** Repair costs far more than counting, so it is what gives way when the processor is full, and for this long. */
+const REPAIR_PAUSE_MS = 5000;
 
 export interface StationSetup {
   tap: Tap;
   limits: Limits;
-  /** At most one of each family. Port 0 takes a free one. */
-  control: [Address, ...Address[]];
+  /** 0 takes a free one. */
+  controlPort: number;
 }
 
-export type StationCounters = ObserverCounters & { frames: number; ringDrops: number };
+export type StationCounters = ObserverCounters & Record<'frames' | 'ringDrops' | 'repairPauses', number>;
 
 /** One worker: a ring, the flows that hash to it, and the sockets on which their senders reach it. */
 export interface Station {
-  readonly control: Address[];
+  /** Captures on these ports and listens on these hosts from now on. Returns its addresses. One call at a time. */
+  follow(survey: Survey): Promise<Address[]>;
   counters(): Promise<StationCounters>;
   close(): Promise<void>;
 }
 
-export async function openStation({ tap, limits, control: [first, ...rest] }: StationSetup): Promise<Station> {
-  const sockets: UdpSocket[] = [];
-  let onControl: ((message: Buffer, from: Address) => void) | undefined;
-  const listen = async (address: Address): Promise<Address> => {
-    const onDatagram = (message: Buffer, { remote }: Arrival): void => onControl?.(message, remote);
-    const socket = await listenUdp(formatAddress(address), { onDatagram });
-    sockets.push(socket);
-    return socket.address;
-  };
-  const socketFor = ({ host }: Address): UdpSocket | undefined =>
-    sockets.find(({ address }) => address.host.includes(':') === host.includes(':'));
-  try {
-    const control: StationSetup['control'] = [await listen(first)];
-    for (const address of rest) control.push(await listen(address));
-    const observer = new Observer(limits, control, {
+export function openStation(host: Host, { tap, limits, controlPort }: StationSetup): Station {
+  const load = new Load(host.idleMs);
+  let sockets: ControlSocket[] = [];
+  let interfaces: number[] = [];
+  let pausedUntil = Infinity;
+  let repairPauses = 0;
+  const select = (): void => capture.select(interfaces, tap.bothWays && pausedUntil === Infinity);
+  const socketFor = (remote: Address): ControlSocket | undefined =>
+    sockets.find(({ address }) => address.host.includes(':') === remote.host.includes(':'));
+  const observer = new Observer(
+    limits,
+    {
       reply: (reply, neighbour) => capture.reply(reply, neighbour),
       send: (data, remote) => socketFor(remote)?.send(data, { remote }),
-    });
-    const pump = new Pump((now) => observer.onTimer(now));
-    const capture: Capture = new Capture(tap, {
-      onFrame: (frame, now) => observer.onFrame(frame, now),
-      onDropped: () => observer.onDropped(),
-      onDrained: pump.wake,
-    });
-    onControl = (message, from) => {
-      // A sender takes what is missing from the answer to a poll for lost.
+    },
+    host.datapath,
+  );
+  const pump = new Pump((now) => {
+    if (tap.bothWays && load.isFull(now)) {
+      if (pausedUntil === Infinity) repairPauses++;
+      pausedUntil = now + REPAIR_PAUSE_MS;
+      observer.pauseRepair(pausedUntil);
+      select();
+    } else if (now >= pausedUntil) {
+      pausedUntil = Infinity;
+      select();
+    }
+    return Math.min(observer.onTimer(now), pausedUntil);
+  });
+  const capture: Capture = new Capture(new PacketCalls(host), tap, observer, pump.wake);
+  const onControl = (message: Uint8Array, from: Address): void => {
+    // A sender takes what is missing from the answer to a poll for lost.
+    capture.catchUp();
+    observer.onControl(message, from, performance.now());
+    pump.wake();
+  };
+  return {
+    async follow({ ports, hosts }) {
+      const isNew = ports.some(({ index }) => !interfaces.includes(index));
+      interfaces = ports.map(({ index }) => index);
+      select();
+      // A flow may have moved to the new port before we knew of it.
+      if (isNew) observer.onDropped();
+      for (const socket of sockets) if (!hosts.includes(socket.address.host)) socket.close();
+      sockets = sockets.filter(({ address }) => hosts.includes(address.host));
+      for (const own of hosts.filter((own) => !sockets.some(({ address }) => address.host === own))) {
+        sockets.push(await host.listenUdp({ host: own, port: controlPort }, onControl));
+      }
+      const control = sockets.map(({ address }) => address);
+      observer.control = control;
+      return control;
+    },
+    async counters() {
       capture.catchUp();
-      observer.onControl(message, from, performance.now());
-      pump.wake();
-    };
-    return {
-      control,
-      async counters() {
-        capture.catchUp();
-        return { ...observer.counters, frames: capture.frames, ringDrops: capture.drops };
-      },
-      async close() {
-        pump.stop();
-        capture.close();
-        for (const socket of sockets) socket.close();
-      },
-    };
-  } catch (error) {
-    for (const socket of sockets) socket.close();
-    throw error;
-  }
+      return { ...observer.counters, frames: capture.frames, ringDrops: capture.drops, repairPauses };
+    },
+    async close() {
+      pump.stop();
+      capture.close();
+      for (const socket of sockets) socket.close();
+    },
+  };
 }

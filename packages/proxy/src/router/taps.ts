@@ -1,12 +1,12 @@
-/** Opens the packet sockets on an interface. This is all that takes CAP_NET_RAW. */
-import { release } from 'node:os';
-import { SOL_SOCKET } from '../../../io/src/index.js';
+/**
+ * Opens the packet sockets. This is all that takes CAP_NET_RAW. They are bound to every interface, and a filter picks
+ * among those. So one ring keeps the packets of all ports in order, and following the ports takes no privilege.
+ */
 import { ACCEPT_NOTHING } from './filter.js';
-import { type PacketCalls, SOCK_DGRAM, SOCK_RAW, SOL_PACKET } from './packet-calls.js';
+import { type PacketCalls, SOCK_RAW, SOL_PACKET } from './packet-calls.js';
 import { FRAME_SIZE } from './ring.js';
 
 const ETH_P_ALL = 3;
-const SO_RCVBUF = 8;
 const PACKET_RX_RING = 5;
 const PACKET_COPY_THRESH = 7;
 const PACKET_VERSION = 10;
@@ -22,7 +22,6 @@ export const BLOCK_SIZE = 65_536;
 
 /** One worker's sockets. Descriptors belong to the process, so any thread may use them. */
 export interface Tap {
-  interfaceIndex: number;
   /** It accepts nothing until its worker gives it a filter. */
   capture: number;
   /** Replies leave by this, straight onto the link: the router's own NAT must not take them for a new flow. */
@@ -34,7 +33,7 @@ export interface Tap {
 }
 
 /** Before 6.2 the kernel has no offload header for UDP, and drops a joined packet from a ring that asks for one. */
-export function describesOffloads(kernel = release()): boolean {
+export function describesOffloads(kernel: string): boolean {
   const [major = 0, minor = 0] = kernel.split('.').map((part) => Number.parseInt(part, 10));
   return major > 6 || (major === 6 && minor >= 2);
 }
@@ -43,7 +42,7 @@ export function describesOffloads(kernel = release()): boolean {
 export function openTaps(
   calls: PacketCalls,
   count: number,
-  wanted: Pick<Tap, 'interfaceIndex' | 'ringSize' | 'bothWays'>,
+  wanted: Pick<Tap, 'ringSize' | 'bothWays'>,
 ): Tap[] {
   const opened: number[] = [];
   const open = (type: number): number => {
@@ -54,8 +53,8 @@ export function openTaps(
   let group = PACKET_FANOUT_FLAG_UNIQUEID << 16;
   try {
     return Array.from({ length: count }, () => {
-      const [capture, reply] = [open(SOCK_RAW), open(SOCK_DGRAM)];
-      const tap = { ...wanted, capture, reply, describesOffloads: describesOffloads() };
+      const [capture, reply] = [open(SOCK_RAW), open(calls.host.constants.SOCK_DGRAM)];
+      const tap = { ...wanted, capture, reply, describesOffloads: describesOffloads(calls.host.release) };
       startCapture(calls, tap);
       if (count > 1) {
         calls.setOption(capture, SOL_PACKET, PACKET_FANOUT, group);
@@ -71,13 +70,15 @@ export function openTaps(
 
 /** How many bytes of joined packets may wait. The kernel caps what was asked for at twice `net.core.rmem_max`. */
 export function queueSize(calls: PacketCalls, tap: Tap): number {
+  const { SOL_SOCKET, SO_RCVBUF } = calls.host.constants;
   return calls.getOption(tap.capture, SOL_SOCKET, SO_RCVBUF);
 }
 
 function startCapture(
   calls: PacketCalls,
-  { capture, interfaceIndex, ringSize, describesOffloads, bothWays }: Tap,
+  { capture, ringSize, describesOffloads, bothWays }: Tap,
 ): void {
+  const { SOL_SOCKET, SO_RCVBUF } = calls.host.constants;
   calls.attachFilter(capture, ACCEPT_NOTHING);
   calls.setOption(capture, SOL_PACKET, PACKET_VERSION, TPACKET_V2);
   if (!bothWays) calls.setOption(capture, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1);
@@ -89,5 +90,5 @@ function startCapture(
   const request = [BLOCK_SIZE, ringSize / BLOCK_SIZE, FRAME_SIZE, ringSize / FRAME_SIZE];
   calls.setOption(capture, SOL_PACKET, PACKET_RX_RING, ...request);
   // Only a socket for every protocol sees a packet before a bridge or a VLAN device takes it.
-  calls.bind(capture, interfaceIndex, ETH_P_ALL);
+  calls.bind(capture, ETH_P_ALL);
 }

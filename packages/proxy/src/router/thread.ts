@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { atExit, invalidArgument, workerScript } from '../../../io/src/index.js';
 import type { Station, StationCounters, StationSetup } from './station.js';
+import type { Survey } from './survey.js';
 
-export type Question = 'counters' | 'close';
+export type Question = 'counters' | 'close' | Survey;
 
 export interface ThreadSetup {
   readonly station: StationSetup;
@@ -14,8 +15,8 @@ export interface ThreadSetup {
 /** A thread that takes longer than this to close is taken to hang. */
 const EXIT_PATIENCE_MS = 5000;
 
-/** A station on a thread of its own. Once the thread has failed, `counters` rejects with its error. */
-export async function openStationThread(station: StationSetup): Promise<Station> {
+/** A station on a thread of its own. Once the thread has failed, each call rejects with its error. */
+export function openStationThread(station: StationSetup): Station {
   const setup: ThreadSetup = { station, ended: new Int32Array(new SharedArrayBuffer(4)) };
   const script = workerScript('./router-worker.js', import.meta.url);
   if (!script) throw invalidArgument('a bundled router has one worker: leave sidekick-quic out of the bundle for more');
@@ -32,19 +33,25 @@ export async function openStationThread(station: StationSetup): Promise<Station>
     Atomics.wait(setup.ended, 0, 0, EXIT_PATIENCE_MS);
   });
   worker.once('exit', stopWaiting);
-  const [control] = await once(worker, 'message');
+  let latest: Promise<unknown> = Promise.resolve();
+  const inTurn = <Answer>(question: Question): Promise<Answer> => {
+    const answer = latest.then(async () => {
+      if (failure) throw failure;
+      ask(question);
+      return (await once(worker, 'message'))[0];
+    });
+    latest = answer;
+    return answer;
+  };
   /** Those who ask at the same time share one answer, so a thread that hangs gathers no queue of questions. */
-  let answer: Promise<StationCounters> | undefined;
+  let counters: Promise<StationCounters> | undefined;
   return {
-    control,
+    follow: inTurn,
     counters() {
-      if (failure) return Promise.reject(failure);
-      if (!answer) ask('counters');
-      answer ??= once(worker, 'message').then(([counters]) => {
-        answer = undefined;
-        return counters;
+      counters ??= inTurn<StationCounters>('counters').finally(() => {
+        counters = undefined;
       });
-      return answer;
+      return counters;
     },
     async close() {
       ask('close');

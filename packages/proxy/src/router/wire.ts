@@ -15,3 +15,6 @@ export const IPPROTO_UDP = 17;
 export const IPPROTO_FRAGMENT = 44;
 /** Hop-by-hop options, routing, fragment and destination options (RFC 8200 §4). */
 export const IPV6_EXTENSIONS = [0, 43, IPPROTO_FRAGMENT, 60];
+
+/** The kernel's own structures are in the processor's byte order. */
+export const LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;

@@ -13,12 +13,16 @@ import { TALLY_WORDS, Tally } from './tally.js';
 /** How often a timed quACK is repeated with no news, in case it was lost with nothing behind it. */
 const MAX_REPEATS = 2;
 
+/** A sender polls only about datagrams that it has sent, and gives up on a proxy after about this many in vain. */
+const BLIND_POLLS = 4;
+
 const MAX_HOLD_US = 0xffffffff;
 
 /** In place of an identifier's offset. */
 const HASHED = 0x10000;
 
 // The rest of the row, with what every datagram touches first. A time or an id takes two words.
+// `struct row` in the router program's datapath.h has the same layout.
 const LAST_DATAGRAM_AT = TALLY_WORDS;
 const QUACK_AT = TALLY_WORDS + 2;
 const DEADLINE = TALLY_WORDS + 4;
@@ -55,6 +59,7 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Clie
   nextInBucket: Flow | undefined;
   /** No address is this, so the first message draws a proof as any move does. */
   #host = '';
+  #vainPolls = 0;
 
   constructor(row: Row, key: string, session: bigint, misses: number, now: number) {
     super(row);
@@ -67,6 +72,15 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Clie
 
   get session(): bigint {
     return this.id(SESSION);
+  }
+
+  get row(): Uint32Array {
+    return this.page.words.subarray(this.base, this.base + FLOW_WORDS);
+  }
+
+  /** Whether the latest poll has shown that the flow's datagrams pass unseen. */
+  get hasGoneBlind(): boolean {
+    return this.#vainPolls === BLIND_POLLS;
   }
 
   get deadline(): number {
@@ -121,6 +135,7 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Clie
   }
 
   apply(message: Exclude<ControlMessage, { type: 'close' }>, from: Address, random: Random, now: number): void {
+    if (this.time(LAST_DATAGRAM_AT) > this.time(LAST_MESSAGE_AT)) this.#vainPolls = 0;
     this.setWord(POLL, message.poll);
     this.setTime(LAST_MESSAGE_AT, now);
     if (from.host !== this.#host || from.port !== this.word(PORT)) {
@@ -146,6 +161,7 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Clie
         this.#updateProof(message.proof, random);
         break;
       case 'poll':
+        this.#vainPolls++;
         break;
     }
   }

@@ -4,6 +4,7 @@ import { type RepairCounters, Repairer } from '../repair/repairer.js';
 import { checkInteger, invalid } from '../settings.js';
 import { type Random, randomU64 } from '../wire.js';
 import { Admission, MAX_TABLE_SIZE, type SourceLimits } from './admission.js';
+import type { Datapath } from './datapath.js';
 import { DeadlineHeap } from './deadline-heap.js';
 import { type Configure, FLOW_WORDS, Flow } from './flow.js';
 import { OfferPool } from './offer-pool.js';
@@ -38,6 +39,8 @@ export interface SidekickProxyOptions {
   idleTimeoutMs?: number;
   /** Memory for datagrams on their way to clients, which `onForwarded` has to be given. By default none is repaired. */
   cacheBytes?: number;
+  /** With one, `observe` only answers discovery requests. */
+  datapath?: Datapath | undefined;
 }
 
 export type ProxyTransmit =
@@ -85,6 +88,7 @@ export class SidekickProxy {
   readonly #maxFlows: number;
   readonly #idleTimeoutMs: number;
   readonly #repairer: Repairer | undefined;
+  readonly #datapath: Datapath | undefined;
   readonly #offers = new OfferPool();
   readonly #rows = new RowPool(FLOW_WORDS);
   readonly #byKey = new Map<string, Flow>();
@@ -103,6 +107,7 @@ export class SidekickProxy {
     dropped: 0,
   };
   #misses = 0;
+  #blindSessions = 0;
 
   /** @throws {SidekickError} `ERR_SIDEKICK_SETTINGS` if an option is out of range. */
   constructor(options: SidekickProxyOptions) {
@@ -114,6 +119,7 @@ export class SidekickProxy {
       this.#address = { host: address.host, port: checkInteger('address.port', address.port, 1, 0xffff) };
     }
     this.#random = random;
+    this.#datapath = options.datapath;
     this.#maxFlows = checkInteger('maxFlows', maxFlows, 1, MAX_TABLE_SIZE);
     this.#idleTimeoutMs = checkInteger('idleTimeoutMs', idleTimeoutMs, 1, 2 ** 31 - 1);
     this.#observesAhead = observesAhead;
@@ -124,7 +130,14 @@ export class SidekickProxy {
   }
 
   get counters(): ProxyCounters & Partial<RepairCounters> {
-    return { flows: this.#byKey.size, ...this.#totals, ...this.#repairer?.counters };
+    const datagrams = this.#totals.datagrams + (this.#datapath?.datagrams ?? 0);
+    const quacks = this.#totals.quacks + (this.#datapath?.quacks ?? 0);
+    return { flows: this.#byKey.size, ...this.#totals, datagrams, quacks, ...this.#repairer?.counters };
+  }
+
+  /** How many times a sender has kept asking about datagrams, while none of its flow's were observed. */
+  get blindSessions(): number {
+    return this.#blindSessions;
   }
 
   /**
@@ -137,6 +150,7 @@ export class SidekickProxy {
       if (message?.type === 'discover') this.#offer(flowKey, message.nonce, message.repairs, now);
       return true;
     }
+    if (this.#datapath) return false;
     this.#totals.datagrams++;
     const flow = this.#byKey.get(flowKey);
     if (!flow) return false;
@@ -169,6 +183,12 @@ export class SidekickProxy {
   onDatagramsMissed(flowKey?: string): void {
     if (flowKey === undefined) this.#misses = (this.#misses + 1) & 0xffff;
     else this.#byKey.get(flowKey)?.onMissed();
+    this.#datapath?.setMisses(this.#misses);
+  }
+
+  /** Repairs nothing until then, and tells clients not to wait for it. */
+  pauseRepair(until: number): void {
+    this.#repairer?.pause(until);
   }
 
   /** Takes a control message or a receipt. Anything else is ignored. */
@@ -184,17 +204,20 @@ export class SidekickProxy {
     if (!flow) return;
     if (this.#observesAhead && (message?.type === 'configure' || message?.type === 'reset')) flow.onMissed();
     if (message?.type === 'configure' && message.repairs) this.#repairer?.open(flow, now);
+    if (message?.type === 'poll' && flow.hasGoneBlind) this.#blindSessions++;
     if (flow.canAnswer(bytes.length)) this.#sendQuack(flow, now);
     this.#schedule(flow);
   }
 
   nextTimeout(): number {
-    return Math.min(this.#deadlines.first?.deadline ?? Infinity, this.#repairer?.nextTimeout() ?? Infinity);
+    const own = Math.min(this.#deadlines.first?.deadline ?? Infinity, this.#repairer?.nextTimeout() ?? Infinity);
+    return Math.min(own, this.#datapath?.nextTimeout() ?? Infinity);
   }
 
   /** Stops early when the queue is full, leaving `nextTimeout` in the past. */
   handleTimeout(now: number): void {
     this.#repairer?.handleTimeout(now);
+    this.#datapath?.handleTimeout(now);
     while (this.#queue.length < MAX_QUEUED) {
       const flow = this.#deadlines.first;
       if (!flow || flow.deadline > now) return;
@@ -286,11 +309,14 @@ export class SidekickProxy {
     this.#bySession.delete(flow);
     this.#deadlines.remove(flow);
     this.#admission?.onRemoved(flow.key);
+    this.#datapath?.remove(flow);
     this.#rows.release(flow);
   }
 
   #schedule(flow: Flow): void {
-    this.#deadlines.schedule(flow, Math.min(flow.quackAt, flow.activeAt + this.#idleTimeoutMs));
+    const quackAt = this.#datapath ? Infinity : flow.quackAt;
+    this.#deadlines.schedule(flow, Math.min(quackAt, flow.activeAt + this.#idleTimeoutMs));
+    this.#datapath?.update(flow);
   }
 
   #sendQuack(flow: Flow, now: number): void {

@@ -8,6 +8,7 @@ const BATCH_LENGTH = 12;
 /** As many as a sender asks for by default. More are kept apart from the row. */
 const ROW_SUMS = 32;
 
+// `struct row` in the router program's datapath.h has the same layout.
 const THRESHOLD = 0;
 const COUNT = 1;
 const LAST = 2;
@@ -19,6 +20,10 @@ export const TALLY_WORDS = SUMS + ROW_SUMS;
 /** A quACK in the making, in the first words of a row. */
 export class Tally extends RowFields {
   #manySums: Uint32Array | undefined;
+
+  get sums(): Uint32Array {
+    return this.#manySums ?? this.page.words.subarray(this.base + SUMS, this.base + TALLY_WORDS);
+  }
 
   protected get threshold(): number {
     return this.word(THRESHOLD);

@@ -28,6 +28,7 @@ export class Repairer {
   readonly #downloads = new Map<string, Download>();
   readonly #totals = { receipts: 0, repairs: 0, repairedBytes: 0, congestionLosses: 0, unrepaired: 0 };
   #sweepAt = Infinity;
+  #pausedUntil = -Infinity;
 
   /** By default each flow is a source of its own. */
   constructor(cacheBytes: number, sourceOf = (flowKey: string) => flowKey) {
@@ -46,7 +47,7 @@ export class Repairer {
   /** Keeps the flow's datagrams from here on, and forgets any before. */
   open(client: Client, now: number): Download | undefined {
     this.close(client.key);
-    if (this.#downloads.size >= MAX_DOWNLOADS) return undefined;
+    if (this.#downloads.size >= MAX_DOWNLOADS || now < this.#pausedUntil) return undefined;
     const download = new Download(client, this.#sourceOf(client.key), this.#cache, this.#totals, now);
     this.#downloads.set(client.key, download);
     this.#sweepAt = Math.min(this.#sweepAt, now + SWEEP_INTERVAL_MS);
@@ -56,6 +57,12 @@ export class Repairer {
   close(flowKey: string): void {
     this.#downloads.get(flowKey)?.close();
     this.#downloads.delete(flowKey);
+  }
+
+  /** Lets every flow go. After that time, each comes back with its next receipt. */
+  pause(until: number): void {
+    this.#pausedUntil = until;
+    for (const flowKey of this.#downloads.keys()) this.close(flowKey);
   }
 
   onForwarded(flowKey: string, bytes: Uint8Array, start: number, end: number, ecn: number, now: number): void {
