@@ -1,7 +1,7 @@
 // Builds the router programs, dist-router/sidekick-proxy-CPU: QuickJS, the router mode's TypeScript and a little C.
 //
-//   npm run build:router [-- CPU...]   With zig and musl. The first build takes some minutes for each processor.
-//   npm run build:router -- --quick    For this machine alone, in seconds, with its own cc and C library.
+//   npm run build:router [-- CPU...]   With zig and musl. The first build takes two minutes for each processor.
+//   npm run build:router -- --quick    A slower program for this machine's tests, with Debian's musl-tools.
 //   --replay                           Also builds what test/router/replay.test.ts runs, in .router-build.
 //
 // The tools and the objects stay in .router-build.
@@ -25,10 +25,13 @@ const TARGETS = {
 };
 const BUILD = resolve('.router-build');
 const OURS = resolve('packages/proxy/src/router/quickjs');
-const QUICKJS = ['quickjs', 'dtoa', 'libregexp', 'libunicode', 'cutils'];
-const FLAGS = ['-O2', '-g0', '-ffunction-sections', '-fdata-sections', '-D_GNU_SOURCE'];
-// QuickJS gives every function the same parameters.
+const QUICKJS = `${BUILD}/quickjs`;
+// musl-gcc leaves out the kernel's headers.
+const QUICK_CC = ['musl-gcc', '-Og', '-idirafter', '/usr/include', '-idirafter', `/usr/include/${machine()}-linux-gnu`];
+const FLAGS = ['-g0', '-ffunction-sections', '-fdata-sections', '-D_GNU_SOURCE'];
+// QuickJS gives every function the same parameters. A fused multiply-add would round times unlike JavaScript.
 const WARNINGS = ['-Wall', '-Wextra', '-Wconversion', '-Wshadow', '-Wno-unused-parameter', '-Werror'];
+const OUR_FLAGS = [...WARNINGS, '-fsigned-char', '-ffp-contract=off', '-fstack-protector-strong', '-isystem', QUICKJS];
 /** The files that differ between Node and QuickJS. */
 const SWAPPED = {
   'proxy/src/router/host.ts': 'host.ts',
@@ -54,31 +57,25 @@ function run(command, ...args) {
   }
 }
 
-function fromCondaForge(name, spec, program) {
-  const prefix = `${BUILD}/${name}`;
-  if (!existsSync(`${prefix}/bin/${program}`)) {
-    run('micromamba', 'create', '--quiet', '--yes', '--prefix', prefix, '--override-channels', '-c', 'conda-forge', spec);
+function zig() {
+  const prefix = `${BUILD}/zig`;
+  if (!existsSync(`${prefix}/bin/zig`)) {
+    run('micromamba', 'create', '--quiet', '--yes', '-p', prefix, '--override-channels', '-c', 'conda-forge', 'zig=0.15');
   }
-  return prefix;
+  return `${prefix}/bin/zig`;
 }
 
-function quickToolchain() {
-  const prefix = fromCondaForge('quick', 'quickjs=2025.09.13', 'qjs');
-  return { cc: ['cc'], headers: `${prefix}/include/quickjs`, engine: [`${prefix}/lib/quickjs/libquickjs.a`, '-lm'] };
-}
-
-function crossToolchain(cpu) {
-  const cc = [`${fromCondaForge('zig', 'zig=0.15', 'zig')}/bin/zig`, 'cc', ...TARGETS[cpu]];
-  const headers = `${BUILD}/quickjs`;
-  if (!existsSync(headers)) run('scripts/debian-source', 'trixie', 'quickjs', headers);
-  mkdirSync(`${BUILD}/${cpu}`, { recursive: true });
-  const engine = QUICKJS.map((name) => `${BUILD}/${cpu}/${name}.o`);
-  for (const [i, object] of engine.entries()) {
-    if (existsSync(object)) continue;
-    run(...cc, ...FLAGS, '-w', '-fwrapv', '-DCONFIG_VERSION=""', '-c', `${headers}/${QUICKJS[i]}.c`, '-o', `${object}.o`);
+/** Returns QuickJS's objects, which it keeps in `folder`. */
+function compileQuickJs(cc, folder) {
+  if (!existsSync(QUICKJS)) run('scripts/debian-source', 'trixie', 'quickjs', QUICKJS);
+  mkdirSync(folder, { recursive: true });
+  return ['quickjs', 'dtoa', 'libregexp', 'libunicode', 'cutils'].map((name) => {
+    const object = `${folder}/${name}.o`;
+    if (existsSync(object)) return object;
+    run(...cc, ...FLAGS, '-w', '-fwrapv', '-DCONFIG_VERSION=""', '-c', `${QUICKJS}/${name}.c`, '-o', `${object}.o`);
     renameSync(`${object}.o`, object);
-  }
-  return { cc, headers, engine };
+    return object;
+  });
 }
 
 /** Writes a C file that holds the script. QuickJS compiles that as it starts, so one serves every processor. */
@@ -121,9 +118,10 @@ await bundle('packages/cli/src/router-program.ts', 'proxy');
 if (values.replay) await bundle('test/router/replay-program.js', 'replay');
 const sources = readdirSync(OURS).flatMap((name) => (name.endsWith('.c') ? `${OURS}/${name}` : []));
 for (const cpu of cpus) {
-  const { cc, headers, engine } = values.quick ? quickToolchain() : crossToolchain(cpu);
+  const cc = values.quick ? QUICK_CC : [zig(), 'cc', '-O2', ...TARGETS[cpu]];
+  const engine = compileQuickJs(cc, `${BUILD}/${values.quick ? 'quick' : cpu}`);
   const link = (script, output) =>
-    run(...cc, ...FLAGS, ...WARNINGS, '-fsigned-char', '-ffp-contract=off', '-isystem', headers, ...sources, script, ...engine, '-static', '-s', '-Wl,--gc-sections', '-o', output);
+    run(...cc, ...FLAGS, ...OUR_FLAGS, ...sources, script, ...engine, '-static', '-s', '-Wl,--gc-sections', '-o', output);
   link(`${BUILD}/proxy.c`, `dist-router/sidekick-proxy-${cpu}`);
   if (values.replay) link(`${BUILD}/replay.c`, `${BUILD}/replay-${cpu}`);
   console.log(`dist-router/sidekick-proxy-${cpu}`);

@@ -1,13 +1,24 @@
 /** `sidekick proxy` where it needs no privilege: its arguments, and what both modes share, as a relay. */
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
+import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
 import { openRelay } from '../../packages/proxy/src/relay.js';
-import { controlHosts } from '../../packages/proxy/src/router/control-hosts.js';
-import { Watchdog, type Watched } from '../../packages/proxy/src/router/watchdog.js';
+import { AllowList } from '../../packages/proxy/src/router/allow-list.js';
+import { loadHost } from '../../packages/proxy/src/router/host.js';
+import type { Link } from '../../packages/proxy/src/router/links.js';
+import { Load } from '../../packages/proxy/src/router/load.js';
+import { defaultsOf } from '../../packages/proxy/src/router/router.js';
+import { controlHosts, survey } from '../../packages/proxy/src/router/survey.js';
+import { Watchdog } from '../../packages/proxy/src/router/watchdog.js';
+import { hostFromBytes, hostToBytes } from '../../packages/sidekick/src/address.js';
 import { cleanUp, onCleanUp } from '../support/cleanup.js';
-import { sidekick, startSidekick } from '../support/cli.js';
-import { until } from '../support/program.js';
+import { ROOT, sidekick, startSidekick } from '../support/cli.js';
+import { MIB } from '../support/files.js';
+import { proxyCommand } from '../support/namespaces.js';
+import { Program, until } from '../support/program.js';
 
 afterAll(cleanUp);
 
@@ -90,37 +101,116 @@ describe.skipIf(process.platform !== 'linux')('a relay', () => {
 
 describe('control hosts', () => {
   it.each(['0.0.0.0', '0:0::0', 'fe80::1', '::ffff:10.0.0.1', '224.0.0.1', 'router'])('cannot include %s', (host) => {
-    expect(() => controlHosts('lan', [host])).toThrow(/cannot be a control host/);
+    expect(() => controlHosts([host])).toThrow(/cannot be a control host/);
   });
 
-  it('are one of each family at most, and at least one', () => {
-    expect(controlHosts('lan', ['FD00:0::1', '10.0.0.1'])).toEqual(['10.0.0.1', 'fd00::1']);
-    expect(() => controlHosts('lan', ['10.0.0.1', '10.0.0.2'])).toThrow(/at most one/);
-    expect(() => controlHosts('no-such-link', [])).toThrow(/--control-host/);
+  it('are one of each family at most', () => {
+    expect(controlHosts(['FD00:0::1', '10.0.0.1'])).toEqual(['10.0.0.1', 'fd00::1']);
+    expect(() => controlHosts(['10.0.0.1', '10.0.0.2'])).toThrow(/at most one/);
+  });
+});
+
+describe('an IPv6 address', () => {
+  it('is read and spelt as a URL has it', () => {
+    const piece = fc.constantFrom('0', '0', '0', '00', 'A0', 'ffff', '', '1.2.3.4', '1.2.3.256', '12345');
+    const property = fc.property(fc.array(piece, { minLength: 2, maxLength: 9, size: 'max' }), (pieces) => {
+      const text = pieces.join(':');
+      const bytes = hostToBytes(text);
+      expect(bytes && `[${hostFromBytes(bytes)}]`).toBe(isIPv6(text) ? new URL(`http://[${text}]`).host : undefined);
+    });
+    fc.assert(property, { numRuns: 2000 });
+  });
+
+  it('is allowed by an IPv4 network that it maps', () => {
+    const list = new AllowList(['10.0.0.9/30', 'fe80::/10']);
+    const hosts = ['::ffff:10.0.0.11', '::ffff:10.0.0.12', 'febf::1%eth0', 'fec0::1'];
+    expect(hosts.map((host) => list.has(host))).toEqual([true, false, true, false]);
+  });
+});
+
+describe('a survey of the links', () => {
+  const link = (index: number, name: string, fields: Partial<Link>, ...hosts: string[]): Link => ({
+    ...{ index, name, kind: '', master: 0, parent: 0, hasCarrier: true, ...fields },
+    addresses: hosts.map((host) => ({ host, isTentative: host === 'fd00::bad' })),
+  });
+  const links = [
+    link(1, 'br', { kind: 'bridge' }, '10.0.0.1', '10.0.0.2', 'fe80::1', 'fd00::bad', 'fd00::1'),
+    link(2, 'eth0', { master: 1 }),
+    link(3, 'eth0.5', { master: 1, kind: 'vlan', parent: 2 }),
+    link(4, 'eth1.5', { master: 1, kind: 'vlan', parent: 5 }),
+    link(5, 'eth1', {}),
+  ];
+
+  it('takes a bridge for its ports, less those whose packets another has', () => {
+    expect(survey(links, ['br'], [], []).ports.map(({ name }) => name)).toEqual(['eth0', 'eth1.5']);
+  });
+
+  it("takes the first usable address of each family, a port's from its bridge, and keeps one that is in use", () => {
+    expect(survey(links, ['eth0'], [], []).hosts).toEqual(['10.0.0.1', 'fd00::1']);
+    expect(survey(links, ['br'], [], ['10.0.0.2', 'fd00::9']).hosts).toEqual(['10.0.0.2', 'fd00::1']);
+    expect(survey(links, ['eth1'], ['fd00::bad'], [])).toMatchObject({ hosts: [], problem: expect.stringMatching(/no address/) });
+  });
+});
+
+describe('defaults', () => {
+  it('shrink with memory, down to the smallest ring', () => {
+    const host = { defaults: { maxClients: 2048, cacheSize: 4 * MIB, ringSize: 4 * MIB }, ampleMemory: 256 * MIB };
+    expect([1024, 64, 1].map((size) => defaultsOf({ ...host, memory: size * MIB }))).toEqual([
+      host.defaults,
+      { maxClients: 512, cacheSize: MIB, ringSize: MIB },
+      { maxClients: 8, cacheSize: 16_384, ringSize: 65_536 },
+    ]);
+  });
+
+  it.runIf(process.platform === 'linux')('have all the memory that they need under the systemd unit', () => {
+    const [, gibibytes] = /^MemoryMax=(\d+)G$/m.exec(readFileSync(`${ROOT}deploy/sidekick-proxy.service`, 'utf8')) ?? [];
+    expect(Number(gibibytes) * 1024 * MIB).toBeGreaterThanOrEqual(loadHost().ampleMemory);
+  });
+});
+
+describe('Load', () => {
+  it('is full after half a second of which under a tenth was idle', () => {
+    let idleMs = 0;
+    const load = new Load(() => idleMs);
+    const isFull = ([now = 0, idle = 0]: number[]) => (idleMs = idle) >= 0 && load.isFull(now);
+    const times = [[0, 0], [499, 0], [500, 51], [1000, 100], [1001, 100]];
+    expect(times.map(isFull)).toEqual([false, false, false, true, false]);
   });
 });
 
 describe('Watchdog', () => {
-  /** Why it has given up after five checks, if it has. */
-  async function verdict(changes: Partial<Watched>): Promise<string | undefined> {
-    const watched = { name: 'lan', ownHosts: ['10.0.0.1'], hosts: () => ['10.0.0.1'], isSameInterface: () => true };
-    const watchdog = new Watchdog({ ...watched, counters: async () => [], onWarning() {}, ...changes });
-    for (let i = 0; i < 5; i++) await watchdog.check();
-    return (await Promise.race([watchdog.failure, undefined]))?.message;
-  }
+  const QUIET = { frames: 0, ringDrops: 0, truncated: 0, blindSessions: 0, repairPauses: 0 };
 
-  it('gives up when an address is gone, but not when the link is only down', async () => {
-    expect(await verdict({ hosts: () => ['10.0.0.9'] })).toMatch(/no longer has the address 10.0.0.1/);
-    expect(await verdict({ hosts: () => undefined })).toBeUndefined();
+  it('gives up on a ring that only drops', () => {
+    const watchdog = new Watchdog(() => {});
+    for (const ringDrops of [1, 2, 3]) watchdog.check([{ ...QUIET, ringDrops }]);
+    expect(() => watchdog.check([{ ...QUIET, ringDrops: 4 }])).toThrow(/drops every packet/);
   });
 
-  it('gives up on a ring that only drops, and warns once of one that is overloaded', async () => {
-    let count = 0;
+  it.each([
+    ['ringDrops', /^missed 60 packets/],
+    ['blindSessions', /^60 sessions saw no traffic/],
+    ['repairPauses', /processor is full/],
+  ])('warns of %s once a minute', (name, message) => {
     const warnings: string[] = [];
-    const overloaded = async () => [{ frames: ++count, ringDrops: count, truncated: 0 }];
-    expect(await verdict({ counters: overloaded, onWarning: (text) => warnings.push(text) })).toBeUndefined();
-    expect(warnings).toHaveLength(1);
-    const stalled = async () => [{ frames: 1, ringDrops: ++count, truncated: 0 }];
-    expect(await verdict({ counters: stalled })).toMatch(/drops every packet/);
+    const watchdog = new Watchdog((text) => warnings.push(text));
+    for (let count = 0; count < 100; count++) watchdog.check([{ ...QUIET, frames: count, [name]: count }]);
+    expect(warnings).toEqual([expect.any(String), expect.stringMatching(message)]);
+  });
+});
+
+describe('the router program', () => {
+  it.each([
+    [[], /give --interface/],
+    [['--listen', '0'], /--listen needs "sidekick proxy" on Node/],
+    [['--interface', 'lo', '--workers', '2'], /--workers needs "sidekick proxy" on Node/],
+    [['--interface', 'lo', '--ring-size', '4M'], /4MB or 4MiB/],
+    [['--interface', 'lo', '--allow', '10.0.0.0/33'], /"10.0.0.0\/33" is not a network/],
+    [['--interface', 'n\u00f6\u001b'], /no interface named "nö\\u001b"/],
+    [['--interfaze', 'lo'], /Did you mean --interface/],
+  ])('refuses %j in one line', async (args, reason) => {
+    const { code, stderr } = await new Program(proxyCommand('QuickJS').join(), args).finish();
+    expect([code, stderr.split('\n').length]).toEqual([2, 2]);
+    expect(stderr).toMatch(reason);
   });
 });

@@ -1,13 +1,14 @@
 /** What the router does with a frame, with no kernel and no privilege. */
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { ACCEPT_ARRIVING_UDP } from '../../packages/proxy/src/router/filter.js';
+import { acceptUdp } from '../../packages/proxy/src/router/filter.js';
 import { FlowKeys, sourceOf } from '../../packages/proxy/src/router/flow-keys.js';
 import { Frame } from '../../packages/proxy/src/router/frame.js';
 import { type ProxyLimits, resolveLimits } from '../../packages/proxy/src/router/limits.js';
 import { Observer } from '../../packages/proxy/src/router/observer.js';
 import { UdpPacket } from '../../packages/proxy/src/router/packet.js';
 import { buildReply, type Reply } from '../../packages/proxy/src/router/reply.js';
+import type { Neighbour } from '../../packages/proxy/src/router/return-paths.js';
 import { FRAME_SIZE, Ring } from '../../packages/proxy/src/router/ring.js';
 import { describesOffloads } from '../../packages/proxy/src/router/taps.js';
 import { decodeMessage, encodeMessage, type Offer, type QuackMessage } from '../../packages/sidekick/src/messages.js';
@@ -51,7 +52,7 @@ describe('UdpPacket', () => {
     ['a first IPv6 fragment', withHeaders(6, 44, u16(0x1100, 1, 0, 7))],
   ])('finds the payload of %s', (_, bytes) => {
     const packet = parsed(frameOf(bytes));
-    expect(packet?.bytes.toString('latin1', packet.payload, packet.end)).toBe('hello');
+    expect(packet?.bytes.subarray(packet.payload, packet.end).toString()).toBe('hello');
   });
 
   it.each([
@@ -126,13 +127,14 @@ describe('a reply', () => {
 
 describe('the filter', () => {
   /** Runs it as the kernel would. */
-  function accepts(packetType: number, protocol: number, network: Buffer): boolean {
+  function accepts(packetType: number, protocol: number, network: Buffer, index = 7): boolean {
+    const program = Buffer.from(acceptUdp([...Array(300).keys()], false));
     let a = 0;
     for (let pc = 0; ; pc += 8) {
-      const [code, k] = [ACCEPT_ARRIVING_UDP.readUInt16LE(pc), ACCEPT_ARRIVING_UDP.readInt32LE(pc + 4)];
+      const [code, k] = [program.readUInt16LE(pc), program.readInt32LE(pc + 4)];
       if (code === 0x06) return k > 0xffff;
-      if (code === 0x15) pc += 8 * ACCEPT_ARRIVING_UDP.readUInt8(pc + (a === k ? 2 : 3));
-      else if (code === 0x20) a = [protocol, packetType][(k + 0x1000) / 4] ?? Number.NaN;
+      if (code === 0x15) pc += 8 * program.readUInt8(pc + (a === k ? 2 : 3));
+      else if (code === 0x20) a = [protocol, packetType, index][(k + 0x1000) / 4] ?? Number.NaN;
       else a = network.readUIntBE(k + 0x100000, code === 0x28 ? 2 : 1);
     }
   }
@@ -142,6 +144,7 @@ describe('the filter', () => {
     [0x86dd, udpPacket(...V6, HELLO), 6],
   ])('takes arriving unicast UDP of EtherType %i, tagged or not, and nothing else', (type, udp, protocolAt) => {
     const tcp = Buffer.from(udp).fill(6, protocolAt, protocolAt + 1);
+    expect([299, 300].map((index) => accepts(0, type, udp, index))).toEqual([true, false]);
     const tagged = (packet: Buffer) => Buffer.concat([u16(5, type), packet]);
     // To us, broadcast, multicast, to another host, outgoing.
     expect([0, 1, 2, 3, 4].map((packetType) => accepts(packetType, type, udp))).toEqual([
@@ -168,7 +171,7 @@ describe('Ring', () => {
   function ringOf() {
     const memory = new ArrayBuffer(4 * FRAME_SIZE);
     const queue: Buffer[] = [];
-    const ring = new Ring({ memory, describesOffloads: true, receiveWhole: () => queue.shift() });
+    const ring = new Ring({ memory, fd: -1, describesOffloads: true, receiveWhole: () => queue.shift() });
     const put = (slot: number, status: number, packet: Buffer, segmentSize = 0): void => {
       const frame = Buffer.from(memory, slot * FRAME_SIZE, FRAME_SIZE);
       const offload = Buffer.from([0, segmentSize ? 5 : 0, 0, 0, segmentSize & 255, segmentSize >> 8, 0, 0, 0, 0]);
@@ -223,11 +226,12 @@ describe('Ring', () => {
 
 describe('Observer', () => {
   function observerOf(limits: ProxyLimits = {}, control = [at('10.0.0.1', 7), at('fd00::1', 8)] as const) {
-    const [replies, quacks]: [Reply[], QuackMessage[]] = [[], []];
-    const observer = new Observer(resolveLimits(limits, 100), control, {
-      reply: (reply) => replies.push(reply),
+    const [replies, quacks]: [(Reply & { neighbour?: Neighbour })[], QuackMessage[]] = [[], []];
+    const observer = new Observer(resolveLimits(limits, 100), {
+      reply: (reply, neighbour) => replies.push({ ...reply, neighbour }),
       send: (data) => quacks.push(decodeMessage(data) as QuackMessage),
     });
+    observer.control = control;
     const discover = (client = V4[0], server = V4[1]): Offer | undefined => {
       observer.onFrame(frameOf(udpPacket(client, server, DISCOVER)), 0);
       const bytes = replies.pop()?.bytes;
@@ -237,14 +241,14 @@ describe('Observer', () => {
     const open = (client = V4[0]) => {
       const { session, proof } = discover(client) as Offer;
       let poll = 0;
-      const ask = (message: object = { type: 'poll' }) => {
-        observer.onControl(encodeMessage({ session, proof, poll: ++poll, ...message } as never, 90), client, 0);
+      const ask = (message: object = { type: 'poll' }, now = 0) => {
+        observer.onControl(encodeMessage({ session, proof, poll: ++poll, ...message } as never, 90), client, now);
         return quacks.pop();
       };
-      ask({ type: 'configure', epoch: 1, interval: { packets: 99 }, threshold: 4, identifier: { offset: 0 } });
+      ask({ type: 'configure', epoch: 1, interval: { packets: 99 }, threshold: 4, identifier: { offset: 0 }, repairs: true });
       return ask;
     };
-    return { observer, discover, open };
+    return { observer, discover, open, replies };
   }
 
   it('takes one identifier from each datagram of a joined packet, the short last one included', () => {
@@ -272,6 +276,56 @@ describe('Observer', () => {
   it("offers the control address of the flow's family, or else the one that it has", () => {
     expect([V4, V6].map((ends) => observerOf().discover(...ends)?.address?.host)).toEqual(['10.0.0.1', 'fd00::1']);
     expect(observerOf({}, [at('10.0.0.1')] as never).discover(...V6)?.address?.host).toBe('10.0.0.1');
+  });
+
+  it('offers nothing while it has no control address', () => {
+    expect(observerOf({}, [] as never).discover()).toBeUndefined();
+  });
+
+  it('counts a session as blind at its fourth poll in a row with no datagram between', () => {
+    const { observer, open } = observerOf();
+    const ask = open();
+    const blindAfter = (times: number[]) => times.map((now) => ask(undefined, now) && observer.counters.blindSessions);
+    expect(blindAfter([1, 2, 3])).toEqual([0, 0, 0]);
+    observer.onFrame(frameOf(udpPacket(...V4, HELLO)), 4);
+    expect(blindAfter([5, 6, 7, 8, 9])).toEqual([0, 0, 0, 1, 1]);
+  });
+
+  describe('with a download', () => {
+    /** Forwards a datagram that is lost, and two that arrive, as the last of which `change` leaves its frame. */
+    function loseOne(change = (_: Frame): unknown => undefined, pausedUntil = 0) {
+      const { observer, open, replies } = observerOf();
+      const ask = open();
+      const quack = new Quack(32);
+      const receipt = (sequence: number, now: number) =>
+        ask({ type: 'receipt', sequence, holdUs: 0, rttMs: 50, nearRttUs: 1000, quack }, now) as unknown;
+      if (pausedUntil > 0) observer.pauseRepair(pausedUntil);
+      receipt(1, 1);
+      for (let n = 1; n <= 40; n++) {
+        const fields = { isOutgoing: true, interfaceIndex: 2, linkAddressLength: 6 };
+        const frame = frameOf(udpPacket(V4[1], V4[0], Buffer.alloc(100, n)), fields);
+        if (n === 40) change(frame);
+        observer.onFrame(frame, 2);
+        if (n !== 20) quack.insert(n * 0x01010101);
+      }
+      const reply = receipt(2, 3);
+      const copies = replies.map(({ neighbour, bytes }) => [neighbour?.interfaceIndex, neighbour?.address[0], bytes[1]]);
+      return { reply, copies };
+    }
+
+    it.each([
+      ['nothing', () => {}, [2, 0xee, 0]],
+      ['the port', (frame: Frame) => Object.assign(frame, { interfaceIndex: 3 }), [3, 0xee, 0]],
+      ["the client's link address", (frame: Frame) => frame.bytes.fill(0xaa, 0, 6), [2, 0xaa, 0]],
+      ['the service class', (frame: Frame) => frame.bytes.fill(0xb8, 15, 16), [2, 0xee, 0xb8]],
+    ])('sends a copy the way of the latest datagram, when %s has changed', (_, change, way) => {
+      expect(loseOne(change).copies).toEqual([way]);
+    });
+
+    it('stands aside while repair is paused, and says so', () => {
+      expect(loseOne(undefined, 10)).toMatchObject({ reply: { standsAside: true }, copies: [] });
+      expect(loseOne(undefined, 1)).toMatchObject({ reply: { standsAside: false }, copies: [[2, 0xee, 0]] });
+    });
   });
 
   it('answers neither to nor from an address that is not unicast', () => {

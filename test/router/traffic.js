@@ -24,7 +24,8 @@ const AT_ONCE = 100;
 
 const calls = new PacketCalls(loadHost());
 const fd = calls.socket(calls.host.constants.SOCK_DGRAM);
-const index = listLinks(calls).find(({ name }) => name === device)?.index;
+const indexOf = (wanted) => listLinks(calls).find(({ name }) => name === wanted)?.index;
+let index = indexOf(device);
 const mac = Buffer.from(routerMac.replaceAll(':', ''), 'hex');
 const transmit = (packet) => calls.send(fd, index, 0x0800, mac, packet);
 const source = (n, port) => ({ host: `10.${128 + (n >> 16)}.${(n >> 8) & 255}.${n & 255}`, port });
@@ -66,7 +67,7 @@ const aided = () => flows.filter((flow) => flow.quack);
 
 const commands = {
   /** Opens flows, each from an address of its own. Returns how many got a session. */
-  async open(count, interval, attempts) {
+  async open(count, interval, attempts, repairs) {
     let opened = 0;
     for (let left = count; left > 0; left -= AT_ONCE) {
       const group = Array.from({ length: Math.min(left, AT_ONCE) }, (_, i) => ({ n: flows.length + i, poll: 0 }));
@@ -74,7 +75,7 @@ const commands = {
       const discover = ({ n }) =>
         transmit(udpPacket(source(n, BASE_PORT), SERVER, encodeMessage({ type: 'discover', nonce: BigInt(n) })));
       const offered = await ask(group, discover, (flow) => flow.offer, attempts);
-      const settings = { epoch: 1, interval, threshold: THRESHOLD, identifier: { offset: 21 } };
+      const settings = { epoch: 1, interval, threshold: THRESHOLD, identifier: { offset: 21 }, repairs };
       const configured = await ask(offered, (flow) => control(flow, { type: 'configure', ...settings }), isEchoed);
       const renew = (flow) => control(flow, { type: 'renew', quota: 0xffff, interval, sums: THRESHOLD });
       opened += (await ask(configured, renew, (flow) => flow.quack.quota > 0)).length;
@@ -82,16 +83,28 @@ const commands = {
     return opened;
   },
 
+  /** Sends by another interface from now on. */
+  use(name) {
+    index = indexOf(name);
+  },
+
   /** Sends datagrams on the first `count` flows in turn. */
-  async send(rounds, count = flows.length) {
+  async send(rounds, count = flows.length, size = DATAGRAM_SIZE) {
     const packets = flows
       .slice(0, count)
-      .map(({ n }) => udpPacket(source(n, BASE_PORT), SERVER, Buffer.alloc(DATAGRAM_SIZE)));
+      .map(({ n }) => udpPacket(source(n, BASE_PORT), SERVER, Buffer.alloc(size)));
     for (let round = 0; round < rounds; round++) {
       for (const packet of packets) {
         packet.writeUInt32LE(Math.floor(Math.random() * 2 ** 32), IDENTIFIER_AT);
         transmit(packet);
       }
+    }
+  },
+
+  /** On the router: sends datagrams towards the first `count` flows in turn, as if it forwarded them. */
+  forward(rounds, count) {
+    for (let i = 0; i < rounds * count; i++) {
+      transmit(udpPacket(SERVER, source(i % count, BASE_PORT), randomBytes(DATAGRAM_SIZE).fill(0x40, 0, 1)));
     }
   },
 

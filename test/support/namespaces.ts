@@ -173,9 +173,9 @@ export class Network {
     return readFileSync(this.#receipt, 'utf8');
   }
 
-  /** `sidekick proxy` on the router's `lan`, unless `args` says otherwise. */
-  async startProxy(args: readonly string[] = [], command = proxyCommand(this.build)): Promise<RouterProxy> {
-    await this.#linksUp();
+  /** `sidekick proxy` on the router's `lan`, unless `args` says otherwise. It `waits` for every carrier. */
+  async startProxy(args: readonly string[] = [], command = proxyCommand(this.build), waits = true): Promise<RouterProxy> {
+    if (waits) await this.#linksUp();
     const where = args.includes('--interface') ? [] : ['--interface', 'lan'];
     const options = [...where, '--metrics', '0', '--log-format', 'json', ...args];
     const program = this.router.start([...command, ...options]);
@@ -219,7 +219,7 @@ export class Traffic {
     this.#program = { client, router }[where].start(command);
   }
 
-  async ask(command: 'open' | 'send' | 'poll' | 'flood' | 'inject', ...args: unknown[]) {
+  async ask(command: 'open' | 'use' | 'send' | 'forward' | 'poll' | 'flood' | 'inject', ...args: unknown[]) {
     this.#program.child.stdin.write(`${JSON.stringify([command, ...args])}\n`);
     const [, answer = ''] = await this.#program.printed(new RegExp(`^answer ${++this.#asked} (.*)\\n`, 'm'));
     return JSON.parse(answer);

@@ -39,6 +39,6 @@ export interface Host {
   idleMs(): number;
   dropPrivileges?(): void;
   /** With these two, frames reach the observer only if the datapath cannot deal with them. */
-  readonly datapath?: Datapath;
+  readonly datapath?: Datapath | undefined;
   openRing?(source: RingSource, observer: Observer): Ring;
 }

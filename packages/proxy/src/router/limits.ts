@@ -66,12 +66,12 @@ export function divideLimits(limits: Limits, workers: number): Limits {
 export function createProxy(
   { maxClients, maxClientsPerSource, idleTimeoutMs, discoveryRate, totalDiscoveryRate, cacheSize }: Limits,
   sourceOf: (flowKey: string) => string,
-  options: Pick<SidekickProxyOptions, 'address' | 'observesAhead' | 'queuesCopies' | 'datapath'> = {},
+  options: Partial<SidekickProxyOptions> = {},
 ): SidekickProxy {
   const limits = { sourceOf, maxFlowsPerSource: maxClientsPerSource, discoveryRate, totalDiscoveryRate };
   return new SidekickProxy({
-    ...options,
     random: randomBytes,
+    ...options,
     maxFlows: maxClients,
     idleTimeoutMs,
     limits,

@@ -1,12 +1,12 @@
 import { isUnicast } from '../../../io/src/index.js';
 import {
   type Address,
-  type Datapath,
   hasMagic,
   isDiscovery,
   type ProxyCounters,
   type RepairCounters,
   type SidekickProxy,
+  type SidekickProxyOptions,
 } from '../../../sidekick/src/index.js';
 import { AllowList } from './allow-list.js';
 import { isIpv4Flow, sourceOf } from './flow-keys.js';
@@ -37,9 +37,9 @@ export class Observer {
   #denied = 0;
   #truncated = 0;
 
-  constructor(limits: Limits, output: ObserverOutput, datapath?: Datapath) {
+  constructor(limits: Limits, output: ObserverOutput, options: Partial<Pick<SidekickProxyOptions, 'datapath' | 'random'>> = {}) {
     const address = (flowKey: string): Address => this.#controlFor(flowKey);
-    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true, datapath });
+    this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true, ...options });
     this.#allowList = new AllowList(limits.allow);
     this.#returnPaths = new ReturnPaths(limits.maxClients);
     this.#output = output;

@@ -44,7 +44,7 @@ export function openStation(host: Host, { tap, limits, controlPort }: StationSet
       reply: (reply, neighbour) => capture.reply(reply, neighbour),
       send: (data, remote) => socketFor(remote)?.send(data, { remote }),
     },
-    host.datapath,
+    { datapath: host.datapath },
   );
   const pump = new Pump((now) => {
     if (tap.bothWays && load.isFull(now)) {

@@ -73,6 +73,7 @@ class TextDecoder {
   }
 }
 
+Error.captureStackTrace = () => {};
 const exit = (code = 0): number => native.syscall(native.SYS_exit_group, code);
 const process = { argv: ['', '', ...native.args], stdout, stderr, exit, nextTick: timerFunctions.setImmediate };
 Object.assign(globalThis, timerFunctions, { Buffer, TextDecoder, process, performance: { now: native.now } });

@@ -5,14 +5,14 @@
 
 #include "datapath.h"
 
-enum { GSO_UDP_L4 = 5, COPY_HOP_LIMIT = 255, ECN_MASK = 3, DISCOVER = 1, MAGIC_LENGTH = 5 };
+enum { GSO_UDP_L4 = 5, COPY_HOP_LIMIT = 255, DSCP_MASK = 0xfc, DISCOVER = 1, MAGIC_LENGTH = 5 };
 
 static size_t least(size_t a, size_t b) { return a < b ? a : b; }
 
 static bool handle_outgoing(const struct frame *frame, const struct packet *packet, struct flow *flow, double now) {
   if (!flow || packet->is_fragment) return true;
   if (packet->hop_limit == COPY_HOP_LIMIT) return false;
-  struct way way = {frame->interface_index, frame->tag_control, packet->traffic_class & ~ECN_MASK, {0}};
+  struct way way = {frame->interface_index, frame->tag_control, packet->traffic_class & DSCP_MASK, {0}};
   memcpy(way.neighbour, frame->link, least(frame->link_address_length, sizeof way.neighbour));
   if (memcmp(&way, &flow->way, sizeof way) == 0) return on_forwarded(flow, packet, now);
   flow->way = way;
@@ -43,7 +43,7 @@ bool handle_frame(const struct frame *frame, double now) {
 static size_t read_frame(struct ring *ring, uint32_t status, struct frame *frame) {
   const uint8_t *slot = ring->memory + ring->at;
   const struct tpacket2_hdr *header = (const void *)slot;
-  const struct sockaddr_ll *address = (const void *)(slot + TPACKET_ALIGN(sizeof *header));
+  const struct sockaddr_ll *address = (const void *)(header + 1);
   struct virtio_net_hdr offload = {0};
   if (ring->describes_offloads) memcpy(&offload, slot + header->tp_mac - sizeof offload, sizeof offload);
   ssize_t whole_length = status & TP_STATUS_COPY ? recv(ring->fd, ring->whole, sizeof ring->whole, 0) : 0;
