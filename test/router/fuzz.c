@@ -10,14 +10,12 @@
 enum { SETTINGS = 12 };
 
 static unsigned long parsed, forwarded;
-static volatile uint8_t sink;
 
 void on_losing(void) {}
 void on_frame(size_t at, uint32_t status, size_t whole_length, double now) {}
 
-// TypeScript would copy all of the payload.
-bool on_forwarded(struct flow *flow, const struct packet *packet, double now) {
-  for (const uint8_t *at = packet->payload; at < packet->end; at++) sink = *at;
+bool on_forwarded(struct flow *flow, size_t start, size_t end, size_t segment_size, int ecn, double now) {
+  if (start > end || end > sizeof ring.forwarded || (segment_size == 0 && start < end)) abort();
   forwarded++;
   return true;
 }
@@ -46,9 +44,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size) {
     row.quack_at = INFINITY;
     struct flow flow = {.key = packet.key, .row = &row, .sums = calloc(row.threshold, sizeof(uint32_t))};
     add_flow(&flow);
-    // The second time, the way to the client is known.
-    for (int i = 0; i < 2; i++) handle_frame(&frame, 1);
-    if (shared.next_timeout < INFINITY) send_due_quacks(1e10);
+    // From the second time, the way to the client is known.
+    for (int i = input[11] == 0 ? 100 : 2; i > 0; i--) handle_frame(&frame, 1);
+    flush_forwarded();
+    send_due_quacks(1e10);
     remove_flow(&flow);
     free(flow.sums);
   } else handle_frame(&frame, 1);

@@ -14,7 +14,7 @@ export function oddTraffic(seed, length) {
   const below = (limit) => bytes(4).readUInt32LE() % limit;
   const pick = (...values) => values[below(values.length)];
   const events = [];
-  const push = (event, random = []) => events.push({ ...event, random: random.map(hex), now: (now += below(400) / 997) });
+  const push = (event, random = []) => events.push({ ...event, random: random.map(hex), now: (now += pick(0, below(800) / 997)) });
 
   function frame(flow, isOutgoing, payload, fields = {}, damage = 0) {
     const [from, to] = isOutgoing ? [flow.server, flow.client] : [flow.client, flow.server];

@@ -6,7 +6,7 @@ import { PacketCalls } from '../../packages/proxy/src/router/packet-calls.js';
 import { FRAME_SIZE, Ring } from '../../packages/proxy/src/router/ring.js';
 import { LITTLE_ENDIAN } from '../../packages/proxy/src/router/wire.js';
 
-const [AF_INET, SLOTS, NETWORK_AT, OFFLOAD_LENGTH] = [2, 4, 96, 10];
+const [AF_INET, SLOTS, NETWORK_AT, OFFLOAD_LENGTH] = [2, 100, 96, 10];
 const [USER, COPY, VLAN_VALID] = [1, 2, 16];
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 const hex = (bytes) => Array.from(bytes, (byte) => HEX[byte]).join('');
@@ -58,22 +58,26 @@ export async function replay(host, events, data) {
   observer.control = [{ host: '10.1.0.1', port: 4434 }];
   const memory = new ArrayBuffer(SLOTS * FRAME_SIZE);
   const source = { memory, fd: queue.fd, describesOffloads: true, receiveWhole: () => receive(queue.fd) };
-  const ring = host.openRing?.(source, observer) ?? new Ring(source);
+  const listener = { onFrame: (frame, now) => observer.onFrame(frame, now) };
+  const ring = host.openRing?.(source, listener, observer) ?? new Ring(source);
 
   const lines = [];
   for (const [index, { frame, control: message, dropped, random: recorded, now }] of events.entries()) {
-    [sent, draws] = [[], [...recorded]];
+    draws.push(...recorded);
     if (frame) {
       const whole = writeFrame(memory, at, frame, bytesAt(frame.bytes));
       if (whole) calls.call('sendto', client.fd, whole, whole.length, 0, queue.sockaddr, 16);
       at = (at + FRAME_SIZE) % memory.byteLength;
-      ring.drain({ onFrame: (read) => observer.onFrame(read, now) }, now);
+      // Frames that came together are read together.
+      if (!whole && at > 0 && events[index + 1]?.frame && events[index + 1].now === now) continue;
+      ring.drain(listener, now);
     } else if (message) observer.onControl(bytesAt(message), client.address, now);
     else if (dropped) observer.onDropped();
     else observer.onTimer(now);
     for (let quack = receive(client.fd); quack.length > 0; quack = receive(client.fd)) output.send(quack);
     // Timed quACKs that are due together leave in no set order.
     lines.push(...sent.sort().map((line) => `${index} ${line}`));
+    [sent, draws] = [[], []];
   }
   control.close();
   for (const { fd } of [client, queue]) calls.close(fd);

@@ -47,8 +47,8 @@ export class Capture {
     this.#observer = observer;
     this.#onDrained = onDrained;
     this.#unmap = unmap;
-    this.#ring = calls.host.openRing?.(source, observer) ?? new Ring(source);
-    this.#wait();
+    this.#ring = calls.host.openRing?.(source, this.#ringListener, observer) ?? new Ring(source);
+    if (!calls.host.openRing) this.#wait();
   }
 
   /** Captures on these interfaces from now on. */

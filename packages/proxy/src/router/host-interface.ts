@@ -2,7 +2,7 @@
 import type { UdpSocket } from '../../../io/src/index.js';
 import type { Address, Datapath } from '../../../sidekick/src/index.js';
 import type { Observer } from './observer.js';
-import type { Ring, RingSource } from './ring.js';
+import type { Ring, RingListener, RingSource } from './ring.js';
 
 /** Those that differ between processors. */
 export type Constants = Record<
@@ -38,7 +38,7 @@ export interface Host {
   /** How long this thread has waited for something to do, in all. */
   idleMs(): number;
   dropPrivileges?(): void;
-  /** With these two, frames reach the observer only if the datapath cannot deal with them. */
+  /** With these two the host reads the ring by itself, and passes on only what its datapath cannot deal with. */
   readonly datapath?: Datapath | undefined;
-  openRing?(source: RingSource, observer: Observer): Ring;
+  openRing?(source: RingSource, listener: RingListener, observer: Observer): Ring;
 }

@@ -21,11 +21,17 @@ const MAP_SHARED = 1;
 export function loadHost(): Host {
   const ffi = requireFfi();
   const functions = new Map<string, Foreign>();
-  const addressOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): number =>
-    ffi.addressOf(new Uint8Array(buffer), byteOffset, byteOffset + byteLength);
-  const call: Host['call'] = (name, ...args) => {
-    const foreign = functions.get(name) ?? ffi.bind(`int ${name}(${args.map(() => 'intptr_t').join()})`);
+  const addressOf = (array: ArrayBufferView): number => {
+    const bytes = array instanceof Uint8Array ? array : new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+    return ffi.addressOf(bytes, 0, bytes.length);
+  };
+  const bind = (name: string, arity: number): Foreign => {
+    const foreign = ffi.bind(`int ${name}(${Array(arity).fill('intptr_t')})`);
     functions.set(name, foreign);
+    return foreign;
+  };
+  const call: Host['call'] = (name, ...args) => {
+    const foreign = functions.get(name) ?? bind(name, args.length);
     const result = foreign(...args.map((arg) => (typeof arg === 'number' ? arg : addressOf(arg))));
     return result < 0 ? -ffi.errno() : result;
   };

@@ -34,6 +34,7 @@ export class Observer {
   readonly #output: ObserverOutput;
   readonly #packet = new UdpPacket();
   readonly #returnPaths: ReturnPaths;
+  readonly #hasDatapath: boolean;
   #denied = 0;
   #truncated = 0;
 
@@ -43,6 +44,7 @@ export class Observer {
     this.#allowList = new AllowList(limits.allow);
     this.#returnPaths = new ReturnPaths(limits.maxClients);
     this.#output = output;
+    this.#hasDatapath = options.datapath !== undefined;
   }
 
   get counters(): ObserverCounters {
@@ -74,15 +76,14 @@ export class Observer {
   }
 
   /**
-   * A short cut past `onFrame`, for datagrams that leave by the same way as their flow's last. Returns false, having
-   * done nothing, if that way has to be learned again.
+   * A short cut past `onFrame`, for datagrams that leave by the same way as their flow's last. Returns false if that way
+   * has been forgotten.
    */
   onForwarded(flowKey: string, bytes: Uint8Array, start: number, end: number, size: number, ecn: number, now: number): boolean {
-    if (!this.#returnPaths.has(flowKey)) return !this.#proxy.isRepairing(flowKey);
     for (let at = start; at < end; at += size) {
       this.#proxy.onForwarded(flowKey, bytes, at, Math.min(at + size, end), ecn, now);
     }
-    return true;
+    return this.#returnPaths.has(flowKey);
   }
 
   pauseRepair(until: number): void {
@@ -113,7 +114,8 @@ export class Observer {
     if (frame.isTruncated) this.#truncated++;
     if (frame.isTruncated || packet.isFragment) return;
     const flowKey = packet.flowKey(true);
-    if (!this.#proxy.isRepairing(flowKey) && !this.#returnPaths.has(flowKey)) return;
+    // A datapath shows each way once, so that may be before it is needed.
+    if (!this.#hasDatapath && !this.#proxy.isRepairing(flowKey)) return;
     if (packet.hopLimit === COPY_HOP_LIMIT) {
       this.#proxy.onCopyLeft(flowKey, packet.bytes, packet.payload, packet.end, now);
       return;

@@ -13,6 +13,6 @@ export interface Datapath {
   /** The flow is new, or has changed. */
   update(flow: Flow): void;
   remove(flow: Flow): void;
-  nextTimeout(): number;
+  /** Sends what is due. It wakes itself for that, too. */
   handleTimeout(now: number): void;
 }

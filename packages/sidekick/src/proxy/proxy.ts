@@ -210,8 +210,7 @@ export class SidekickProxy {
   }
 
   nextTimeout(): number {
-    const own = Math.min(this.#deadlines.first?.deadline ?? Infinity, this.#repairer?.nextTimeout() ?? Infinity);
-    return Math.min(own, this.#datapath?.nextTimeout() ?? Infinity);
+    return Math.min(this.#deadlines.first?.deadline ?? Infinity, this.#repairer?.nextTimeout() ?? Infinity);
   }
 
   /** Stops early when the queue is full, leaving `nextTimeout` in the past. */

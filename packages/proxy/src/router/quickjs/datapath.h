@@ -3,6 +3,7 @@
 #pragma once
 #include <linux/if_packet.h>
 #include <netinet/in.h>
+#include <poll.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -10,6 +11,7 @@
 #define PRIME 4294967291u
 #define MAX_THRESHOLD 255
 #define FRAME_SIZE 2048
+#define MAX_PACKET (65536 + 256)
 
 // As in flow-keys.ts, two bytes to a character.
 struct key {
@@ -63,7 +65,7 @@ struct flow {
 
 // What TypeScript reads and writes too, as an array.
 extern struct shared {
-  double datagrams, quacks, misses, next_timeout, ipv4_socket, ipv6_socket;
+  double datagrams, quacks, misses, idle_ms, ipv4_socket, ipv6_socket;
 } shared;
 
 // packet.c. Returns false unless the frame holds a whole UDP header.
@@ -71,6 +73,7 @@ bool parse_packet(const struct frame *frame, struct packet *packet);
 
 // flows.c. Whoever adds a flow owns its memory.
 extern uint32_t flow_seed;
+extern double next_quack_at;
 struct flow *find_flow(const struct key *key);
 void add_flow(struct flow *flow);
 void remove_flow(struct flow *flow);
@@ -79,21 +82,29 @@ void count_datagram(struct flow *flow, const uint8_t *datagram, size_t length, d
 void send_due_quacks(double now);
 
 // ring.c. `handle_frame` returns false if TypeScript has to see the frame too.
-struct ring {
+extern struct ring {
   uint8_t *memory;
-  size_t size, at;
+  size_t size, at, frames;
   int fd;
   bool describes_offloads;
   // The latest packet that was too long for a frame, after its offload header.
-  uint8_t whole[65536 + 256];
-};
+  uint8_t whole[MAX_PACKET];
+  // Payloads on their way to clients. They wait here until `flush_forwarded`, which has to come before TypeScript
+  // looks at a flow. An interpreter that is woken for each of them takes several times as long.
+  uint8_t forwarded[2 * MAX_PACKET];
+} ring;
 bool handle_frame(const struct frame *frame, double now);
-int drain_ring(struct ring *ring, double now);
+void flush_forwarded(void);
+size_t drain_ring(double now);
 
 // What ring.c needs of TypeScript, as ring.ts and observer.ts describe it.
 void on_losing(void);
 void on_frame(size_t at, uint32_t status, size_t whole_length, double now);
-bool on_forwarded(struct flow *flow, const struct packet *packet, double now);
+bool on_forwarded(struct flow *flow, size_t start, size_t end, size_t segment_size, int ecn, double now);
+
+// wait.c. It serves the ring until the deadline, or until another descriptor is ready. The first is left to it.
+double now_ms(void);
+void serve_until(struct pollfd *fds, size_t count, double deadline);
 
 // sums.c, as the sidekick package's kernel.ts describes it.
 void add_powers(uint32_t *sums, size_t threshold, uint32_t identifier);

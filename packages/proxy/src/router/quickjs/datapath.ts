@@ -6,29 +6,26 @@ import { native } from './native.js';
 import { sockaddrOf } from './sockets.js';
 
 /** The members of `struct shared`. */
-const [DATAGRAMS, QUACKS, MISSES, NEXT_TIMEOUT, IPV4_SOCKET, IPV6_SOCKET] = [0, 1, 2, 3, 4, 5];
+const [DATAGRAMS, QUACKS, MISSES, IDLE_MS, IPV4_SOCKET, IPV6_SOCKET] = [0, 1, 2, 3, 4, 5];
 const shared = new Float64Array(native.shared);
 
-/** C reads every frame, and calls back for those that it cannot deal with. */
-class NativeRing extends Ring {
-  #listener: RingListener | undefined;
-
-  constructor(source: RingSource, observer: Observer) {
-    const bytes = new Uint8Array(source.memory);
-    const whole = new Uint8Array(native.openRing(source.memory, source.fd, source.describesOffloads));
+/** C reads every frame as it comes, and calls back for those that it cannot deal with. */
+export class NativeRing extends Ring {
+  constructor(source: RingSource, listener: RingListener, observer: Observer) {
+    const [whole, forwarded] = [new Uint8Array(native.whole), new Uint8Array(native.forwarded)];
     let wholeLength = 0;
     super({ ...source, receiveWhole: () => whole.subarray(0, wholeLength) });
-    native.onLosing = () => this.#listener?.onLosing();
+    native.onLosing = () => listener.onLosing();
     native.onFrame = (at, status, length, now) => {
       wholeLength = length;
-      this.#listener?.onFrame(this.read(at, status), now);
+      listener.onFrame(this.read(at, status), now);
     };
-    native.onForwarded = (flowKey, isWhole, start, end, size, ecn, now) =>
-      observer.onForwarded(flowKey, isWhole ? whole : bytes, start, end, size, ecn, now);
+    native.onForwarded = (flowKey, start, end, size, ecn, now) =>
+      observer.onForwarded(flowKey, forwarded, start, end, size, ecn, now);
+    native.openRing(source.memory, source.fd, source.describesOffloads);
   }
 
-  override drain(listener: RingListener, now: number): number {
-    this.#listener = listener;
+  override drain(_: RingListener, now: number): number {
     return native.drain(now);
   }
 }
@@ -43,13 +40,10 @@ export const datapath = {
   setMisses: (misses) => void shared.set([misses], MISSES),
   update: ({ key, row, sums, address }) => native.setFlow(bytesOf(key), key, row, sums, sockaddrOf(address)),
   remove: ({ key }) => native.setFlow(bytesOf(key)),
-  nextTimeout: () => shared[NEXT_TIMEOUT] ?? Infinity,
-  handleTimeout(now) {
-    if (now >= (shared[NEXT_TIMEOUT] ?? Infinity)) native.sendDueQuacks(now);
-  },
+  handleTimeout: native.sendDueQuacks,
 } satisfies Datapath;
 
-export const openRing = (source: RingSource, observer: Observer): Ring => new NativeRing(source, observer);
+export const idleMs = (): number => shared[IDLE_MS] ?? 0;
 
 /** QuACKs to that family leave by this socket. With -1, they are lost. */
 export function sendQuacksBy(fd: number, isIpv6: boolean): void {

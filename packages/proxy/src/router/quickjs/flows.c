@@ -7,7 +7,8 @@
 
 enum { BUCKET_BITS = 11, HASHED = 0x10000, MAX_REPEATS = 2 };
 
-struct shared shared = {.next_timeout = INFINITY, .ipv4_socket = -1, .ipv6_socket = -1};
+struct shared shared = {.ipv4_socket = -1, .ipv6_socket = -1};
+double next_quack_at = INFINITY;
 // Random, so that no client can choose flows that share a bucket.
 uint32_t flow_seed;
 static struct flow *buckets[1 << BUCKET_BITS];
@@ -30,7 +31,7 @@ void add_flow(struct flow *flow) { *link_to(&flow->key) = flow; }
 void remove_flow(struct flow *flow) { *link_to(&flow->key) = flow->next; }
 
 void schedule_flow(const struct flow *flow) {
-  if (flow->row->quota > 0 && flow->row->quack_at < shared.next_timeout) shared.next_timeout = flow->row->quack_at;
+  if (flow->row->quota > 0 && flow->row->quack_at < next_quack_at) next_quack_at = flow->row->quack_at;
 }
 
 static uint8_t *big_endian(uint8_t *at, int size, uint64_t value) {
@@ -91,7 +92,8 @@ void count_datagram(struct flow *flow, const uint8_t *datagram, size_t length, d
 
 // Few senders ask for timed quACKs, and a router has few flows, so it looks at them all.
 void send_due_quacks(double now) {
-  shared.next_timeout = INFINITY;
+  if (now < next_quack_at) return;
+  next_quack_at = INFINITY;
   for (size_t i = 0; i < 1 << BUCKET_BITS; i++) {
     for (struct flow *flow = buckets[i]; flow; flow = flow->next) {
       if (flow->row->quota > 0 && flow->row->quack_at <= now) send_quack(flow, now);

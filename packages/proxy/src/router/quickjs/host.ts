@@ -1,8 +1,8 @@
 /** The router mode on QuickJS. It takes the place of ../host.ts. */
 import { systemError } from '../../../../io/src/index.js';
 import type { Host } from '../host-interface.js';
-import { datapath, openRing, sendQuacksBy } from './datapath.js';
-import { idleMs, watch } from './loop.js';
+import { datapath, idleMs, NativeRing, sendQuacksBy } from './datapath.js';
+import { watch } from './loop.js';
 import { native } from './native.js';
 import { addressOf, call, openSocket, SOCKADDR_SIZE, sockaddrOf } from './sockets.js';
 
@@ -33,7 +33,7 @@ export const loadHost = (): Host => ({
     if (result < 0) throw systemError('capset', result);
   },
   datapath,
-  openRing,
+  openRing: (...args) => new NativeRing(...args),
 });
 
 const listenUdp: Host['listenUdp'] = async (local, onDatagram) => {

@@ -13,16 +13,13 @@ interface Timer {
 let timers: Timer[] = [];
 let immediates: (() => void)[] = [];
 const watchers = new Map<number, () => void>();
-/** An array of `struct pollfd`: a descriptor, and two 16-bit sets of events. */
-let polled = new Int32Array();
+/** An array of `struct pollfd`: a descriptor, and two 16-bit sets of events. The first is for the ring. */
+let polled = Int32Array.of(-1, 0);
 let events = new Int16Array();
-let idle = 0;
-
-export const idleMs = (): number => idle;
 
 export function watch(fd: number, onReadable: () => void): { close(): void } {
   const update = (): void => {
-    polled = Int32Array.from([...watchers.keys()].flatMap((watched) => [watched, 0]));
+    polled = Int32Array.from([-1, ...watchers.keys()].flatMap((watched) => [watched, 0]));
     events = new Int16Array(polled.buffer);
     for (let i = 2; i < events.length; i += 4) events[i] = POLLIN;
   };
@@ -55,11 +52,10 @@ export const timerFunctions = {
 native.turn = () => {
   let next = immediates.length > 0 ? 0 : Infinity;
   for (let i = 0; i < timers.length; i++) next = Math.min(next, timers[i]?.at ?? Infinity);
-  const [fds, results, before] = [polled, events, native.now()];
-  native.poll(fds, next === Infinity ? -1 : Math.max(Math.ceil(next - before), 0));
+  const [fds, results] = [polled, events];
+  native.serveUntil(fds, next);
   const now = native.now();
-  idle += now - before;
-  for (let i = 0; i < fds.length; i += 2) if (results[2 * i + 3]) watchers.get(fds[i] ?? -1)?.();
+  for (let i = 2; i < fds.length; i += 2) if (results[2 * i + 3]) watchers.get(fds[i] ?? -1)?.();
   for (const timer of now < next ? [] : timers) {
     if (timer.at > now) continue;
     if (timer.period) timer.at = now + timer.period;

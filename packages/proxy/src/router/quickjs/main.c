@@ -3,7 +3,6 @@
 #include <grp.h>
 #include <linux/capability.h>
 #include <linux/filter.h>
-#include <poll.h>
 #include <quickjs.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -15,7 +14,6 @@
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
 #include <sys/utsname.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "datapath.h"
@@ -30,7 +28,6 @@ enum { NOBODY = 65534, BATCH = 1024 };
 extern const char bundle[];
 static JSContext *context;
 static JSValue native;
-static struct ring ring;
 static uint32_t identifiers[BATCH], sums[MAX_THRESHOLD], roots[MAX_THRESHOLD];
 
 // A flow, and the values that own what it points to.
@@ -90,13 +87,9 @@ void on_frame(size_t at, uint32_t status, size_t whole_length, double now) {
   call_back("onFrame", 4, (JSValue[]){js((double)at), js(status), js((double)whole_length), js(now)});
 }
 
-bool on_forwarded(struct flow *flow, const struct packet *packet, double now) {
-  bool is_whole = (uintptr_t)packet->payload - (uintptr_t)ring.whole <= sizeof ring.whole;
-  const uint8_t *base = is_whole ? ring.whole : ring.memory;
-  JSValue argv[] = {((struct session *)flow)->key,     JS_NewBool(context, is_whole),
-                    js((double)(packet->payload - base)), js((double)(packet->end - base)),
-                    js((double)packet->segment_size),  js(packet->traffic_class & 3), js(now)};
-  return call_back("onForwarded", COUNT(argv), argv);
+bool on_forwarded(struct flow *flow, size_t start, size_t end, size_t segment_size, int ecn, double now) {
+  JSValue key = ((struct session *)flow)->key;
+  return call_back("onForwarded", 6, (JSValue[]){key, js((double)start), js((double)end), js((double)segment_size), js(ecn), js(now)});
 }
 
 NATIVE(syscall) {
@@ -108,16 +101,13 @@ NATIVE(syscall) {
 
 NATIVE(strerror) { return JS_NewString(ctx, strerror(integer(argv[0]))); }
 
-NATIVE(now) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return js(1e3 * (double)time.tv_sec + 1e-6 * (double)time.tv_nsec);
-}
+NATIVE(now) { return js(now_ms()); }
 
-NATIVE(poll) {
+NATIVE(serveUntil) {
   size_t size;
   struct pollfd *fds = bytes(argv[0], &size);
-  return JS_NewInt32(ctx, poll(fds, size / sizeof *fds, integer(argv[1])));
+  serve_until(fds, size / sizeof *fds, number(argv[1]));
+  return JS_UNDEFINED;
 }
 
 NATIVE(filterOf) {
@@ -163,10 +153,16 @@ NATIVE(openRing) {
   ring.memory = JS_GetArrayBuffer(ctx, &ring.size, argv[0]);
   ring.fd = integer(argv[1]);
   ring.describes_offloads = JS_ToBool(ctx, argv[2]);
-  return view(ring.whole, sizeof ring.whole);
+  return JS_UNDEFINED;
 }
 
-NATIVE(drain) { return js(drain_ring(&ring, number(argv[0]))); }
+NATIVE(drain) {
+  drain_ring(number(argv[0]));
+  flush_forwarded();
+  JSValue frames = js((double)ring.frames);
+  ring.frames = 0;
+  return frames;
+}
 
 NATIVE(sendDueQuacks) {
   send_due_quacks(number(argv[0]));
@@ -198,7 +194,7 @@ NATIVE(setFlow) {
 }
 
 static const JSCFunctionListEntry members[] = {
-    FUNCTION(syscall, 1), FUNCTION(strerror, 1), FUNCTION(now, 0), FUNCTION(poll, 2), FUNCTION(filterOf, 1),
+    FUNCTION(syscall, 1), FUNCTION(strerror, 1), FUNCTION(now, 0), FUNCTION(serveUntil, 2), FUNCTION(filterOf, 1),
     FUNCTION(map, 2), FUNCTION(dropPrivileges, 0), FUNCTION(sha256, 1), FUNCTION(addPowers, 2),
     FUNCTION(buildPolynomial, 2), FUNCTION(findRoots, 2), FUNCTION(openRing, 3), FUNCTION(drain, 1),
     FUNCTION(sendDueQuacks, 1), FUNCTION(setFlow, 5),
@@ -220,7 +216,10 @@ static void describe_process(int argc, char **argv) {
   set("release", JS_NewString(context, system.release));
   struct sysinfo info;
   sysinfo(&info);
-  set("memory", js((double)info.totalram * info.mem_unit));
+  double memory = (double)info.totalram * info.mem_unit;
+  set("memory", js(memory));
+  // Past this it ends and is started again, before the kernel has to choose what to kill.
+  JS_SetMemoryLimit(JS_GetRuntime(context), (size_t)(memory / 2));
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGINT);
@@ -239,6 +238,8 @@ int main(int argc, char **argv) {
   JS_SetPropertyFunctionList(context, native, members, COUNT(members));
   describe_process(argc, argv);
   set("shared", view(&shared, sizeof shared));
+  set("whole", view(ring.whole, sizeof ring.whole));
+  set("forwarded", view(ring.forwarded, sizeof ring.forwarded));
   set("identifiers", view(identifiers, sizeof identifiers));
   set("sums", view(sums, sizeof sums));
   set("roots", view(roots, sizeof roots));

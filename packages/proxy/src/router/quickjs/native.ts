@@ -13,21 +13,23 @@ interface Native extends Constants, Pick<Kernel, 'addPowers' | 'buildPolynomial'
   readonly memory: number;
   /** A descriptor that is readable after SIGINT or SIGTERM. */
   readonly signals: number;
-  /** `struct shared`, and the kernel's arrays. */
+  /** `struct shared`, and the arrays of `struct ring` and of the kernel. */
   readonly shared: ArrayBuffer;
+  readonly whole: ArrayBuffer;
+  readonly forwarded: ArrayBuffer;
   readonly identifiers: ArrayBuffer;
   readonly sums: ArrayBuffer;
   readonly roots: ArrayBuffer;
   syscall(number: number | undefined, ...args: (number | ArrayBufferView)[]): number;
   strerror(errno: number): string;
   now(): number;
-  poll(fds: Int32Array, timeoutMs: number): number;
+  serveUntil(fds: Int32Array, deadline: number): void;
   filterOf(instructions: Uint8Array): ArrayBuffer;
   map(fd: number, size: number): ArrayBuffer | number;
   dropPrivileges(): number;
   sha256(bytes: Uint8Array): ArrayBuffer;
-  /** Returns the memory for packets that are too long for a frame. */
-  openRing(memory: ArrayBuffer, fd: number, describesOffloads: boolean): ArrayBuffer;
+  openRing(memory: ArrayBuffer, fd: number, describesOffloads: boolean): void;
+  /** Returns how many frames have been read since the last call. */
   drain(now: number): number;
   sendDueQuacks(now: number): void;
   /** With only a key, it removes the flow. */
@@ -37,7 +39,7 @@ interface Native extends Constants, Pick<Kernel, 'addPowers' | 'buildPolynomial'
   turn(): void;
   onLosing(): void;
   onFrame(at: number, status: number, wholeLength: number, now: number): void;
-  onForwarded(flowKey: string, isWhole: boolean, start: number, end: number, size: number, ecn: number, now: number): boolean;
+  onForwarded(flowKey: string, start: number, end: number, size: number, ecn: number, now: number): boolean;
 }
 
 export const native: Native = Reflect.get(globalThis, 'native');
