@@ -176,7 +176,11 @@ async function lossyPath(network, size, conditions = ['--delay', '25ms', '--rate
   // The rules would otherwise drop whole batches.
   const env = { SIDEKICK_PORTABLE: '1' };
   const run = async (cli, ...args) =>
-    jsonOf(await network.client.start([process.execPath, cli, ...args, '--json', '--http3-only', ...trust], { env }).finish());
+    jsonOf(
+      await network.client
+        .start([process.execPath, cli, ...args, '--json', '--http3-only', ...trust], { env })
+        .finish(),
+    );
   return {
     async upload(args = [], cli = CLI) {
       network.dropAtClient('numgen random mod 100 < 1');
@@ -187,7 +191,14 @@ async function lossyPath(network, size, conditions = ['--delay', '25ms', '--rate
     async download(args = [], cli = CLI) {
       network.setOffloads(false);
       network.dropBothWays('udp length > 1000 numgen random mod 100 < 1');
-      const result = await run(cli, 'download', `https://${host}:4433/files/${file.name}`, '-o', `${dir}/copy`, ...args);
+      const result = await run(
+        cli,
+        'download',
+        `https://${host}:4433/files/${file.name}`,
+        '-o',
+        `${dir}/copy`,
+        ...args,
+      );
       if (sha256(readFileSync(`${dir}/copy`)) !== file.sha256) throw new Error("the client's copy differs");
       return result;
     },

@@ -41,7 +41,7 @@ const SWAPPED = {
 };
 
 /** Those whose `node:` imports node.ts answers. Any other that is still in use fails the build. */
-const SHIMMED = /commander|src\/(?:identifier|errors|router\/limits)\.ts$/;
+const SHIMMED = /node_modules\/commander\/|src\/(?:identifier|errors|router\/limits)\.ts$/;
 
 function stop(message) {
   console.error(`build:router: ${message}`);
@@ -60,7 +60,18 @@ function run(command, ...args) {
 function zig() {
   const prefix = `${BUILD}/zig`;
   if (!existsSync(`${prefix}/bin/zig`)) {
-    run('micromamba', 'create', '--quiet', '--yes', '-p', prefix, '--override-channels', '-c', 'conda-forge', 'zig=0.15');
+    run(
+      'micromamba',
+      'create',
+      '--quiet',
+      '--yes',
+      '-p',
+      prefix,
+      '--override-channels',
+      '-c',
+      'conda-forge',
+      'zig=0.15',
+    );
   }
   return `${prefix}/bin/zig`;
 }
@@ -86,7 +97,9 @@ async function bundle(entry, name) {
     platform: 'neutral',
     resolve: { mainFields: ['module', 'main'] },
     transform: { define: { VERSION: JSON.stringify(JSON.parse(readFileSync('package.json', 'utf8')).version) } },
-    treeshake: { moduleSideEffects: (id) => id === resolve(entry) || id.startsWith(OURS) || id.includes('node_modules') },
+    treeshake: {
+      moduleSideEffects: (id) => id === resolve(entry) || id.startsWith(OURS) || id.includes('node_modules'),
+    },
     plugins: [
       {
         name: 'quickjs',
@@ -97,7 +110,8 @@ async function bundle(entry, name) {
           const swapped = SWAPPED[(await this.resolve(id, importer))?.id.split('/packages/').at(-1)];
           return swapped && `${OURS}/${swapped}`;
         },
-        load: (id) => (id === 'entry' ? [shim, resolve(entry)].map((path) => `import ${JSON.stringify(path)};`).join('') : null),
+        load: (id) =>
+          id === 'entry' ? [shim, resolve(entry)].map((path) => `import ${JSON.stringify(path)};`).join('') : null,
       },
     ],
   });
@@ -121,7 +135,19 @@ for (const cpu of cpus) {
   const cc = values.quick ? QUICK_CC : [zig(), 'cc', '-O2', ...TARGETS[cpu]];
   const engine = compileQuickJs(cc, `${BUILD}/${values.quick ? 'quick' : cpu}`);
   const link = (script, output) =>
-    run(...cc, ...FLAGS, ...OUR_FLAGS, ...sources, script, ...engine, '-static', '-s', '-Wl,--gc-sections', '-o', output);
+    run(
+      ...cc,
+      ...FLAGS,
+      ...OUR_FLAGS,
+      ...sources,
+      script,
+      ...engine,
+      '-static',
+      '-s',
+      '-Wl,--gc-sections',
+      '-o',
+      output,
+    );
   link(`${BUILD}/proxy.c`, `dist-router/sidekick-proxy-${cpu}`);
   if (values.replay) link(`${BUILD}/replay.c`, `${BUILD}/replay-${cpu}`);
   console.log(`dist-router/sidekick-proxy-${cpu}`);

@@ -148,7 +148,10 @@ describe('a survey of the links', () => {
   it("takes the first usable address of each family, a port's from its bridge, and keeps one that is in use", () => {
     expect(survey(links, ['eth0'], [], []).hosts).toEqual(['10.0.0.1', 'fd00::1']);
     expect(survey(links, ['br'], [], ['10.0.0.2', 'fd00::9']).hosts).toEqual(['10.0.0.2', 'fd00::1']);
-    expect(survey(links, ['eth1'], ['fd00::bad'], [])).toMatchObject({ hosts: [], problem: expect.stringMatching(/no address/) });
+    expect(survey(links, ['eth1'], ['fd00::bad'], [])).toMatchObject({
+      hosts: [],
+      problem: expect.stringMatching(/no address/),
+    });
   });
 });
 
@@ -163,7 +166,8 @@ describe('defaults', () => {
   });
 
   it.runIf(process.platform === 'linux')('have all the memory that they need under the systemd unit', () => {
-    const [, gibibytes] = /^MemoryMax=(\d+)G$/m.exec(readFileSync(`${ROOT}deploy/sidekick-proxy.service`, 'utf8')) ?? [];
+    const [, gibibytes] =
+      /^MemoryMax=(\d+)G$/m.exec(readFileSync(`${ROOT}deploy/sidekick-proxy.service`, 'utf8')) ?? [];
     expect(Number(gibibytes) * 1024 * MIB).toBeGreaterThanOrEqual(loadHost().ampleMemory);
   });
 });
@@ -172,8 +176,17 @@ describe('Load', () => {
   it('is full after half a second of which under a tenth was idle', () => {
     let idleMs = 0;
     const load = new Load(() => idleMs);
-    const isFull = ([now = 0, idle = 0]: number[]) => (idleMs = idle) >= 0 && load.isFull(now);
-    const times = [[0, 0], [499, 0], [500, 51], [1000, 100], [1001, 100]];
+    const isFull = ([now = 0, idle = 0]: number[]) => {
+      idleMs = idle;
+      return load.isFull(now);
+    };
+    const times = [
+      [0, 0],
+      [499, 0],
+      [500, 51],
+      [1000, 100],
+      [1001, 100],
+    ];
     expect(times.map(isFull)).toEqual([false, false, false, true, false]);
   });
 });

@@ -99,7 +99,8 @@ describe.skipIf(noNamespaces()).each(BUILDS)('the proxy on %s', (build) => {
     // As under flow offload, only the sidekick messages pass where the proxy looks.
     router.sh(`ip link add bypass address $(cat /sys/class/net/lan/address) type veth peer eth1 netns ${client.name}
       ip link set bypass up; for device in all bypass; do echo 0 > /proc/sys/net/ipv4/conf/$device/rp_filter; done`);
-    const chain = 'type filter hook egress device eth0 priority 0; meta l4proto udp @th,72,32 != 0x726f626e fwd to eth1';
+    const chain =
+      'type filter hook egress device eth0 priority 0; meta l4proto udp @th,72,32 != 0x726f626e fwd to eth1';
     client.sh(`ip link set eth1 up; nft 'table netdev bypass { chain out { ${chain}; }; }'`);
     const file = tempFile('file', randomBytes(MIB));
     const command = ['upload', file, `https://${HOSTS[4].server}/file`, '--json', '--http3-only', '--limit-rate', '1M'];

@@ -245,7 +245,14 @@ describe('Observer', () => {
         observer.onControl(encodeMessage({ session, proof, poll: ++poll, ...message } as never, 90), client, now);
         return quacks.pop();
       };
-      ask({ type: 'configure', epoch: 1, interval: { packets: 99 }, threshold: 4, identifier: { offset: 0 }, repairs: true });
+      ask({
+        type: 'configure',
+        epoch: 1,
+        interval: { packets: 99 },
+        threshold: 4,
+        identifier: { offset: 0 },
+        repairs: true,
+      });
       return ask;
     };
     return { observer, discover, open, replies };
@@ -309,7 +316,11 @@ describe('Observer', () => {
         if (n !== 20) quack.insert(n * 0x01010101);
       }
       const reply = receipt(2, 3);
-      const copies = replies.map(({ neighbour, bytes }) => [neighbour?.interfaceIndex, neighbour?.address[0], bytes[1]]);
+      const copies = replies.map(({ neighbour, bytes }) => [
+        neighbour?.interfaceIndex,
+        neighbour?.address[0],
+        bytes[1],
+      ]);
       return { reply, copies };
     }
 

@@ -59,7 +59,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size) {
 // Each input on standard input has two bytes of length before it.
 int main(void) {
   static uint8_t length[2], input[65536];
-  while (fread(length, 2, 1, stdin) == 1) LLVMFuzzerTestOneInput(input, fread(input, 1, (size_t)(length[0] << 8 | length[1]), stdin));
+  while (fread(length, 2, 1, stdin) == 1)
+    LLVMFuzzerTestOneInput(input, fread(input, 1, (size_t)(length[0] << 8 | length[1]), stdin));
   printf("{\"parsed\":%lu,\"forwarded\":%lu,\"quacks\":%.0f}\n", parsed, forwarded, shared.quacks);
 }
 #endif

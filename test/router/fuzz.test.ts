@@ -22,7 +22,9 @@ describe.skipIf(process.platform !== 'linux')('the C of the router programs', ()
     // Whoever has built the program has a compiler.
     proxyCommand('QuickJS');
     const fuzzer = join(tempDir(), 'fuzz');
-    const sources = ['packet', 'flows', 'ring', 'sums', 'sha256'].map((name) => `packages/proxy/src/router/quickjs/${name}.c`);
+    const sources = ['packet', 'flows', 'ring', 'sums', 'sha256'].map(
+      (name) => `packages/proxy/src/router/quickjs/${name}.c`,
+    );
     const sanitizers = ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all'];
     const flags = ['-D_GNU_SOURCE', ...sanitizers, 'test/router/fuzz.c', ...sources, '-lm', '-o', fuzzer];
     execFileSync(requireProgram('cc'), flags, { cwd: ROOT });

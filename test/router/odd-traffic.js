@@ -14,7 +14,10 @@ export function oddTraffic(seed, length) {
   const below = (limit) => bytes(4).readUInt32LE() % limit;
   const pick = (...values) => values[below(values.length)];
   const events = [];
-  const push = (event, random = []) => events.push({ ...event, random: random.map(hex), now: (now += pick(0, below(800) / 997)) });
+  const push = (event, random = []) => {
+    now += pick(0, below(800) / 997);
+    events.push({ ...event, random: random.map(hex), now });
+  };
 
   function frame(flow, isOutgoing, payload, fields = {}, damage = 0) {
     const [from, to] = isOutgoing ? [flow.server, flow.client] : [flow.client, flow.server];
@@ -22,7 +25,11 @@ export function oddTraffic(seed, length) {
     const type = packet[0] === 0x60 ? 0x86dd : 0x0800;
     if (type === 0x0800) packet[1] = flow.serviceClass | below(4);
     else if (below(4) === 0) {
-      const [next, extra] = pick([0, u16(0x1100, 0, 0, 0)], [60, u16(0x1101, ...Array(7).fill(0))], [44, u16(0x1100, 1, 0, 7)]);
+      const [next, extra] = pick(
+        [0, u16(0x1100, 0, 0, 0)],
+        [60, u16(0x1101, ...Array(7).fill(0))],
+        [44, u16(0x1100, 1, 0, 7)],
+      );
       packet = Buffer.concat([packet.subarray(0, 40), extra, packet.subarray(40)]).fill(next, 6, 7);
       packet.writeUInt16BE(packet.length - 40, 4);
     }
@@ -45,12 +52,20 @@ export function oddTraffic(seed, length) {
     push(frame(flow, false, encodeMessage({ type: 'discover', nonce: 1n, repairs: true })), [session, proof]);
     flow.ids = { session: session.readBigUInt64BE(), proof: proof.readBigUInt64BE() };
     const identifier = pick('hash', { offset: 0 }, { offset: 21 }, { offset: 1000 });
-    tell(flow, { type: 'configure', epoch: 1, interval: interval(), threshold: pick(1, 10, 32, 33, 255), identifier, repairs: true });
+    tell(flow, {
+      type: 'configure',
+      epoch: 1,
+      interval: interval(),
+      threshold: pick(1, 10, 32, 33, 255),
+      identifier,
+      repairs: true,
+    });
     renew(flow);
     return flow;
   }
   const interval = () => pick({ packets: 1 }, { packets: 1 + below(9) }, { ms: 1 + below(20) });
-  const renew = (flow) => tell(flow, { type: 'renew', quota: pick(3, 500), interval: interval(), sums: 1 + below(255) });
+  const renew = (flow) =>
+    tell(flow, { type: 'renew', quota: pick(3, 500), interval: interval(), sums: 1 + below(255) });
   function tell(flow, message) {
     const proof = bytes(8);
     push({ control: hex(encodeMessage({ ...flow.ids, poll: ++flow.poll, ...message }, pick(0, 1100))) }, [proof]);
@@ -72,14 +87,19 @@ export function oddTraffic(seed, length) {
     const [n, roll] = [below(flows.length), below(200)];
     const flow = flows[n];
     if (roll < 50) push(frame(flow, false, bytes(pick(below(30), below(200), 1200))));
-    else if (roll < 60) push(frame(flow, false, bytes(below(9000)), { segmentSize: pick(300, 1200, 1 + below(2000) + 200) }));
+    else if (roll < 60)
+      push(frame(flow, false, bytes(below(9000)), { segmentSize: pick(300, 1200, 1 + below(2000) + 200) }));
     else if (roll < 130) download(flow);
     else if (roll < 155) push(frame(flow, below(8) === 0, bytes(40), { isTruncated: below(10) === 0 }, 1 + below(3)));
     else if (roll < 185) push({});
     else if (roll < 190) renew(flow);
     else if (roll < 193) tell(flow, pick({ type: 'poll' }, { type: 'reset', epoch: below(65_536) }));
     else if (roll < 197) {
-      const moves = [{ interfaceIndex: 2 + below(3) }, { header: bytes(flow.header.length) }, { serviceClass: 4 * below(64) }];
+      const moves = [
+        { interfaceIndex: 2 + below(3) },
+        { header: bytes(flow.header.length) },
+        { serviceClass: 4 * below(64) },
+      ];
       Object.assign(flow, pick(...moves, { tagControl: flow.tagControl && flow.tagControl ^ 0x2000 }));
     } else if (roll < 198) push({ dropped: true });
     else {

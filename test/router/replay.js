@@ -27,8 +27,19 @@ function writeFrame(memory, at, frame, bytes) {
   const captured = bytes.subarray(0, FRAME_SIZE - link);
   const isQueued = captured.length < bytes.length && !frame.isTruncated;
   const status = USER | (isQueued ? COPY : 0) | (frame.tagProtocol ? VLAN_VALID : 0);
-  const words = { 0: status, 4: bytes.length + Number(frame.isTruncated), 8: captured.length, 36: frame.interfaceIndex };
-  const halves = { 12: link, 14: NETWORK_AT, 24: frame.tagControl, 26: frame.tagProtocol, [link - 6]: frame.segmentSize };
+  const words = {
+    0: status,
+    4: bytes.length + Number(frame.isTruncated),
+    8: captured.length,
+    36: frame.interfaceIndex,
+  };
+  const halves = {
+    12: link,
+    14: NETWORK_AT,
+    24: frame.tagControl,
+    26: frame.tagProtocol,
+    [link - 6]: frame.segmentSize,
+  };
   for (const offset in words) view.setUint32(offset, words[offset], LITTLE_ENDIAN);
   for (const offset in halves) view.setUint16(offset, halves[offset], LITTLE_ENDIAN);
   view.setUint16(34, frame.protocol);
@@ -50,7 +61,8 @@ export async function replay(host, events, data) {
   const bytesAt = ([start, end]) => data.subarray(start, end);
   let [sent, draws, at] = [[], [], 0];
   const output = {
-    reply: ({ protocol, bytes }, to) => sent.push(`link ${to?.interfaceIndex} ${hex(to?.address ?? [])} ${protocol} ${hex(bytes)}`),
+    reply: ({ protocol, bytes }, to) =>
+      sent.push(`link ${to?.interfaceIndex} ${hex(to?.address ?? [])} ${protocol} ${hex(bytes)}`),
     send: (message) => sent.push(`control ${hex(message)}`),
   };
   const random = (length) => (draws.length > 0 ? bytesAt(draws.shift()) : new Uint8Array(length));

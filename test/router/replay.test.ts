@@ -13,8 +13,8 @@ import { jsonOf, ROOT } from '../support/cli.js';
 import { MIB, randomFile, tempDir, tempFile } from '../support/files.js';
 import { built, HOSTS, Network, noNamespaces } from '../support/namespaces.js';
 import { requireProgram } from '../support/program.js';
-import { replay } from './replay.js';
 import { oddTraffic } from './odd-traffic.js';
+import { replay } from './replay.js';
 
 const CPUS = process.env.ROUTER_CPUS?.split(',') ?? [machine()];
 
@@ -25,7 +25,11 @@ async function compare(cpu: string, recording: object[]) {
   const program = built(`.router-build/replay-${cpu}`);
   const parts: Buffer[] = [];
   let size = 0;
-  const place = (hex: string) => [size, (size += parts[parts.push(Buffer.from(hex, 'hex')) - 1]?.length ?? 0)];
+  const place = (hex: string): number[] => {
+    parts.push(Buffer.from(hex, 'hex'));
+    size += hex.length / 2;
+    return [size - hex.length / 2, size];
+  };
   const text = JSON.stringify(recording, (key, value) =>
     key === 'random' ? value.map(place) : key === 'bytes' || key === 'control' ? place(value) : value,
   );

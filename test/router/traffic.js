@@ -90,9 +90,7 @@ const commands = {
 
   /** Sends datagrams on the first `count` flows in turn. */
   async send(rounds, count = flows.length, size = DATAGRAM_SIZE) {
-    const packets = flows
-      .slice(0, count)
-      .map(({ n }) => udpPacket(source(n, BASE_PORT), SERVER, Buffer.alloc(size)));
+    const packets = flows.slice(0, count).map(({ n }) => udpPacket(source(n, BASE_PORT), SERVER, Buffer.alloc(size)));
     for (let round = 0; round < rounds; round++) {
       for (const packet of packets) {
         packet.writeUInt32LE(Math.floor(Math.random() * 2 ** 32), IDENTIFIER_AT);

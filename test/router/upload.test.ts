@@ -6,7 +6,15 @@ import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf, ROOT } from '../support/cli.js';
 import { MIB, randomFile, tempDir } from '../support/files.js';
-import { BUILDS, type Family, HOSTS, Network, noNamespaces, proxyCommand, type RouterProxy } from '../support/namespaces.js';
+import {
+  BUILDS,
+  type Family,
+  HOSTS,
+  Network,
+  noNamespaces,
+  proxyCommand,
+  type RouterProxy,
+} from '../support/namespaces.js';
 import type { Program } from '../support/program.js';
 
 const CHUNK_SIZE = MIB / 16;
@@ -101,7 +109,9 @@ describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) =
         const [program = ''] = proxyCommand(build);
         const packages = ['koffi', '@koromix'];
         const paths = ['package.json', 'dist/cli', 'dist/vendor', ...packages.map((name) => `node_modules/${name}`)];
-        for (const path of (build === 'Node' ? paths : [relative(ROOT, program)]).filter((path) => existsSync(ROOT + path))) {
+        for (const path of (build === 'Node' ? paths : [relative(ROOT, program)]).filter((path) =>
+          existsSync(ROOT + path),
+        )) {
           cpSync(ROOT + path, join(dir, path), { recursive: true });
         }
         network.router.sh(`chmod -R a+rX ${dir}`);
@@ -112,7 +122,10 @@ describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) =
         network.setOffloads(true);
         network.dropAtClient('numgen inc mod 16 == 15');
         const onlyRaw = ['--bounding-set=-all,+net_raw', '--inh-caps=-all,+net_raw', '--ambient-caps=+net_raw'];
-        proxy = await network.startProxy(['--workers', build === 'Node' ? '2' : '1'], [...NOBODY, ...onlyRaw, ...command]);
+        proxy = await network.startProxy(
+          ['--workers', build === 'Node' ? '2' : '1'],
+          [...NOBODY, ...onlyRaw, ...command],
+        );
         // CAP_NET_RAW is bit 13. The router program has given up even that.
         const capabilities = build === 'Node' ? /CapEff:\s*0+2000\n/ : /CapPrm:\s*0+\n/;
         expect(network.router.sh(`cat /proc/${proxy.program.child.pid}/status`)).toMatch(capabilities);

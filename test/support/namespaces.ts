@@ -174,7 +174,11 @@ export class Network {
   }
 
   /** `sidekick proxy` on the router's `lan`, unless `args` says otherwise. It `waits` for every carrier. */
-  async startProxy(args: readonly string[] = [], command = proxyCommand(this.build), waits = true): Promise<RouterProxy> {
+  async startProxy(
+    args: readonly string[] = [],
+    command = proxyCommand(this.build),
+    waits = true,
+  ): Promise<RouterProxy> {
     if (waits) await this.#linksUp();
     const where = args.includes('--interface') ? [] : ['--interface', 'lan'];
     const options = [...where, '--metrics', '0', '--log-format', 'json', ...args];

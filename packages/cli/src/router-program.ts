@@ -12,7 +12,9 @@ const needsNode = (flags: string, reason: string, unless?: string): Option =>
   });
 
 const program = new Command('sidekick-proxy')
-  .description('Tell each client which of its packets reached this router, and send again what it misses of a download.')
+  .description(
+    'Tell each client which of its packets reached this router, and send again what it misses of a download.',
+  )
   .version(VERSION)
   .exitOverride()
   .configureOutput({ outputError: (text) => reportFailure(`${text.trim().replace(/^error: |\.$/g, '')}; see --help`) })

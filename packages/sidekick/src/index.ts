@@ -2,7 +2,15 @@ export { type Address, hostFromBytes, hostToBytes, isUnicast } from './address.j
 export { SidekickError } from './errors.js';
 export { identify, NO_IDENTIFIER } from './identifier.js';
 export type { Kernel } from './kernel/kernel.js';
-export { decodeMessage, hasMagic, isAfter, isDiscovery, isSidekickMessage, type Message, type QuackMessage } from './messages.js';
+export {
+  decodeMessage,
+  hasMagic,
+  isAfter,
+  isDiscovery,
+  isSidekickMessage,
+  type Message,
+  type QuackMessage,
+} from './messages.js';
 export { type OptionNames, warnOfUnknown } from './options.js';
 export type { Datapath } from './proxy/datapath.js';
 export type { ProxyCounters, ProxyTransmit, SidekickProxyOptions } from './proxy/proxy.js';

@@ -1,7 +1,14 @@
 import { setFlagsFromString } from 'node:v8';
 import { type Command, Option } from 'commander';
 import { formatAddress } from '../../../io/src/index.js';
-import { type Monitored, openRelay, openRouter, type Place, type ProxyLimits, serveMetrics } from '../../../proxy/src/index.js';
+import {
+  type Monitored,
+  openRelay,
+  openRouter,
+  type Place,
+  type ProxyLimits,
+  serveMetrics,
+} from '../../../proxy/src/index.js';
 import { MAX_RATE, MIN_RATE } from '../../../sidekick/src/index.js';
 import { CliError, exitCodeOf, messageOf, printable } from '../failure.js';
 import { integerFrom, parseDuration, parseSize } from '../quantities.js';
@@ -47,7 +54,9 @@ export function define(command: Command): void {
     .option('--listen <HOST:PORT>', 'the UDP address that clients give to --via; port 0 takes a free one')
     .option('--upstream <HOST:PORT>', 'the HTTP/3 server');
   addOptions(command, {
-    workers: ofRouter('--workers <N>', 'threads to spread flows over (default: 1)').argParser(integerFrom(1, MAX_WORKERS)),
+    workers: ofRouter('--workers <N>', 'threads to spread flows over (default: 1)').argParser(
+      integerFrom(1, MAX_WORKERS),
+    ),
     ringSize: '16MiB',
     maxClients: '4096 for a relay, 100000 on a router',
     cacheSize: '256MiB',
@@ -81,7 +90,12 @@ export function addOptions(
   const rate = integerFrom(MIN_RATE, MAX_RATE);
   return command
     .optionsGroup('On a router:')
-    .addOption(ofRouter('--interface <NAME,...>', 'what faces the clients, with a bridge for its ports; needs CAP_NET_RAW').argParser(repeated))
+    .addOption(
+      ofRouter(
+        '--interface <NAME,...>',
+        'what faces the clients, with a bridge for its ports; needs CAP_NET_RAW',
+      ).argParser(repeated),
+    )
     .addOption(own.workers)
     .addOption(
       ofRouter(
@@ -94,7 +108,11 @@ export function addOptions(
         integerFrom(0, 0xffff),
       ),
     )
-    .addOption(ofRouter('--ring-size <SIZE>', `each worker's capture ring (default: up to ${own.ringSize})`).argParser(parseSize))
+    .addOption(
+      ofRouter('--ring-size <SIZE>', `each worker's capture ring (default: up to ${own.ringSize})`).argParser(
+        parseSize,
+      ),
+    )
     .optionsGroup('Options:')
     .option('--allow <NETWORK,...>', 'serve only these clients, such as 192.168.1.0/24 (default: all)', repeated)
     .option('--max-clients <N>', `the most flows at once (default: up to ${own.maxClients})`, clients)
@@ -102,7 +120,11 @@ export function addOptions(
     .option('--idle-timeout <TIME>', 'forget a flow that is silent for this long (default: 60s)', parseDuration)
     .option('--discovery-rate <N>', 'requests answered a second, for one IP address (default: 200)', rate)
     .option('--total-discovery-rate <N>', 'and for all together (default: 10000)', rate)
-    .option('--cache-size <SIZE>', `memory for repairing downloads; 0 repairs none (default: up to ${own.cacheSize})`, parseSize)
+    .option(
+      '--cache-size <SIZE>',
+      `memory for repairing downloads; 0 repairs none (default: up to ${own.cacheSize})`,
+      parseSize,
+    )
     .option('--metrics <[HOST:]PORT>', 'serve /metrics and /healthz on this loopback address')
     .addOption(new Option('--log-format <KIND>', 'of standard error').choices(['text', 'json']).default('text'));
 }
@@ -154,7 +176,10 @@ export const startRouter: Start = async (flags, log) => {
     const control = addresses.map(formatAddress);
     const where = `${ports}` === `${interfaces}` ? '' : ` (${ports.join(', ') || 'no ports'})`;
     const asking = control.length > 0 ? `; clients that pass are told to ask at ${control.join(', ')}` : '';
-    return { summary: `Watching ${interfaces}${where}${asking}`, fields: { interface: `${interfaces}`, ports, control } };
+    return {
+      summary: `Watching ${interfaces}${where}${asking}`,
+      fields: { interface: `${interfaces}`, ports, control },
+    };
   };
   const onChange = (place: Place): void => {
     const { summary, fields } = describe(place);

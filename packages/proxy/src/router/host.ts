@@ -22,7 +22,8 @@ export function loadHost(): Host {
   const ffi = requireFfi();
   const functions = new Map<string, Foreign>();
   const addressOf = (array: ArrayBufferView): number => {
-    const bytes = array instanceof Uint8Array ? array : new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
+    const bytes =
+      array instanceof Uint8Array ? array : new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
     return ffi.addressOf(bytes, 0, bytes.length);
   };
   const bind = (name: string, arity: number): Foreign => {

@@ -23,7 +23,9 @@ export interface ObserverOutput {
   send(data: Uint8Array, to: Address): void;
 }
 
-export type ObserverCounters = ProxyCounters & Partial<RepairCounters> & Record<'denied' | 'truncated' | 'blindSessions', number>;
+export type ObserverCounters = ProxyCounters &
+  Partial<RepairCounters> &
+  Record<'denied' | 'truncated' | 'blindSessions', number>;
 
 /** A sidekick proxy that is fed captured frames. It does no I/O. */
 export class Observer {
@@ -38,7 +40,11 @@ export class Observer {
   #denied = 0;
   #truncated = 0;
 
-  constructor(limits: Limits, output: ObserverOutput, options: Partial<Pick<SidekickProxyOptions, 'datapath' | 'random'>> = {}) {
+  constructor(
+    limits: Limits,
+    output: ObserverOutput,
+    options: Partial<Pick<SidekickProxyOptions, 'datapath' | 'random'>> = {},
+  ) {
     const address = (flowKey: string): Address => this.#controlFor(flowKey);
     this.#proxy = createProxy(limits, sourceOf, { address, observesAhead: true, queuesCopies: true, ...options });
     this.#allowList = new AllowList(limits.allow);
@@ -79,7 +85,15 @@ export class Observer {
    * A short cut past `onFrame`, for datagrams that leave by the same way as their flow's last. Returns false if that way
    * has been forgotten.
    */
-  onForwarded(flowKey: string, bytes: Uint8Array, start: number, end: number, size: number, ecn: number, now: number): boolean {
+  onForwarded(
+    flowKey: string,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    size: number,
+    ecn: number,
+    now: number,
+  ): boolean {
     for (let at = start; at < end; at += size) {
       this.#proxy.onForwarded(flowKey, bytes, at, Math.min(at + size, end), ecn, now);
     }

@@ -56,7 +56,8 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
   const chosen = controlHosts(options.controlHosts ?? []);
   const present = listLinks(calls).map(({ name }) => name);
   const absent = names.find((name) => !present.includes(name));
-  if (absent !== undefined) throw invalidArgument(`there is no interface named ${JSON.stringify(absent)}: see "ip link"`);
+  if (absent !== undefined)
+    throw invalidArgument(`there is no interface named ${JSON.stringify(absent)}: see "ip link"`);
   const setups = setUp(calls, options);
   const openThread = workers > 1 ? (await import('./thread.js')).openStationThread : undefined;
   const stations = setups.map((setup) => openThread?.(setup) ?? openStation(calls.host, setup));
@@ -108,7 +109,11 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
 }
 
 /** The host's defaults, in proportion to its memory if that is less than they need. */
-export function defaultsOf({ defaults, memory, ampleMemory }: Pick<Host, 'defaults' | 'memory' | 'ampleMemory'>): Defaults {
+export function defaultsOf({
+  defaults,
+  memory,
+  ampleMemory,
+}: Pick<Host, 'defaults' | 'memory' | 'ampleMemory'>): Defaults {
   const part = (whole: number): number => Math.ceil(whole * Math.min(memory / ampleMemory, 1));
   const ringSize = Math.max(part(defaults.ringSize), BLOCK_SIZE);
   return { maxClients: part(defaults.maxClients), cacheSize: part(defaults.cacheSize), ringSize };

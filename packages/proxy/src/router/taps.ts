@@ -39,11 +39,7 @@ export function describesOffloads(kernel: string): boolean {
 }
 
 /** With more than one, each gets its own flows, by the kernel's flow hash, which is the same both ways. */
-export function openTaps(
-  calls: PacketCalls,
-  count: number,
-  wanted: Pick<Tap, 'ringSize' | 'bothWays'>,
-): Tap[] {
+export function openTaps(calls: PacketCalls, count: number, wanted: Pick<Tap, 'ringSize' | 'bothWays'>): Tap[] {
   const opened: number[] = [];
   const open = (type: number): number => {
     const fd = calls.socket(type);
@@ -74,10 +70,7 @@ export function queueSize(calls: PacketCalls, tap: Tap): number {
   return calls.getOption(tap.capture, SOL_SOCKET, SO_RCVBUF);
 }
 
-function startCapture(
-  calls: PacketCalls,
-  { capture, ringSize, describesOffloads, bothWays }: Tap,
-): void {
+function startCapture(calls: PacketCalls, { capture, ringSize, describesOffloads, bothWays }: Tap): void {
   const { SOL_SOCKET, SO_RCVBUF } = calls.host.constants;
   calls.attachFilter(capture, ACCEPT_NOTHING);
   calls.setOption(capture, SOL_PACKET, PACKET_VERSION, TPACKET_V2);

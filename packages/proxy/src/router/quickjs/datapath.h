@@ -41,7 +41,8 @@ struct packet {
 struct row {
   uint32_t threshold, count, last, waiting, batch[12], own_sums[32];
   double last_datagram_at, quack_at, deadline;
-  uint32_t offset, news, quota, interval_packets, interval_us, sums, repeats, poll, sequence, epoch, initial_misses, port;
+  uint32_t offset, news, quota, interval_packets, interval_us, sums, repeats;
+  uint32_t poll, sequence, epoch, initial_misses, port;
   double last_message_at;
   uint64_t session, proof, previous_proof;
 };

@@ -39,7 +39,11 @@ export const loadHost = (): Host => ({
 const listenUdp: Host['listenUdp'] = async (local, onDatagram) => {
   const { fd, address } = openSocket(native.SOCK_DGRAM, local, native.SO_RCVBUF, CONTROL_QUEUE_SIZE);
   const isIpv6 = address.host.includes(':');
-  const [message, from, fromSize] = [new Uint8Array(MAX_MESSAGE), new Uint8Array(SOCKADDR_SIZE), Int32Array.of(SOCKADDR_SIZE)];
+  const [message, from, fromSize] = [
+    new Uint8Array(MAX_MESSAGE),
+    new Uint8Array(SOCKADDR_SIZE),
+    Int32Array.of(SOCKADDR_SIZE),
+  ];
   const watcher = watch(fd, () => {
     const length = native.syscall(native.SYS_recvfrom, fd, message, MAX_MESSAGE, 0, from, fromSize);
     if (length >= 0) onDatagram(message.subarray(0, length), addressOf(from, isIpv6));

@@ -3,6 +3,7 @@
 #include <grp.h>
 #include <linux/capability.h>
 #include <linux/filter.h>
+#include <math.h>
 #include <quickjs.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -89,12 +90,14 @@ void on_frame(size_t at, uint32_t status, size_t whole_length, double now) {
 
 bool on_forwarded(struct flow *flow, size_t start, size_t end, size_t segment_size, int ecn, double now) {
   JSValue key = ((struct session *)flow)->key;
-  return call_back("onForwarded", 6, (JSValue[]){key, js((double)start), js((double)end), js((double)segment_size), js(ecn), js(now)});
+  JSValue argv[] = {key, js((double)start), js((double)end), js((double)segment_size), js(ecn), js(now)};
+  return call_back("onForwarded", COUNT(argv), argv);
 }
 
 NATIVE(syscall) {
   long args[7] = {0};
-  for (int i = 0; i < argc && i < 7; i++) args[i] = JS_IsObject(argv[i]) ? (long)bytes(argv[i], NULL) : integer(argv[i]);
+  for (int i = 0; i < argc && i < 7; i++)
+    args[i] = JS_IsObject(argv[i]) ? (long)bytes(argv[i], NULL) : integer(argv[i]);
   long result = syscall(args[0], args[1], args[2], args[3], args[4], args[5], args[6]);
   return JS_NewInt32(ctx, result < 0 ? -errno : (int)result);
 }
@@ -147,7 +150,9 @@ NATIVE(addPowers) {
 
 NATIVE(buildPolynomial) { return js(build_polynomial(sums, (size_t)integer(argv[0]), (size_t)integer(argv[1]))); }
 
-NATIVE(findRoots) { return js((double)find_roots(identifiers, (size_t)integer(argv[0]), (size_t)integer(argv[1]), roots)); }
+NATIVE(findRoots) {
+  return js((double)find_roots(identifiers, (size_t)integer(argv[0]), (size_t)integer(argv[1]), roots));
+}
 
 NATIVE(openRing) {
   ring.memory = JS_GetArrayBuffer(ctx, &ring.size, argv[0]);
@@ -219,7 +224,7 @@ static void describe_process(int argc, char **argv) {
   double memory = (double)info.totalram * info.mem_unit;
   set("memory", js(memory));
   // Past this it ends and is started again, before the kernel has to choose what to kill.
-  JS_SetMemoryLimit(JS_GetRuntime(context), (size_t)(memory / 2));
+  JS_SetMemoryLimit(JS_GetRuntime(context), (size_t)fmin(memory / 2, (double)(SIZE_MAX / 2)));
   sigset_t signals;
   sigemptyset(&signals);
   sigaddset(&signals, SIGINT);

@@ -30,7 +30,7 @@ export async function serveMetrics(listen: string, proxy: Monitored): Promise<{ 
       const length = call('read', connection, bytes, bytes.length);
       request += String.fromCharCode(...bytes.subarray(0, Math.max(length, 0)));
       if (/\n\r?\n/.test(request)) {
-        const response = encodeText(await respond(request.split(/[ ?]/)[1], proxy));
+        const response = encodeText(await respond(request.split(/[ ?]/)[1], proxy).catch(() => ''));
         call('write', connection, response, response.length);
       } else if (length > 0 && request.length < MAX_REQUEST) return;
       close();

@@ -9,7 +9,8 @@ export const hash = (_sha256: string, bytes: Uint8Array): Uint8Array => new Uint
 
 export function randomBytes(length: number): Uint8Array {
   const bytes = new Uint8Array(length);
-  if (native.syscall(native.SYS_getrandom, bytes, length, 0) !== length) throw new Error('the system gives no randomness');
+  if (native.syscall(native.SYS_getrandom, bytes, length, 0) !== length)
+    throw new Error('the system gives no randomness');
   return bytes;
 }
 

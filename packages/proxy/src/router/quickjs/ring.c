@@ -20,7 +20,8 @@ static size_t least(size_t a, size_t b) { return a < b ? a : b; }
 
 void flush_forwarded(void) {
   for (const struct waiting *it = waiting; it < waiting + waiting_count; it++) {
-    if (!on_forwarded(it->flow, it->start, it->end, it->segment_size, it->ecn, it->time)) it->flow->way = (struct way){0};
+    bool knows_way = on_forwarded(it->flow, it->start, it->end, it->segment_size, it->ecn, it->time);
+    if (!knows_way) it->flow->way = (struct way){0};
   }
   waiting_count = 0;
 }

@@ -39,7 +39,12 @@ export function addressOf(sockaddr: Uint8Array, isIpv6: boolean): Address {
 }
 
 /** A bound socket, with one option set. */
-export function openSocket(type: number, local: Address, option: number, value: number): { fd: number; address: Address } {
+export function openSocket(
+  type: number,
+  local: Address,
+  option: number,
+  value: number,
+): { fd: number; address: Address } {
   const isIpv6 = local.host.includes(':');
   const sockaddr = sockaddrOf(local).slice();
   const fd = call('socket', isIpv6 ? AF_INET6 : AF_INET, type | native.SOCK_NONBLOCK, 0);
