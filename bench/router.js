@@ -6,7 +6,7 @@
 //          can send (about 215,000 a second). The figure is the median of three runs, and counts the user and system time
 //          of all the proxy's threads. That includes delivering each quACK to the client's socket. It leaves out the
 //          kernel's copy into the ring, which is charged to whatever receives the packet.
-// repair:  Datagrams forwarded for each CPU second, in a 50 MiB download from Caddy at 100 Mbit/s, of which the client
+// repair:  Datagrams forwarded for each CPU second, in a 25 MiB download from Caddy at 100 Mbit/s, of which the client
 //          loses 1%. The median of three, after one to warm up.
 // small:   Peak resident size with 200 flows that upload, and are sent datagrams until the cache is full.
 // help:    The path of `goodput`, both ways. CLIENTS may name other releases' main.js, with commas between them.
@@ -39,14 +39,10 @@ const cpuSeconds = ({ program }) => cpuSecondsOf(program.child.pid);
 const peakMiB = ({ program }) => peakMiBOf(program.child.pid);
 const count = (value) => Math.round(value).toLocaleString('en');
 
-/** Runs `measure` on each build in turn, `ROUNDS` times over, and prints the medians. */
-async function compare(title, measure) {
+/** Runs `measure` on both builds at once, each on a network of its own, `ROUNDS` times over, and prints the medians. */
+async function compare(title, measure, format = count) {
   const runs = BUILDS.map(() => []);
-  for (let round = 0; round < ROUNDS; round++) for (const i of runs.keys()) runs[i].push(await measure(i));
-  report(title, runs, count);
-}
-
-function report(title, runs, format) {
+  for (let round = 0; round < ROUNDS; round++) await Promise.all(runs.map(async (of, i) => of.push(await measure(i))));
   const [node, program] = runs.map(median);
   const each = runs.map((values, i) => `${BUILDS[i]} ${format(median(values))} (${values.map(format).join(' ')})`);
   console.log(`${title}: ${each.join(', ')}: ${(program / node).toFixed(2)} times`);
@@ -80,10 +76,10 @@ async function repair() {
   const sides = [];
   for (const build of BUILDS) {
     const network = new Network(build);
-    const { download } = await lossyPath(network, 50 * MIB, ['--delay', '5ms', '--rate', '100mbit']);
+    const { download } = await lossyPath(network, 25 * MIB, ['--delay', '5ms', '--rate', '100mbit']);
     sides.push({ network, download, proxy: await network.startProxy() });
-    await download();
   }
+  await Promise.all(sides.map(({ download }) => download()));
   await compare('Repaired packets a CPU second', async (i) => {
     const { network, download, proxy } = sides[i];
     const forwarded = () => Number(network.router.sh('cat /sys/class/net/lan/statistics/tx_packets'));
@@ -115,7 +111,6 @@ async function small() {
   }
 }
 
-/** The two builds run at the same time, each on a network of its own. */
 async function help() {
   const paths = [];
   for (const build of BUILDS) {
@@ -125,11 +120,8 @@ async function help() {
   }
   for (const cli of [CLI, ...(process.env.CLIENTS?.split(',') ?? [])]) {
     for (const way of ['upload', 'download']) {
-      const runs = BUILDS.map(() => []);
-      for (let round = 0; round < ROUNDS; round++) {
-        await Promise.all(paths.map(async (path, i) => runs[i].push((await path[way]([], cli)).goodputMbps)));
-      }
-      report(`Mbit/s, ${way} by ${cli}`, runs, (value) => value.toFixed(2));
+      const goodputOf = async (i) => (await paths[i][way]([], cli)).goodputMbps;
+      await compare(`Mbit/s, ${way} by ${cli}`, goodputOf, (value) => value.toFixed(2));
     }
   }
 }

@@ -8,7 +8,8 @@ declare const VERSION: string;
 
 const needsNode = (flags: string, reason: string, unless?: string): Option =>
   new Option(flags).hideHelp().argParser((value) => {
-    if (value !== unless) throw new CliError(`${flags.split(' ')[0]} needs "sidekick proxy" on Node: ${reason}`);
+    if (value === unless) return Number(value);
+    throw new CliError(`${flags.split(' ')[0]} needs "sidekick proxy" on Node: ${reason}`);
   });
 
 const program = new Command('sidekick-proxy')
