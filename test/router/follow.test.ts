@@ -103,7 +103,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('the proxy on %s', (build) => {
       'type filter hook egress device eth0 priority 0; meta l4proto udp @th,72,32 != 0x726f626e fwd to eth1';
     client.sh(`ip link set eth1 up; nft 'table netdev bypass { chain out { ${chain}; }; }'`);
     const file = tempFile('file', randomBytes(MIB));
-    const command = ['upload', file, `https://${HOSTS[4].server}/file`, '--json', '--http3-only', '--limit-rate', '1M'];
+    const command = ['upload', file, `https://${HOSTS[4].server}/file`, '--json', '--http3-only', '--limit-rate', '2M'];
     jsonOf(await client.sidekick([...command, ...trust]).finish());
     await proxy.program.printed(/"level":"warn".*\d+ sessions saw no traffic/);
   });

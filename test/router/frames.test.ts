@@ -298,6 +298,20 @@ describe('Observer', () => {
     expect(blindAfter([5, 6, 7, 8, 9])).toEqual([0, 0, 0, 1, 1]);
   });
 
+  it.each([
+    [1, 2, 1],
+    [1, 3, 0],
+    [0, 0, 0],
+    [4, 0, 1],
+  ])('after %i polls and %i datagrams, counts a closed session as blind %i times', (polls, datagrams, blind) => {
+    const { observer, open } = observerOf();
+    const ask = open();
+    for (let i = 0; i < datagrams; i++) observer.onFrame(frameOf(udpPacket(...V4, HELLO)), 1);
+    for (let i = 0; i < polls; i++) ask(undefined, 2);
+    ask({ type: 'close' }, 3);
+    expect(observer.counters).toMatchObject({ flows: 0, blindSessions: blind });
+  });
+
   describe('with a download', () => {
     /** Forwards a datagram that is lost, and two that arrive, as the last of which `change` leaves its frame. */
     function loseOne(change = (_: Frame): unknown => undefined, pausedUntil = 0) {

@@ -69,6 +69,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) =
         expect(await finish(startUpload(file.path, family))).toMatchObject({ active: true, nearLosses: 0 });
         const after = proxy.metrics();
         const growth = (name: string): number => Number(after[name]) - Number(before[name]);
+        expect(growth('blind_sessions_total')).toBe(0);
         expect(growth('datagrams_total') > growth('ring_packets_total')).toBe(offloads === 'on');
       });
     });

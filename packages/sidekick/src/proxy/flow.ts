@@ -15,6 +15,8 @@ const MAX_REPEATS = 2;
 
 /** A sender polls only about datagrams that it has sent, and gives up on a proxy after about this many in vain. */
 const BLIND_POLLS = 4;
+/** Flow offload lets about this many of a flow's datagrams take the usual way. */
+const BLIND_DATAGRAMS = 2;
 
 const MAX_HOLD_US = 0xffffffff;
 
@@ -78,9 +80,11 @@ export class Flow extends Tally implements Scheduled, InSessionTable<Flow>, Clie
     return this.page.words.subarray(this.base, this.base + FLOW_WORDS);
   }
 
-  /** Whether the latest poll has shown that the flow's datagrams pass unseen. */
-  get hasGoneBlind(): boolean {
-    return this.#vainPolls === BLIND_POLLS;
+  /** Whether the latest message is the one that shows that the flow's datagrams pass unseen. */
+  isShownBlindBy(type: ControlMessage['type']): boolean {
+    if (type === 'poll') return this.#vainPolls === BLIND_POLLS;
+    // A sender whose ACKs contradict the answers gives up sooner.
+    return type === 'close' && this.#vainPolls > 0 && this.#vainPolls < BLIND_POLLS && this.count <= BLIND_DATAGRAMS;
   }
 
   get deadline(): number {

@@ -204,7 +204,6 @@ export class SidekickProxy {
     if (!flow) return;
     if (this.#observesAhead && (message?.type === 'configure' || message?.type === 'reset')) flow.onMissed();
     if (message?.type === 'configure' && message.repairs) this.#repairer?.open(flow, now);
-    if (message?.type === 'poll' && flow.hasGoneBlind) this.#blindSessions++;
     if (flow.canAnswer(bytes.length)) this.#sendQuack(flow, now);
     this.#schedule(flow);
   }
@@ -267,12 +266,11 @@ export class SidekickProxy {
     const flow = this.#bySession.get(message.session);
     if (!flow) return this.#onStranger(message, from, now);
     if (!flow.accepts(message)) return this.#ignore();
-    if (message.type === 'close') {
-      this.#remove(flow);
-      return undefined;
-    }
-    flow.apply(message, from, this.#random, now);
-    return flow;
+    if (message.type !== 'close') flow.apply(message, from, this.#random, now);
+    if (flow.isShownBlindBy(message.type)) this.#blindSessions++;
+    if (message.type !== 'close') return flow;
+    this.#remove(flow);
+    return undefined;
   }
 
   #onStranger(message: ControlMessage, from: Address, now: number): Flow | undefined {

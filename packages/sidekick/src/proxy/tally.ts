@@ -29,6 +29,10 @@ export class Tally extends RowFields {
     return this.word(THRESHOLD);
   }
 
+  protected get count(): number {
+    return this.word(COUNT) + this.word(WAITING);
+  }
+
   protected clear(threshold: number): void {
     this.page.words.fill(0, this.base, this.base + TALLY_WORDS);
     this.setWord(THRESHOLD, threshold);
