@@ -43,7 +43,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('a download through a router on %s'
   ])('from %s is repaired, with offloads %s', async (host, offloads) => {
     network.setOffloads(offloads);
     const { filled, copies } = await download(host);
-    expect(filled).toBeGreaterThan(0);
+    expect(filled, JSON.stringify(proxy.metrics())).toBeGreaterThan(0);
     expect(copies).toBeGreaterThan(0);
   });
 
