@@ -27,6 +27,7 @@
 enum { NOBODY = 65534, BATCH = 1024 };
 
 extern const char bundle[];
+extern const JSMallocFunctions heap;
 static JSContext *context;
 static JSValue native;
 static uint32_t identifiers[BATCH], sums[MAX_THRESHOLD], roots[MAX_THRESHOLD];
@@ -236,7 +237,7 @@ static void describe_process(int argc, char **argv) {
 
 int main(int argc, char **argv) {
   if (getrandom(&flow_seed, sizeof flow_seed, 0) < 0) return 1;
-  JSRuntime *runtime = JS_NewRuntime();
+  JSRuntime *runtime = JS_NewRuntime2(&heap, NULL);
   JS_SetStripInfo(runtime, JS_STRIP_DEBUG);
   context = JS_NewContext(runtime);
   native = JS_NewObject(context);
