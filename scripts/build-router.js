@@ -51,7 +51,7 @@ function stop(message) {
 function run(command, ...args) {
   const env = { ...process.env, ZIG_GLOBAL_CACHE_DIR: `${BUILD}/cache`, ZIG_LOCAL_CACHE_DIR: `${BUILD}/cache` };
   try {
-    execFileSync(command, args, { env, stdio: 'inherit' });
+    execFileSync(command, args, { cwd: BUILD, env, stdio: 'inherit' });
   } catch (error) {
     stop(error.code === 'ENOENT' ? `install ${command} first` : `${command} failed`);
   }
@@ -78,7 +78,7 @@ function zig() {
 
 /** Returns QuickJS's objects, which it keeps in `folder`. */
 function compileQuickJs(cc, folder) {
-  if (!existsSync(QUICKJS)) run('scripts/debian-source', 'trixie', 'quickjs', QUICKJS);
+  if (!existsSync(QUICKJS)) run(resolve('scripts/debian-source'), 'trixie', 'quickjs', QUICKJS);
   mkdirSync(folder, { recursive: true });
   return ['quickjs', 'dtoa', 'libregexp', 'libunicode', 'cutils'].map((name) => {
     const object = `${folder}/${name}.o`;
@@ -148,7 +148,7 @@ for (const cpu of cpus) {
       '-o',
       output,
     );
-  link(`${BUILD}/proxy.c`, `dist-router/sidekick-proxy-${cpu}`);
+  link(`${BUILD}/proxy.c`, resolve(`dist-router/sidekick-proxy-${cpu}`));
   if (values.replay) link(`${BUILD}/replay.c`, `${BUILD}/replay-${cpu}`);
   console.log(`dist-router/sidekick-proxy-${cpu}`);
 }
