@@ -2,7 +2,7 @@
 import { displayName } from '../../lab/src/index.js';
 import { type CompareOptions, type CompareProgress, runComparison } from '../../testbed/src/index.js';
 import { describeFailures } from './comparison-table.js';
-import { CliError, EXIT, printable, reportFailure } from './failure.js';
+import { CliError, EXIT, printable, reportFailure, warn } from './failure.js';
 import { progressBar } from './progress-bar.js';
 import { formatSize } from './quantities.js';
 
@@ -19,7 +19,12 @@ export async function compareWithProgress(options: CompareOptions): ReturnType<t
       : `${done} of ${total} trials`;
     bar?.show((done + within) / total, text);
   };
-  const run = await runComparison({ ...options, onProgress }).finally(() => bar?.clear());
+  const onNotice: CompareOptions['onNotice'] = ({ message, warning }) => {
+    bar?.clear();
+    if (warning) warn(message);
+    else process.stderr.write(`sidekick: ${printable(message)}\n`);
+  };
+  const run = await runComparison({ ...options, onProgress, onNotice }).finally(() => bar?.clear());
   for (const line of describeFailures(run)) {
     // In a suite it is a finding about the controller, and the scorecard has it.
     if (run.plan.suite === undefined) reportFailure(new CliError(line, EXIT.failed));

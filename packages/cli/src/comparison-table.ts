@@ -1,13 +1,20 @@
 /** A comparison as text for a terminal. */
-import { describeBriefly, entriesOf, isBaseline, isListed, type Results, type Row } from '../../lab/src/index.js';
+import {
+  describeBriefly,
+  describePoint,
+  describeProxyFound,
+  entriesOf,
+  isListed,
+  type Results,
+  type Row,
+} from '../../lab/src/index.js';
 import { printable } from './failure.js';
 import { formatSize } from './quantities.js';
 
-/** A cell's `baselines` are the rows of the built-in `cubic`. */
 interface Column {
   readonly title: string;
   /** Undefined where the row has nothing to show. */
-  readonly cell: (row: Row, rows: readonly Row[], baselines: readonly Row[]) => string | undefined;
+  readonly cell: (row: Row) => string | undefined;
 }
 
 function metric(name: string, title: string, format: (value: number) => string): Column {
@@ -19,27 +26,40 @@ const percent = (fraction: number): string => `${Number((100 * fraction).toPreci
 
 const wholePercent = (fraction: number): string => `${(100 * fraction).toFixed(0)}%`;
 
-function spread(name: string, format: (value: number) => string): Column {
+/** Such as `3.12 (2.80-3.44)`. */
+function withInterval(
+  text: string,
+  interval: readonly number[] | undefined,
+  format: (value: number) => string,
+): string {
+  return interval ? `${text} (${interval.map(format).join('-')})` : text;
+}
+
+/** Where there is more than one trial. */
+function meanOf(name: string, format: (value: number) => string): Column {
   return {
-    title: 'quartiles',
-    cell: ({ trials, failures, quartiles }) =>
-      trials - failures.length > 1 ? quartiles[name]?.map(format).join('-') : undefined,
+    title: 'mean (95%)',
+    cell: ({ means, intervals }) => intervals[name] && withInterval(format(means[name] ?? 0), intervals[name], format),
   };
 }
 
 const VARIANT: Column = { title: 'variant', cell: ({ variant }) => variant };
-const GOODPUT = metric('goodputMbps', 'Mbit/s', fixed(2));
-const GAIN: Column = { title: 'vs cubic', cell: gainOverCubic };
+const GOODPUT = [metric('goodputMbps', 'Mbit/s', fixed(2)), meanOf('goodputMbps', fixed(2))];
+const GAIN: Column = {
+  title: 'vs cubic',
+  cell: ({ vsCubic }) => vsCubic && withInterval(`${vsCubic.ratio.toFixed(2)}x`, vsCubic.interval, fixed(2)),
+};
+const SECONDS = metric('seconds', 'seconds', fixed(1));
 const QUEUE = metric('queueDelayMs', 'queue ms', fixed(1));
 /** A share says something only beside another long flow. */
 const SHARES = [
   metric('share', 'share', wholePercent),
-  spread('share', wholePercent),
+  meanOf('share', wholePercent),
   metric('jainIndex', 'Jain', fixed(2)),
 ].map(
   ({ title, cell }): Column => ({
     title,
-    cell: (row, ...others) => (row.fairShare === undefined ? undefined : cell(row, ...others)),
+    cell: (row) => (row.fairShare === undefined ? undefined : cell(row)),
   }),
 );
 /** What the other flows have to put up with. */
@@ -47,12 +67,16 @@ const SHARED_QUEUE_P95: Column = {
   title: 'p95 ms',
   cell: ({ share, queueDelayP95Ms: ms }) => (share !== undefined && typeof ms === 'number' ? ms.toFixed(1) : undefined),
 };
-const BYSTANDERS = [metric('shortP50Ms', 'short ms', fixed(0)), metric('mediaP99Ms', 'media p99 ms', fixed(0))];
+const BYSTANDERS = [
+  metric('reverseMbps', 'reverse Mbit/s', fixed(2)),
+  metric('shortP50Ms', 'short ms', fixed(0)),
+  metric('mediaP99Ms', 'media p99 ms', fixed(0)),
+];
 
 const SUITE_COLUMNS: readonly Column[] = [
   { title: 'path', cell: ({ path }) => path },
   VARIANT,
-  GOODPUT,
+  ...GOODPUT,
   GAIN,
   metric('utilisation', 'use', wholePercent),
   QUEUE,
@@ -61,18 +85,23 @@ const SUITE_COLUMNS: readonly Column[] = [
   ...BYSTANDERS,
 ];
 
-/** A scenario shows those that it has values for. */
-const COLUMNS: readonly Column[] = [
+const URL_COLUMNS: readonly Column[] = [
   VARIANT,
-  {
-    title: 'bottleneck',
-    cell: ({ bottleneck }, rows) => (rows.some((other) => other.bottleneck !== bottleneck) ? bottleneck : undefined),
-  },
-  metric('nearLoss', 'near loss', percent),
-  GOODPUT,
-  spread('goodputMbps', fixed(2)),
+  ...GOODPUT,
   GAIN,
-  metric('seconds', 'seconds', fixed(1)),
+  SECONDS,
+  metric('minRttMs', 'min RTT ms', fixed(1)),
+  metric('rttP50Ms', 'RTT ms', fixed(1)),
+  metric('packetLoss', 'loss', (fraction) => `${(100 * fraction).toFixed(2)}%`),
+  { title: 'proxy', cell: describeProxyFound },
+  { title: 'limited by', cell: ({ limitedBy }) => limitedBy ?? undefined },
+];
+
+/** A scenario shows those that it has values for, after its conditions. */
+const COLUMNS: readonly Column[] = [
+  ...GOODPUT,
+  GAIN,
+  SECONDS,
   ...SHARES,
   QUEUE,
   SHARED_QUEUE_P95,
@@ -87,11 +116,16 @@ const COLUMNS: readonly Column[] = [
   metric('receiverPackets', 'ACKs', fixed(0)),
 ];
 
-function gainOverCubic(row: Row, _: readonly Row[], baselines: readonly Row[]): string | undefined {
-  const baseline = baselines.find(
-    ({ path, nearLoss, bottleneck }) => path === row.path && nearLoss === row.nearLoss && bottleneck === row.bottleneck,
-  )?.goodputMbps;
-  return baseline && row.goodputMbps !== undefined ? `${(row.goodputMbps / baseline).toFixed(2)}x` : undefined;
+function scenarioColumns(rows: readonly Row[]): Column[] {
+  const swept = Object.keys(rows[0]?.sweep ?? {});
+  const moved = new Set(rows.map(({ bottleneck }) => bottleneck)).size > 1;
+  return [
+    VARIANT,
+    ...swept.map((field): Column => ({ title: field, cell: ({ sweep }) => String(sweep?.[field]) })),
+    ...(moved ? [{ title: 'bottleneck', cell: ({ bottleneck }: Row) => bottleneck }] : []),
+    ...(swept.some((field) => /^near\.?loss$/i.test(field)) ? [] : [metric('nearLoss', 'near loss', percent)]),
+    ...COLUMNS,
+  ];
 }
 
 /** Each column is as wide as its widest cell. The first `names` columns are set left, and the rest right. */
@@ -103,15 +137,14 @@ export function alignColumns(lines: readonly (readonly string[])[], names: numbe
 }
 
 export function formatTable(results: Results): string {
-  const entries = entriesOf(results);
-  const rows = entries.map(({ row }) => row).filter(isListed(results));
-  const baselines = entries.flatMap(({ row, variant }) => (isBaseline(variant) ? row : []));
+  const rows = entriesOf(results)
+    .map(({ row }) => row)
+    .filter(isListed(results));
   if (rows.length === 0) return '';
   const isSuite = results.plan.suite !== undefined;
-  const columns = (isSuite ? SUITE_COLUMNS : COLUMNS).filter(({ cell }) =>
-    rows.some((row) => cell(row, rows, baselines)),
-  );
-  const lines = rows.map((row) => columns.map(({ cell }) => cell(row, rows, baselines) ?? '-'));
+  const ofOnePath = results.comparison.mode === 'url' ? URL_COLUMNS : scenarioColumns(rows);
+  const columns = (isSuite ? SUITE_COLUMNS : ofOnePath).filter(({ cell }) => rows.some(cell));
+  const lines = rows.map((row) => columns.map(({ cell }) => cell(row) ?? '-'));
   return alignColumns([columns.map(({ title }) => title), ...lines], isSuite ? 2 : 1);
 }
 
@@ -125,10 +158,12 @@ export function formatHeading(results: Results): string {
   const extent = suite === undefined ? own : `${paths} ${paths === 1 ? 'path' : 'paths'}`;
   const counts = [...new Set(rows.map(({ trials }) => trials))].toSorted((a, b) => a - b);
   const trials = counts.length > 1 ? `${counts[0]} to ${counts.at(-1)}` : String(counts[0]);
-  const where = mode === 'live' ? 'on loopback sockets' : 'in virtual time';
+  const where = { virtual: 'in virtual time', live: 'on loopback sockets', url: scenario.isDownload ? 'down' : 'up' }[
+    mode
+  ];
   const first = `${name}: ${extent} ${where}, ${trials === '1' ? 'one trial' : `medians of ${trials} trials`}`;
   // The links of many paths would fill the screen, and the report has them.
-  const lines = [first, ...(paths === 1 ? describeBriefly(results) : [])];
+  const lines = [first, ...(mode !== 'url' && (paths === 1 || suite === undefined) ? describeBriefly(results) : [])];
   if (leftOut.length > 0) lines.push(`left out, since only one flow runs live: ${leftOut.join(', ')}`);
   return lines.map((line) => `${printable(line)}\n`).join('');
 }
@@ -138,8 +173,9 @@ export function describeFailures(results: Results): string[] {
   return entriesOf(results)
     .map(({ row }) => row)
     .filter(({ failures }) => failures.length > 0)
-    .map(({ variant, nearLoss, failures, trials, path, checks }) => {
-      const where = checks ? `on ${path}` : `at ${percent(nearLoss)} near loss`;
+    .map(({ variant, nearLoss, failures, trials, path, checks, sweep }) => {
+      const condition = sweep ? describePoint(sweep) : `${percent(nearLoss)} near loss`;
+      const where = checks || results.comparison.mode === 'url' ? `on ${path}` : `at ${condition}`;
       return `${variant} ${where} failed ${failures.length} of ${trials} trials: ${failures[0]}`;
     });
 }

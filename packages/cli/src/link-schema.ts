@@ -90,7 +90,7 @@ const wifiSettings = fields(
 
 const TRACE = 'give the path of a file, in quotes';
 
-/** The trace is left out of the result: scenario-file.ts, which knows the folder, reads it. */
+/** Traces are left out of the result: scenario-file.ts, which knows the folder, reads them. */
 export const link = fields(
   {},
   {
@@ -101,6 +101,7 @@ export const link = fields(
       .describe(
         "A Mahimahi trace, in place of the rate towards the receiver. The path starts from this file's folder.",
       ),
+    returnTrace: z.string(TRACE).min(1, TRACE).describe('The same towards the sender.'),
     wifi: z
       .union(
         [z.enum(WIFI_PRESETS), wifiSettings],
@@ -112,6 +113,6 @@ export const link = fields(
       .describe('Each takes effect on top of those before it.'),
   },
 )
-  .refine(({ trace, wifi }) => !(trace && wifi), 'give trace or wifi, not both')
+  .refine(({ trace, returnTrace, wifi }) => !((trace || returnTrace) && wifi), 'give trace or wifi, not both')
   .meta({ id: 'link' })
-  .transform(({ trace: _, ...rest }): LinkOptions => toLinkOptions(rest));
+  .transform(({ trace: _, returnTrace: __, ...rest }): LinkOptions => toLinkOptions(rest));

@@ -22,7 +22,7 @@ const COMMANDS: Record<string, CommandEntry> = {
   proxy: { summary: 'help clients with quACKs, as a relay or on a router', load: () => import('./commands/proxy.js') },
   link: { summary: 'relay through a link with delay, loss and a rate', load: () => import('./commands/link.js') },
   compare: {
-    summary: 'compare congestion controllers on a modelled path',
+    summary: 'compare congestion controllers on a modelled path or your own',
     load: () => import('./commands/compare.js'),
   },
   loops: {

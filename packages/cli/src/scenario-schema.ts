@@ -4,6 +4,7 @@ import {
   COMPETITOR_WORKLOADS,
   isScenarioName,
   MAX_COMPETITORS,
+  MAX_PAUSES,
   planComparison,
   SCENARIOS,
   type SimulateOptions,
@@ -43,6 +44,20 @@ const quackSettings = fields(
     identifier: typeof identifier === 'number' ? { offset: identifier } : identifier,
   }));
 
+const pause = fields(
+  {
+    at: quantity(parseDuration, '5s', ['0ms', '24h']).describe('From the start of the trial.'),
+    for: quantity(parseDuration, '2s', ['1ms', '24h']).describe('How long there is nothing to send.'),
+  },
+  {},
+)
+  .meta({ id: 'pause' })
+  .transform(({ at, for: forMs }) => ({ atMs: at, forMs }));
+
+const pauses = z
+  .array(pause, 'give a list, such as [{ "at": "5s", "for": "2s" }]')
+  .max(MAX_PAUSES, `give at most ${MAX_PAUSES}`);
+
 const competitor = fields(
   {},
   {
@@ -54,6 +69,8 @@ const competitor = fields(
     spared: flag.describe("Whether it is spared the near and far links' random loss. By default all but self are."),
     size: quantity(parseSize, '100kB', ['0B', '1TiB']).describe('Of each short upload.'),
     every: quantity(parseDuration, '500ms', ['1ms', '24h']).describe('The mean time between short uploads.'),
+    reverse: flag.describe("Whether its data goes against the variant's."),
+    pauses: pauses.describe('When an endless one has nothing to send.'),
   },
 ).transform(({ start, extraDelay, every, ...sameNames }) => ({
   ...sameNames,
@@ -80,6 +97,7 @@ export const scenarioSchema = fields(
       .array(competitor, 'give a list, such as [{ "cc": "cubic", "count": 2 }]')
       .describe('The flows beside the variant. With these, the default base is fairness.'),
     proxyStops: quantity(parseDuration, '5s').describe('When the proxy stops helping. It goes on forwarding.'),
+    pauses: pauses.describe("When the variant's flow has nothing to send."),
     quack: z
       .union([z.enum(['adaptive', 'paper']), quackSettings], 'give "adaptive", "paper" or an object of settings')
       .describe("Settings that adapt (the default), the paper's for the base scenario, or your own."),

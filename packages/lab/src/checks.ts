@@ -24,12 +24,14 @@ export function checkFields<Fields extends object>(name: string, value: Fields, 
 }
 
 const TYPES = {
+  anything: () => true,
   'a string': (value: unknown) => typeof value === 'string',
   'a number': (value: unknown) => typeof value === 'number',
   'true or false': (value: unknown) => typeof value === 'boolean',
   'a function': (value: unknown) => typeof value === 'function',
   'an object': (value: unknown) => typeof value === 'object' && value !== null && !Array.isArray(value),
   'a name or an object': (value: unknown): boolean => typeof value === 'string' || TYPES['an object'](value),
+  'a list': Array.isArray,
   'a list of numbers': (value: unknown): boolean => isListOf(value, TYPES['a number']),
   'a list of strings': (value: unknown): boolean => isListOf(value, TYPES['a string']),
   'a list of objects': (value: unknown): boolean => isListOf(value, TYPES['an object']),

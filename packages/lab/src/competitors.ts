@@ -1,6 +1,8 @@
 /** The flows that share a fairness scenario's path with the variant. */
 import { checkFields, checkNumber, checkWhole } from './checks.js';
 import { LabError } from './errors.js';
+import { checkPauses, type Pause } from './pauses.js';
+import { sum } from './statistics.js';
 import { resolveVariant, type Variant } from './variant.js';
 
 /** Flows of one kind beside the variant. */
@@ -20,14 +22,20 @@ export interface CompetitorOptions {
   size?: number | undefined;
   /** The mean time from the start of one short upload to the next. The default is 500. */
   everyMs?: number | undefined;
+  /** Whether its data goes against the variant's, and so shares a queue with the variant's ACKs. */
+  reverse?: boolean | undefined;
+  /** When an endless one has nothing to send. */
+  pauses?: readonly Pause[] | undefined;
 }
 
 export type Competitor = { readonly [Field in keyof CompetitorOptions]-?: NonNullable<CompetitorOptions[Field]> };
 
 export const COMPETITOR_WORKLOADS = ['long', 'short', 'media'] as const;
 export const MAX_COMPETITORS = 256;
-/** In one trial. Each has a connection of its own. */
+/** In one trial. Each has a connection of its own, which is kept. A split one counts twice. */
 const MAX_SHORT_UPLOADS = 10_000;
+/** Of all media streams together, since the delay of each frame is kept. */
+const MAX_MEDIA_HOURS = 24;
 const SELF = 'self';
 
 export const ONE_CUBIC: Competitor = {
@@ -39,22 +47,40 @@ export const ONE_CUBIC: Competitor = {
   spared: true,
   size: 100_000,
   everyMs: 500,
+  reverse: false,
+  pauses: [],
 };
 
 /** @throws LabError naming the field that is wrong. */
 export function resolveCompetitors(options: readonly CompetitorOptions[], durationMs: number): Competitor[] {
   const competitors = options.map((each, index) => resolveCompetitor(`competitors[${index}]`, each, durationMs));
   let flows = 0;
-  let shortUploads = 0;
-  for (const { count, workload, everyMs } of competitors) {
+  let mediaMs = 0;
+  for (const { count, workload } of competitors) {
     flows += count;
-    if (workload === 'short') shortUploads += (count * durationMs) / everyMs;
+    if (workload === 'media') mediaMs += count * durationMs;
   }
   if (flows > MAX_COMPETITORS) throw new LabError(`there are ${flows} competitors; give at most ${MAX_COMPETITORS}`);
-  if (shortUploads > MAX_SHORT_UPLOADS) {
-    throw new LabError(`a trial would make over ${MAX_SHORT_UPLOADS} short uploads; make them rarer, or it shorter`);
+  if (mediaMs > MAX_MEDIA_HOURS * 3_600_000) {
+    throw new LabError(`a trial would play over ${MAX_MEDIA_HOURS} hours of media; give fewer streams, or less time`);
   }
   return competitors;
+}
+
+/** @throws LabError unless they can all run beside `variant`. */
+export function checkBeside(competitors: readonly Competitor[], durationMs: number, variant: Variant): void {
+  const connections = competitors.map((competitor) => {
+    const { split } = variantOf(competitor, variant);
+    return competitor.workload === 'short' ? ((split ? 2 : 1) * competitor.count * durationMs) / competitor.everyMs : 0;
+  });
+  if (sum(connections) > MAX_SHORT_UPLOADS) {
+    throw new LabError(`a trial would make over ${MAX_SHORT_UPLOADS} short uploads; make them rarer, or it shorter`);
+  }
+}
+
+/** Each competitor as many times as its `count`. */
+export function eachFlow(competitors: readonly Competitor[]): Competitor[] {
+  return competitors.flatMap((each) => Array.from({ length: each.count }, () => each));
 }
 
 /** @throws LabError if the competitor cannot run beside `variant`. */
@@ -85,7 +111,7 @@ function resolveCompetitor(name: string, options: CompetitorOptions, durationMs:
   const { cc = ONE_CUBIC.cc } = given;
   if (typeof cc !== 'string') throw new LabError(`${name}.cc must be a name, such as cubic or ${SELF}`);
   const competitor = { ...ONE_CUBIC, spared: cc.toLowerCase() !== SELF, ...given, cc: cc.toLowerCase() };
-  const { count, workload, startMs, extraDelayMs, spared, size, everyMs } = competitor;
+  const { count, workload, startMs, extraDelayMs, spared, size, everyMs, reverse, pauses } = competitor;
   if (competitor.cc !== SELF) checkVariant(`${name}.cc`, cc);
   checkWhole(`${name}.count`, count, 1, MAX_COMPETITORS);
   checkWhole(`${name}.size`, size, 0, 2 ** 40);
@@ -94,6 +120,10 @@ function resolveCompetitor(name: string, options: CompetitorOptions, durationMs:
   checkNumber(`${name}.everyMs`, everyMs, 1, Infinity);
   if (startMs >= durationMs) throw new LabError(`${name} starts at ${startMs} ms, when the trial is over`);
   if (typeof spared !== 'boolean') throw new LabError(`${name}.spared must be true or false`);
+  if (typeof reverse !== 'boolean') throw new LabError(`${name}.reverse must be true or false`);
+  checkPauses(`${name}.pauses`, pauses);
+  if (workload !== 'long' && pauses.length > 0)
+    throw new LabError(`${name} has pauses, which only the workload long takes`);
   if (!COMPETITOR_WORKLOADS.includes(workload)) {
     throw new LabError(`${name}.workload must be one of ${COMPETITOR_WORKLOADS.join(', ')}`);
   }

@@ -4,7 +4,9 @@ import { checkNumber, checkWhole, type OptionTypes } from './checks.js';
 import { type CompetitorOptions, resolveCompetitors } from './competitors.js';
 import { LabError } from './errors.js';
 import { type LinkOptions, resolveLink } from './network/link-options.js';
+import { checkPauses, type Pause } from './pauses.js';
 import { isScenarioName, SCENARIOS, type Scenario, type ScenarioName } from './scenario.js';
+import type { Sweep, SweepPoint } from './sweep.js';
 import type { CustomVariant } from './variant.js';
 
 const MAX_TRIALS = 100_000;
@@ -37,6 +39,12 @@ export interface SimulateOptions {
   competitors?: readonly CompetitorOptions[] | undefined;
   /** When the proxy stops helping. It goes on forwarding. */
   proxyStopsAtMs?: number | undefined;
+  /** When the variant's flow has nothing to send. */
+  pauses?: readonly Pause[] | undefined;
+  /** Runs every combination of these fields' values, as in `{ 'far.delayMs': [20, 80] }`. */
+  sweep?: Sweep | undefined;
+  /** @internal In place of `sweep`, whose fields a scenario file names otherwise: the options at each point. */
+  points?: readonly (readonly [SweepPoint, SimulateOptions])[] | undefined;
   /** Runs a list of named paths in place of one scenario, and judges each row against `cubic`. */
   suite?: SuiteName | undefined;
   /** Adds this many paths to the suite, drawn at random by `seed`. In `wide` it is how many of each kind. */
@@ -64,6 +72,9 @@ export const OPTION_TYPES: OptionTypes<SimulateOptions> = {
   eitherBottleneck: 'true or false',
   competitors: 'a list of objects',
   proxyStopsAtMs: 'a number',
+  pauses: 'a list of objects',
+  sweep: 'an object',
+  points: 'a list',
   suite: 'a string',
   draw: 'a number',
   paths: 'a list of strings',
@@ -87,9 +98,12 @@ export function resolveScenario(options: SimulateOptions): Scenario {
     eitherBottleneck = base.eitherBottleneck,
     trials = base.trials,
     proxyStopsAtMs,
+    pauses,
   } = options;
   checkWhole('trials', trials, 1, MAX_TRIALS);
   if (proxyStopsAtMs !== undefined) checkNumber('proxyStopsAtMs', proxyStopsAtMs, 0, Infinity);
+  if (pauses) checkPauses('pauses', pauses);
+  if (pauses?.length && base.workload === 'media') throw new LabError('a media stream cannot pause');
   checkWhole('size', size, 0, 2 ** 40);
   if (!(durationMs >= 1 && durationMs <= 86_400_000)) throw new LabError('the duration must be from 1 ms to a day');
   const near = resolveLink('near', options.near, base.near);
@@ -102,10 +116,23 @@ export function resolveScenario(options: SimulateOptions): Scenario {
     );
   }
   const competitors = options.competitors ? resolveCompetitors(options.competitors, durationMs) : base.competitors;
-  if (base.isDownload && competitors.some(({ workload }) => workload === 'media')) {
+  if (base.isDownload && competitors.some(({ workload, reverse }) => workload === 'media' && !reverse)) {
     throw new LabError('a media stream runs only beside an upload');
   }
-  return { ...base, name, size, durationMs, eitherBottleneck, trials, near, far, stretch, competitors, proxyStopsAtMs };
+  return {
+    ...base,
+    name,
+    size,
+    durationMs,
+    eitherBottleneck,
+    trials,
+    near,
+    far,
+    stretch,
+    competitors,
+    proxyStopsAtMs,
+    pauses,
+  };
 }
 
 export function resolveQuack({ quack = 'adaptive' }: SimulateOptions, scenario: Scenario): SidekickSettings {

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { LabError } from './errors.js';
-import { planComparison, type SimulateOptions, summarise } from './plan.js';
+import type { SimulateOptions } from './options.js';
+import { planComparison } from './plan.js';
+import { summarise } from './rows.js';
 import type { TrialResult } from './trial.js';
 
 test('a plan has a row for each loss and variant, with the same seeds in each', () => {

@@ -1,48 +1,24 @@
-/** From what a user asks for to the trials that answer it, and from their results to rows. */
-import { checkTypes, checkWhole } from './checks.js';
-import { variantOf } from './competitors.js';
+/** From what a user asks for to the trials that answer it. */
+import { checkFields, checkTypes, checkWhole } from './checks.js';
+import { checkBeside } from './competitors.js';
 import { LabError } from './errors.js';
 import { resolveLink } from './network/link-options.js';
 import { OPTION_TYPES, resolveQuack, resolveScenario, type SimulateOptions, USE_STRETCH } from './options.js';
 import { type Scenario, slowestLink } from './scenario.js';
-import { mean, quantile, tidy } from './statistics.js';
-import { type Check, judge } from './suite/criteria.js';
-import { BASELINES, CUBIC, referencesFor } from './suite/references.js';
+import { referencesFor } from './suite/references.js';
 import { BASELINE, isSuite, suiteName, suitePaths, variantsOn } from './suite/suite.js';
-import type { Detail, Trial, TrialResult } from './trial.js';
-import { isSameVariant, resolveVariant, type Variant, withoutSidekick } from './variant.js';
+import { expandSweep } from './sweep.js';
+import type { Trial } from './trial.js';
+import { resolveVariant, type Variant } from './variant.js';
 
-export type { Check };
+/** Every result is kept until the end. */
+const MAX_TRIALS = 500_000;
+const MAX_ROWS = 60_000;
+const MAX_VARIANTS = 256;
+/** With more rows than this, none keeps what is plotted over time, and a report has only its summaries. */
+export const MAX_DETAILED_ROWS = 200;
 
-export interface Row {
-  /** The name of the suite's path, or else of the scenario. */
-  readonly path: string;
-  readonly variant: string;
-  /** A fraction. */
-  readonly nearLoss: number;
-  /** Which link is the slower. */
-  readonly bottleneck: 'near' | 'far';
-  readonly trials: number;
-  /** Why each trial that did not finish failed. The metrics leave those out. */
-  readonly failures: readonly string[];
-  /** The first and third quartile of each metric. */
-  readonly quartiles: Readonly<Record<string, readonly [number, number]>>;
-  /** The mean of each metric. */
-  readonly means: Readonly<Record<string, number>>;
-  /** Only in a suite. */
-  readonly checks?: readonly Check[];
-  /** Medians. Which metrics there are depends on the scenario. */
-  readonly goodputMbps?: number;
-  readonly [metric: string]: unknown;
-}
-
-export interface Comparison {
-  readonly scenario: string;
-  readonly mode: 'virtual' | 'live';
-  readonly rows: readonly Row[];
-}
-
-type Trials = readonly [Trial, ...Trial[]];
+export type Trials = readonly [Trial, ...Trial[]];
 
 export interface Plan {
   /** In a suite this is only the first path. Each trial has its own. */
@@ -61,38 +37,71 @@ export interface Plan {
  */
 export function planComparison(options: SimulateOptions, detailed = false): Plan {
   checkTypes(options, OPTION_TYPES);
-  const { seed = 1 } = options;
-  checkWhole('seed', seed, 0, 2 ** 48);
-  const trialsOf = (scenario: Scenario, variant: Variant): Trials => {
-    if (variant.loops && !scenario.stretch) {
-      throw new LabError(`${variant.name} has no stretch to repair: ${USE_STRETCH}`);
-    }
-    if (scenario.isDownload && (variant.construction || variant.fewAcks)) {
-      throw new LabError(`${variant.name} changes how a client sends, and has no part in a download`);
-    }
-    for (const competitor of scenario.competitors) variantOf(competitor, variant);
-    const first = { scenario, variant, quack: resolveQuack(options, scenario), seed, detailed };
-    const others = Array.from({ length: scenario.trials - 1 }, (_, i) => seed + 1 + i);
-    return [first, ...others.map((next) => ({ ...first, seed: next, detailed: false }))];
+  if ((options.variants?.length ?? 0) > MAX_VARIANTS) throw new LabError(`give at most ${MAX_VARIANTS} variants`);
+  const firsts: Trial[] = [];
+  let trials = 0;
+  const add: AddRow = (scenario, variant, given) => {
+    checkVariant(scenario, variant);
+    firsts.push({ scenario, variant, quack: resolveQuack(given, scenario), seed: seedOf(given), detailed: false });
+    trials += scenario.trials;
+    if (firsts.length <= MAX_ROWS && trials <= MAX_TRIALS) return;
+    const limit = trials > MAX_TRIALS ? `${MAX_TRIALS} trials` : `${MAX_ROWS} rows`;
+    throw new LabError(`that makes over ${limit} in all; give fewer trials, variants, losses, paths or swept values`);
   };
-
-  if (isSuite(options)) {
-    const paths = suitePaths(options, seed);
-    const runs = paths.map((path) => ({
-      path,
-      variants: variantsOn(path, options).map((choice) => resolveVariant(choice)),
+  const head = (isSuite(options) ? addSuite : addScenarios)(options, add);
+  if (firsts.length === 0) throw new LabError('there is nothing to compare: give a variant and a loss');
+  const rows = firsts.map((first): Trials => {
+    const others = Array.from({ length: first.scenario.trials - 1 }, (_, i) => ({
+      ...first,
+      seed: first.seed + 1 + i,
     }));
-    const rows = runs.flatMap(({ path, variants }) => variants.map((variant) => trialsOf(path, variant)));
-    const references = runs.flatMap(({ path, variants }) =>
-      referencesFor(path, variants).map((run) => trialsOf(...run)),
-    );
-    return { scenario: paths[0], suite: suiteName(options), rows: [...rows, ...references] };
+    return [{ ...first, detailed: detailed && firsts.length <= MAX_DETAILED_ROWS }, ...others];
+  });
+  return { ...head, rows };
+}
+
+type AddRow = (scenario: Scenario, variant: Variant, options: SimulateOptions) => void;
+
+function addSuite(options: SimulateOptions, add: AddRow): Omit<Plan, 'rows'> {
+  const paths = suitePaths(options, seedOf(options));
+  const runs = paths.map((path) => {
+    const variants = variantsOn(path, options).map((choice) => resolveVariant(choice));
+    for (const variant of variants) add(path, variant, options);
+    return { path, variants };
+  });
+  for (const { path, variants } of runs) for (const run of referencesFor(path, variants)) add(...run, options);
+  return { scenario: paths[0], suite: suiteName(options) };
+}
+
+function addScenarios(options: SimulateOptions, add: AddRow): Omit<Plan, 'rows'> {
+  const { sweep = {}, points = expandSweep(options, sweep) } = options;
+  const roots = Object.keys(sweep).map((field) => [field.split(/[.[]/, 1)[0], true]);
+  checkFields('the scenario to sweep', Object.fromEntries(roots), Object.keys(OPTION_TYPES));
+  const [scenario = resolveScenario(options)] = points.map(([point, given]) => {
+    checkTypes(given, OPTION_TYPES);
+    const base = resolveScenario(given);
+    const variants = (options.variants ?? base.variants).map((choice) => resolveVariant(choice));
+    for (const path of conditionsOf(Object.keys(point).length > 0 ? { ...base, sweep: point } : base, given)) {
+      for (const variant of variants) add(path, variant, given);
+    }
+    return base;
+  });
+  return { scenario };
+}
+
+function seedOf({ seed = 1 }: SimulateOptions): number {
+  checkWhole('seed', seed, 0, 2 ** 48);
+  return seed;
+}
+
+function checkVariant(scenario: Scenario, variant: Variant): void {
+  if (variant.loops && !scenario.stretch) {
+    throw new LabError(`${variant.name} has no stretch to repair: ${USE_STRETCH}`);
   }
-  const scenario = resolveScenario(options);
-  const variants = (options.variants ?? scenario.variants).map((choice) => resolveVariant(choice));
-  const rows = sweep(scenario, options).flatMap((path) => variants.map((variant) => trialsOf(path, variant)));
-  if (rows.length === 0) throw new LabError('there is nothing to compare: give a variant and a loss');
-  return { scenario, rows };
+  if (scenario.isDownload && (variant.construction || variant.fewAcks)) {
+    throw new LabError(`${variant.name} changes how a client sends, and has no part in a download`);
+  }
+  checkBeside(scenario.competitors, scenario.durationMs, variant);
 }
 
 /** A user's controller may be called `cubic` too. */
@@ -101,7 +110,7 @@ export function isBaseline({ name, custom }: Variant): boolean {
 }
 
 /** The scenario at each near loss, and with each bottleneck. */
-function sweep(scenario: Scenario, { nearLoss = [scenario.near.loss] }: SimulateOptions): Scenario[] {
+function* conditionsOf(scenario: Scenario, { nearLoss = [scenario.near.loss] }: SimulateOptions): Generator<Scenario> {
   const { near, far } = scenario;
   const paths = [{ near, far }];
   const exchanged = {
@@ -110,61 +119,7 @@ function sweep(scenario: Scenario, { nearLoss = [scenario.near.loss] }: Simulate
   };
   // A trace or a policer can hold the bottleneck where it is, whatever the rates.
   if (scenario.eitherBottleneck && slowestLink(exchanged) !== slowestLink({ near, far })) paths.push(exchanged);
-  return paths.flatMap((path) =>
-    nearLoss.map((loss) => ({ ...scenario, far: path.far, near: resolveLink('near', { loss }, path.near) })),
-  );
-}
-
-/** `results` has one entry for each trial of the plan. */
-export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, mode: Comparison['mode']): Comparison {
-  const all = plan.rows.map((trials) => ({ ...trials[0], row: rowOf(trials, results) }));
-  const byPath = new Map<string, typeof all>();
-  for (const run of all) if (!byPath.get(run.row.path)?.push(run)) byPath.set(run.row.path, [run]);
-  const rows = all.flatMap(({ scenario: { criteria, reference }, variant, row }): Row[] => {
-    if (reference) return [];
-    if (!criteria) return [row];
-    const runs = byPath.get(row.path) ?? [];
-    // Rows come before references, so the spared `cubic` is never the first to match.
-    const rowFor = (wanted: Variant): Row | undefined => runs.find((run) => isSameVariant(run.variant, wanted))?.row;
-    const cubic = rowFor(CUBIC) ?? row;
-    const spared = runs.find(({ scenario }) => scenario.reference === 'spared')?.row ?? cubic;
-    const baselines = BASELINES.flatMap((baseline) => rowFor(baseline) ?? []);
-    // A live run cannot see every metric.
-    const measured = criteria.filter(({ metric }) => mode === 'virtual' || !metric.startsWith('queueDelay'));
-    const checks = measured.flatMap((criterion) => {
-      if (criterion.ofProxy && !variant.sidekick) return [];
-      const unaided = criterion.ofProxy && rowFor(withoutSidekick(variant));
-      return judge(criterion, row, unaided ?? cubic, spared, baselines);
-    });
-    return [{ ...row, checks }];
-  });
-  return { scenario: plan.suite ?? plan.scenario.name, mode, rows };
-}
-
-function rowOf(trials: Trials, results: ReadonlyMap<Trial, TrialResult>): Row {
-  const [{ variant, scenario }] = trials;
-  const outcomes = trials.flatMap((trial) => results.get(trial) ?? []);
-  const measured = outcomes.flatMap((outcome) => ('metrics' in outcome ? [outcome.metrics] : []));
-  const names = [...new Set(measured.flatMap(Object.keys))];
-  const each = <Value>(summary: (values: number[]) => Value): Record<string, Value> =>
-    Object.fromEntries(names.map((name) => [name, summary(measured.flatMap((metrics) => metrics[name] ?? []))]));
-  return {
-    path: scenario.name,
-    variant: variant.name,
-    nearLoss: scenario.near.loss,
-    bottleneck: slowestLink(scenario) === 'near' ? 'near' : 'far',
-    ...each((values) => tidy(quantile(values, 0.5))),
-    quartiles: each((values) => [tidy(quantile(values, 0.25)), tidy(quantile(values, 0.75))] as const),
-    means: each((values) => tidy(mean(values))),
-    trials: trials.length,
-    failures: outcomes.flatMap((outcome) => ('failure' in outcome ? [outcome.failure] : [])),
-  };
-}
-
-/** What the first trial of each row kept, in the order of the rows. */
-export function detailsOf(plan: Plan, results: ReadonlyMap<Trial, TrialResult>): (Detail | undefined)[] {
-  return plan.rows.map(([first]) => {
-    const result = results.get(first);
-    return result && 'metrics' in result ? result.detail : undefined;
-  });
+  for (const path of paths) {
+    for (const loss of nearLoss) yield { ...scenario, far: path.far, near: resolveLink('near', { loss }, path.near) };
+  }
 }

@@ -1,3 +1,4 @@
+import { OverloadError } from './network/network.js';
 import type { Workload } from './scenario.js';
 import type { Trial, TrialResult } from './trial.js';
 import { runFairness } from './workloads/fairness.js';
@@ -15,5 +16,10 @@ const WORKLOADS: Record<Workload, (trial: Trial, testbed: Testbed) => TrialResul
 
 /** Runs a trial in virtual time. */
 export function runTrial(trial: Trial, facilities: Facilities = {}): TrialResult {
-  return WORKLOADS[trial.scenario.workload](trial, new Testbed(trial, facilities));
+  try {
+    return WORKLOADS[trial.scenario.workload](trial, new Testbed(trial, facilities));
+  } catch (error) {
+    if (error instanceof OverloadError) return { failure: error.message };
+    throw error;
+  }
 }

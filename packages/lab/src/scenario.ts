@@ -2,7 +2,9 @@ import type { SidekickSettings } from '../../sidekick/src/index.js';
 import { type Competitor, ONE_CUBIC } from './competitors.js';
 import { capacityOf } from './network/capacity.js';
 import { type LinkSpec, PLAIN_LINK } from './network/link.js';
+import type { Pause } from './pauses.js';
 import type { Criterion } from './suite/criteria.js';
+import type { SweepPoint } from './sweep.js';
 
 /**
  * - `upload`: one file, timed from the first handshake packet to the response.
@@ -43,6 +45,10 @@ export interface Scenario {
   readonly eitherBottleneck: boolean;
   readonly competitors: readonly Competitor[];
   readonly proxyStopsAtMs?: number | undefined;
+  /** Of the variant's own flow. */
+  readonly pauses?: readonly Pause[] | undefined;
+  /** Its place in a sweep. */
+  readonly sweep?: SweepPoint | undefined;
   /** What a suite asks of each variant here. */
   readonly criteria?: readonly Criterion[] | undefined;
   /** A run that makes no row, and that others are judged against. A `spared` path has lost its random loss. */

@@ -1,6 +1,7 @@
 import { warnOfUnknown } from '../../sidekick/src/index.js';
 import { OPTION_TYPES, type SimulateOptions } from './options.js';
-import { type Comparison, planComparison, summarise } from './plan.js';
+import { planComparison } from './plan.js';
+import { type Comparison, summarise } from './rows.js';
 import { runTrial } from './run-trial.js';
 
 /**

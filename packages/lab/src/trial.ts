@@ -26,12 +26,31 @@ export interface Sample {
   readonly values?: Readonly<Record<string, number>>;
 }
 
+/** What each flow delivered since the reading before. The variant's own flow is the first. */
+export interface Throughput {
+  readonly timeMs: number;
+  readonly mbps: readonly number[];
+}
+
+/** What a transfer to a real server shows, besides its metrics. */
+export interface Findings {
+  /** Whether a sidekick proxy answered. Absent for a variant that looks for none. */
+  readonly proxyFound?: boolean | undefined;
+  /** What held an upload back for longest. */
+  readonly limitedBy?: 'server-window' | 'congestion' | 'source' | null | undefined;
+}
+
 export interface Detail {
+  readonly throughput?: readonly Throughput[];
   readonly samples?: readonly Sample[];
   /** Percentiles of the two delays of a media stream. */
   readonly latency?: readonly { percentile: number; dejitterMs: number; playoutMs: number }[];
 }
 
 export type TrialResult =
-  | { readonly metrics: Readonly<Record<string, number>>; readonly detail?: Detail | undefined }
+  | {
+      readonly metrics: Readonly<Record<string, number>>;
+      readonly detail?: Detail | undefined;
+      readonly findings?: Findings;
+    }
   | { readonly failure: string };

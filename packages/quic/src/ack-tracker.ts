@@ -18,6 +18,8 @@ const ACK_DELAY_UNIT_MS = 2 ** DEFAULT_PARAMETERS.ackDelayExponent / 1000;
 /** The packets received in one space, and when to acknowledge them (RFC 9000 §13.2). */
 export class AckTracker {
   largestReceived = -1;
+  /** Packet numbers that were passed over, and have not come since. */
+  missing = 0;
   /** When an ACK has to be sent; Infinity while none is owed. */
   deadline = Infinity;
   readonly #received = new RangeSet();
@@ -54,6 +56,7 @@ export class AckTracker {
 
   onPacket(packetNumber: number, ackEliciting: boolean, ecn: number | undefined, now: number): void {
     this.#received.add(packetNumber, packetNumber + 1);
+    if (this.largestReceived >= 0) this.missing += Math.max(0, packetNumber - this.largestReceived) - 1;
     this.#smallestUnreported = Math.min(this.#smallestUnreported, packetNumber);
     if (this.#received.ranges.length > MAX_RANGES) {
       this.#floor = this.#received.first?.end ?? 0;

@@ -31,6 +31,8 @@ export interface ConnectionStats {
   readonly packetsSent: number;
   readonly bytesSent: number;
   readonly packetsReceived: number;
+  /** @internal The peer's packets that never came, going by the gaps in their numbers. */
+  readonly packetsMissed?: number;
   /** Wherever they were lost. Probes for a larger MTU are not counted. */
   readonly packetsLost: number;
   readonly keyUpdates: number;

@@ -369,6 +369,7 @@ export class Coordinator implements Connection {
       packetsSent: this.#writer.packetsSent,
       bytesSent: this.#writer.bytesSent,
       packetsReceived: this.#receiver.packetsReceived,
+      packetsMissed: this.#receiver.packetsMissed,
       packetsLost: near + far + unknown,
       keyUpdates: this.#keys.phases?.updates ?? 0,
       ecn: ecn.capable,

@@ -52,6 +52,10 @@ export class Receiver {
     this.#parts = parts;
   }
 
+  get packetsMissed(): number {
+    return Math.max(0, this.#parts.spaces.application.acks.missing);
+  }
+
   handleDatagram(datagram: Buffer, arrival: Arrival, now: number): void {
     const { paths, lifetime, remoteIds, repair } = this.#parts;
     const path = paths.find(arrival);

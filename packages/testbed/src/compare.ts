@@ -10,37 +10,23 @@ import {
   planComparison,
   type SimulateOptions,
   summarise,
-  type Trial,
-  type TrialResult,
 } from '../../lab/src/index.js';
 import { checkLive, runLive, runsLive } from './live.js';
 import { checkOutputs, needsDetail, type OutputOptions, writeOutputs } from './outputs.js';
 import { filePayload, randomPayload } from './payload.js';
+import { type CompareProgress, Tally } from './tally.js';
+import { measureUrl, planForUrl, type UrlOptions } from './url.js';
 import { runVirtually } from './virtual.js';
 
-export interface CompareOptions extends SimulateOptions, OutputOptions {
+export interface CompareOptions extends SimulateOptions, OutputOptions, UrlOptions {
   /** Runs on loopback sockets and the real clock, one trial at a time, and checks each transfer's SHA-256. */
   live?: boolean | undefined;
   /** With `live`, the path of a file to upload in place of `size` random bytes. */
   file?: string | undefined;
   /** A folder that gets a qlog trace of each trial's sender. */
   qlog?: string | undefined;
-  /** Called as each trial ends, and while a live one runs. */
+  /** Called as each trial ends, and while one runs on sockets. */
   onProgress?: ((progress: CompareProgress) => void) | undefined;
-}
-
-export interface CompareProgress {
-  /** Trials that have ended, and all of them. */
-  readonly done: number;
-  readonly total: number;
-  /** The live trial that is running. */
-  readonly current?: {
-    readonly variant: string;
-    readonly bytes: number;
-    /** For an endless upload, what it will have sent in the end at this rate. */
-    readonly size: number;
-    readonly seconds: number;
-  };
 }
 
 export interface ComparisonRun {
@@ -52,8 +38,23 @@ export interface ComparisonRun {
   save(command?: string): Promise<void>;
 }
 
+/** The client checks its own. */
+const URL_TYPES: OptionTypes<UrlOptions & Pick<OutputOptions, 'saveScenario'>> = {
+  ...{ url: 'a name or an object', download: 'true or false', saveScenario: 'a string', onNotice: 'a function' },
+  ...{ signal: 'an object', headers: 'anything', via: 'anything', quicVersion: 'anything', stallTimeoutMs: 'anything' },
+  ...{
+    ca: 'anything',
+    insecure: 'anything',
+    cert: 'anything',
+    key: 'anything',
+    passphrase: 'anything',
+    trustPlaces: 'anything',
+  },
+};
+
 const TYPES: OptionTypes<CompareOptions> = {
   ...OPTION_TYPES,
+  ...URL_TYPES,
   live: 'true or false',
   file: 'a string',
   qlog: 'a string',
@@ -66,43 +67,56 @@ const TYPES: OptionTypes<CompareOptions> = {
 export async function runComparison(given: CompareOptions): Promise<ComparisonRun> {
   checkTypes(given, TYPES);
   warnOfUnknown('compare', given, TYPES);
-  const { live = false, file, qlog, onProgress, ...wanted } = given;
-  const detailed = needsDetail(wanted);
-  if (file !== undefined && !live) throw new LabError('a file is uploaded only in a live run');
+  if (given.file !== undefined && !given.live) throw new LabError('a file is uploaded only in a live run');
+  return given.url === undefined ? runModelled(given) : runOnUrl(given);
+}
+
+/** Everything is checked before the first trial. */
+async function begin(options: CompareOptions, plan: Plan): Promise<Tally> {
+  await checkOutputs(options, plan);
+  if (options.qlog !== undefined) qlogFolder(options.qlog);
+  return new Tally(plan, options.onProgress);
+}
+
+async function runOnUrl(given: CompareOptions): Promise<ComparisonRun> {
+  if (given.live) throw new LabError('give a URL or run live, not both');
+  const [plan, options] = planForUrl(given, needsDetail(given));
+  const { saveScenario, ...results } = await measureUrl(given, plan, options, await begin(given, plan));
+  // The command line is not quoted, since it may hold credentials.
+  const save = async (): Promise<void> => {
+    await writeOutputs(given, results);
+    if (given.saveScenario !== undefined) await saveScenario(given.saveScenario);
+  };
+  return { plan: results.plan, comparison: results.comparison, sha256: undefined, save };
+}
+
+async function runModelled(given: CompareOptions): Promise<ComparisonRun> {
+  const { live = false, file, qlog } = given;
+  const stray = ['download', 'saveScenario', 'via'].find((name) => Reflect.get(given, name));
+  if (stray) throw new LabError(`${stray} is for a run on a real path: give a URL`);
+  const detailed = needsDetail(given);
   let payload = file === undefined ? undefined : await filePayload(file);
-  const options = payload ? { ...wanted, size: payload.size } : wanted;
+  const options = payload ? { ...given, size: payload.size } : given;
   const whole = planComparison(options, detailed);
   const plan = live && whole.suite ? livePart(whole) : whole;
-  const trials = plan.rows.flat();
-  const results = new Map<Trial, TrialResult>();
-  const report = (current?: CompareProgress['current']): void =>
-    onProgress?.({ done: results.size, total: trials.length, current });
-  const record = (trial: Trial, result: TrialResult): void => {
-    results.set(trial, result);
-    report();
-  };
-
-  if (live) trials.forEach(checkLive);
-  await checkOutputs(wanted);
-  if (qlog !== undefined) qlogFolder(qlog);
-  report();
+  if (live) for (const [first] of plan.rows) checkLive(first);
+  const tally = await begin(given, plan);
   if (live) {
-    for (const trial of trials) {
-      const { scenario, variant } = trial;
-      const isEndless = scenario.workload === 'fairness';
-      if (!isEndless && payload?.size !== scenario.size) payload = await randomPayload(scenario.size);
-      const result = await runLive(trial, isEndless ? undefined : payload, qlog, ({ bytes, seconds }) => {
-        const size = isEndless ? (bytes * scenario.durationMs) / (1000 * seconds) : scenario.size;
-        report({ variant: variant.name, bytes, size, seconds });
-      });
-      record(trial, result);
+    for (const trial of plan.rows.flat()) {
+      const { workload, size } = trial.scenario;
+      const isEndless = workload === 'fairness';
+      if (!isEndless && payload?.size !== size) payload = await randomPayload(size);
+      tally.record(
+        trial,
+        await runLive(trial, isEndless ? undefined : payload, qlog, (progress) => tally.report(trial, progress)),
+      );
     }
   } else {
-    await runVirtually(plan, { options, detailed, qlog }, record);
+    await runVirtually(plan, { options, detailed, qlog }, tally.record);
   }
-  const comparison = summarise(plan, results, live ? 'live' : 'virtual');
+  const comparison = summarise(plan, tally.results, live ? 'live' : 'virtual');
   const save = (command?: string): Promise<void> =>
-    writeOutputs(wanted, { plan, comparison, details: detailsOf(plan, results) }, command);
+    writeOutputs(given, { plan, comparison, details: detailsOf(plan, tally.results) }, command);
   return { plan, comparison, sha256: payload?.sha256, save };
 }
 

@@ -3,11 +3,12 @@ import type { Comparison } from '../../lab/src/index.js';
 import type { CompareOptions, ComparisonRun } from './compare.js';
 import type { LinkServer, LiveLinkOptions } from './link.js';
 
-export type { CompareOptions, CompareProgress } from './compare.js';
+export type { CompareOptions } from './compare.js';
 export type { LinkServer, LiveLinkOptions } from './link.js';
+export type { CompareProgress } from './tally.js';
 
 /**
- * Compares variants: in virtual time on every core, or on loopback sockets with `live`.
+ * Compares variants: in virtual time on every core, on loopback sockets with `live`, or on the real path to `url`.
  * It rejects with a `LabError` for an option that is wrong, and a `TransferError` for a file that cannot be written.
  *
  * @example

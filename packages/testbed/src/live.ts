@@ -2,7 +2,6 @@
 
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { Writable } from 'node:stream';
 import type { Progress } from '../../client/src/index.js';
 import { download, upload } from '../../client/src/index.js';
 import { chainToPem, formatAddress, qlogFolder, selfSignedIdentity, TransferError } from '../../io/src/index.js';
@@ -12,21 +11,24 @@ import {
   rttPercentiles,
   Sampler,
   type Scenario,
+  ThroughputMeter,
   type Trial,
   type TrialResult,
   utilisation,
+  type Variant,
 } from '../../lab/src/index.js';
 import { Forwarder, proxy } from '../../proxy/src/index.js';
 import type { Address, ConnectionStats } from '../../quic/src/index.js';
 import { Http3Listener } from '../../server/src/index.js';
 import { isSidekickMessage } from '../../sidekick/src/index.js';
 import { openLink } from './link.js';
-import { type Payload, randomChunks } from './payload.js';
+import { type Payload, randomChunks, writableTo } from './payload.js';
 
 const ANY_PORT = '127.0.0.1:0';
 
 /** Whether it has one flow, of a kind that runs on sockets. */
-export function runsLive({ workload, competitors, stretch }: Scenario): boolean {
+export function runsLive({ workload, competitors, stretch, pauses }: Scenario): boolean {
+  if (pauses?.length) return false;
   return workload === 'upload' || (workload === 'fairness' && competitors.length === 0 && !stretch);
 }
 
@@ -34,11 +36,16 @@ export function runsLive({ workload, competitors, stretch }: Scenario): boolean 
 export function checkLive({ scenario, variant }: Trial): void {
   if (!runsLive(scenario)) {
     throw new LabError(
-      `only an upload with no competitors runs live, or such a download; run ${scenario.name} in virtual time`,
+      `only an upload with no competitors runs live, or such a download, and with no pause; run ${scenario.name} in virtual time`,
     );
   }
-  if (variant.split || variant.fewAcks || variant.construction) {
-    throw new LabError(`${variant.name} exists only in virtual time: leave it out, or do not run live`);
+  checkRunsOnSockets(variant);
+}
+
+/** @throws LabError */
+export function checkRunsOnSockets({ name, split, fewAcks, construction }: Variant): void {
+  if (split || fewAcks || construction) {
+    throw new LabError(`${name} exists only in virtual time: leave it out, or run it there`);
   }
 }
 
@@ -93,7 +100,7 @@ export async function runLive(
       ),
     );
 
-    const sampler = new Sampler();
+    const [sampler, meter] = [new Sampler(), new ThroughputMeter()];
     const signal = payload ? undefined : AbortSignal.timeout(Math.ceil(scenario.durationMs));
     let stats: ConnectionStats | undefined;
     const url = `https://${formatAddress(server.address)}/file`;
@@ -106,6 +113,7 @@ export async function runLive(
         ({ stats } = progress);
         // The samples are the sender's.
         if (!isDownload) sampler.offer(1000 * progress.seconds, stats);
+        if (progress.bytes !== scenario.size) meter.offer(1000 * progress.seconds, () => [received]);
         onProgress(progress);
       },
     };
@@ -139,22 +147,13 @@ export async function runLive(
       receiverPackets: second[back].packets,
       receiverBytes: second[back].bytes,
     };
-    return { metrics, detail: { samples: trial.detailed && !isDownload ? sampler.samples : undefined } };
+    return { metrics, detail: trial.detailed ? { samples: sampler.samples, throughput: meter.throughput } : undefined };
   } catch (error) {
     if (error instanceof TransferError && error.code !== 'ERR_READ') return { failure: error.message };
     throw error;
   } finally {
     await Promise.all(running.map((part) => part.close(0)));
   }
-}
-
-function writableTo(take: (chunk: Uint8Array) => void): Writable {
-  return new Writable({
-    write(chunk: Uint8Array, _encoding, done) {
-      take(chunk);
-      done();
-    },
-  });
 }
 
 /** Stands before the relay, and from `afterMs` on lets no sidekick message by. */

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { access, constants, mkdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { codeOf, describe, TransferError } from '../../io/src/index.js';
-import { formatCsv, LabError, loadReport, type Results } from '../../lab/src/index.js';
+import { formatCsv, LabError, loadReport, type Plan, type Results } from '../../lab/src/index.js';
 
 export interface OutputOptions {
   /** A file that gets the report, as one HTML page. A name that ends in `.svg` gets its main plot alone. */
@@ -12,10 +12,15 @@ export interface OutputOptions {
   csv?: string | undefined;
   /** A folder that gets each of the report's plots as an SVG file. It is made if need be. */
   plots?: string | undefined;
+  /** With `url`, a file that gets a scenario which approximates the path. */
+  saveScenario?: string | undefined;
 }
 
-const NOUNS = { report: 'the report', csv: 'the CSV', plots: 'the plots' } as const;
+const NOUNS = { report: 'the report', csv: 'the CSV', plots: 'the plots', saveScenario: 'the scenario' } as const;
 type Output = keyof typeof NOUNS;
+
+/** A suite's page only summarises its drawn paths, and has no such limit. */
+const MAX_DRAWN_ROWS = 2500;
 
 const isImage = (path: string): boolean => /\.svg$/i.test(path);
 
@@ -26,12 +31,17 @@ export function needsDetail({ report, plots }: OutputOptions): boolean {
 
 /**
  * Finds a path that cannot be written before a long run, and not after it. It changes nothing on disk.
- * @throws TransferError, or LabError if two outputs have one path.
+ * @throws TransferError, or LabError if two outputs have one path or there is too much to draw.
  */
-export async function checkOutputs(options: OutputOptions): Promise<void> {
+export async function checkOutputs(options: OutputOptions, { rows, suite }: Plan): Promise<void> {
+  if ((options.report ?? options.plots) !== undefined && suite === undefined && rows.length > MAX_DRAWN_ROWS) {
+    throw new LabError(
+      `a report or a plot takes at most ${MAX_DRAWN_ROWS} rows, not ${rows.length}; a CSV takes them all`,
+    );
+  }
   const taken = new Map<string, Output>();
   const folder = options.plots === undefined ? undefined : resolve(options.plots);
-  for (const output of ['plots', 'report', 'csv'] as const) {
+  for (const output of ['plots', 'report', 'csv', 'saveScenario'] as const) {
     const path = options[output];
     if (path === undefined) continue;
     if (path === '') throw new LabError(`the path for ${NOUNS[output]} is empty`);
@@ -78,7 +88,7 @@ function statIfAny(path: string): Promise<Stats | undefined> {
   return stat(path).catch((error: unknown) => (codeOf(error) === 'ENOENT' ? undefined : Promise.reject(error)));
 }
 
-async function writing(output: Output, path: string, act: () => Promise<unknown>): Promise<void> {
+export async function writing(output: Output, path: string, act: () => Promise<unknown>): Promise<void> {
   try {
     await act();
   } catch (cause) {

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { Writable } from 'node:stream';
 import { fileBody } from '../../client/src/index.js';
 import type { Chunks } from '../../io/src/index.js';
 import { LabError, SeededRandom } from '../../lab/src/index.js';
@@ -27,6 +28,15 @@ export async function randomPayload(size: number): Promise<Payload> {
 export async function* randomChunks(size: number): AsyncGenerator<Uint8Array> {
   const { bytes } = new SeededRandom('payload');
   for (let left = size; left > 0; left -= CHUNK_BYTES) yield bytes(Math.min(left, CHUNK_BYTES));
+}
+
+export function writableTo(take: (chunk: Uint8Array) => void): Writable {
+  return new Writable({
+    write(chunk: Uint8Array, _encoding, done) {
+      take(chunk);
+      done();
+    },
+  });
 }
 
 export async function sha256Of(chunks: Chunks): Promise<string> {

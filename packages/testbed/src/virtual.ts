@@ -5,6 +5,7 @@ import { setImmediate } from 'node:timers/promises';
 import { fastPath, flushQlogs, qlogFolder } from '../../io/src/index.js';
 import {
   type CustomVariant,
+  describePoint,
   OPTION_TYPES,
   type Plan,
   runTrial,
@@ -36,8 +37,10 @@ export function runVirtualTrial(trial: Trial, qlog: string | undefined): TrialRe
 }
 
 /** Only a suite's paths have criteria. Its references share their path's name, and differ in their loss. */
-function traceName({ variant, scenario: { name, criteria, near, far }, seed }: Trial): string {
-  const path = criteria ? `${name}-` : '';
+function traceName({ variant, scenario: { name, criteria, near, far, sweep }, seed }: Trial): string {
+  const path =
+    (criteria ? `${name}-` : '') +
+    (sweep ? `${fileLabel(`?${describePoint(sweep)}`.replaceAll(', ', '&')).slice(1)}-` : '');
   const bottleneck = near.bitsPerSecond < far.bitsPerSecond ? '-near-bottleneck' : '';
   const percent = (loss: number): string => `${Number((100 * loss).toPrecision(6))}%`;
   const farLoss = criteria && far.loss > 0 ? `-far${percent(far.loss)}` : '';

@@ -13,6 +13,11 @@ export class Clock {
     return this.#events.nextTime;
   }
 
+  /** How many events are due. */
+  get size(): number {
+    return this.#events.size;
+  }
+
   /** Actions at one time run in the order of their turns. */
   at(time: number, action: () => void, turn = this.takeTurn()): void {
     this.#events.add(Math.max(time, this.now), action, turn);

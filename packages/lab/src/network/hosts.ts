@@ -50,6 +50,8 @@ function emit(network: Network, transmit: Transmit, from: Address): void {
 export class Driver {
   readonly connection: Connection;
   readonly network: Network;
+  /** For an application that writes as the connection drains, and not at an event. */
+  beforeFlush: (() => void) | undefined;
   readonly #source: (transmit: Transmit) => Address;
   readonly #onEvent: (event: ConnectionEvent) => void;
   readonly #alarm: Alarm;
@@ -73,6 +75,7 @@ export class Driver {
   /** Call it after acting on the connection from outside an event. */
   flush(): void {
     const { connection, network } = this;
+    this.beforeFlush?.();
     for (;;) {
       for (let event = connection.pollEvent(); event; event = connection.pollEvent()) this.#onEvent(event);
       const transmit = connection.pollTransmit(scratch, network.clock.now);

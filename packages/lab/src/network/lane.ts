@@ -19,6 +19,10 @@ export class Lane<Item> {
     this.#exit = exit;
   }
 
+  get length(): number {
+    return this.#items.length;
+  }
+
   readonly add = (time: number, item: Item): void => {
     if (time < this.#lastTime) {
       this.#overtake(time, item);

@@ -82,10 +82,10 @@ const wifiSettings = fields({
 
 const trace: Rule = (times, where, field) => {
   if (!Array.isArray(times)) refuse(where, field, 'a list of times, such as readTrace gives', times);
-  if (times.length > MAX_CHANCES) throw new LabError(`${where}: trace is over the limit of ${MAX_CHANCES} times`);
+  if (times.length > MAX_CHANCES) throw new LabError(`${where}: ${field} is over the limit of ${MAX_CHANCES} times`);
   const wrong = times.findIndex((time, i) => !(Number.isFinite(time) && time >= (times[i - 1] ?? 0)));
-  if (wrong >= 0) refuse(where, `trace[${wrong}]`, `a number from ${times[wrong - 1] ?? 0} up`, times[wrong]);
-  if (!(times.at(-1) >= 1)) throw new LabError(`${where}: trace must last for 1 ms or more`);
+  if (wrong >= 0) refuse(where, `${field}[${wrong}]`, `a number from ${times[wrong - 1] ?? 0} up`, times[wrong]);
+  if (!(times.at(-1) >= 1)) throw new LabError(`${where}: ${field} must last for 1 ms or more`);
   return times;
 };
 
@@ -121,7 +121,7 @@ export function resolveLink(name: string, options: LinkOptions = {}, base = PLAI
 }
 
 function checkTogether(name: string, spec: LinkSpec): void {
-  if (spec.trace && spec.wifi) throw new LabError(`${name}: give trace or wifi, not both`);
+  if ((spec.trace || spec.returnTrace) && spec.wifi) throw new LabError(`${name}: give trace or wifi, not both`);
   for (const { atMs, conditions } of [...phasesOf(spec, 'up'), ...phasesOf(spec, 'down')]) {
     const { loss, burst, burstMs } = conditions;
     const where = atMs > 0 ? `${name} at ${atMs} ms` : name;

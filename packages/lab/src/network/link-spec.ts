@@ -60,7 +60,7 @@ export interface LinkSpec extends LinkConditions, EachWay {
    * repeats from its last time.
    */
   readonly trace?: readonly number[] | undefined;
-  /** @internal The same towards the sender, which two of Pantheon's paths need. */
+  /** The same towards the sender. */
   readonly returnTrace?: readonly number[] | undefined;
   /** Makes both directions share one radio channel. Settings go over those of their `preset`, by default `good`. */
   readonly wifi?: WifiPreset | (Partial<WifiSettings> & { readonly preset?: WifiPreset }) | undefined;

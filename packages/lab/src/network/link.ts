@@ -42,6 +42,8 @@ export class Link<Seen extends LinkPacket = LinkPacket> {
   packets = 0;
   bytes = 0;
   queueDrops = 0;
+  /** Packets whose fate is not yet known. */
+  waiting = 0;
   /** Told of each packet that gets through the queue, as soon as its wait is known. */
   onQueued: ((waitMs: number, packet: Seen) => void) | undefined;
   onDropped: ((packet: Seen, cause: DropCause) => void) | undefined;
@@ -124,6 +126,7 @@ export class Link<Seen extends LinkPacket = LinkPacket> {
     flow: Key,
     station: Key,
   ): Waiting {
+    this.waiting++;
     const waiting: Waiting = {
       size: packet.data.length + HEADER_BYTES,
       since,
@@ -131,8 +134,14 @@ export class Link<Seen extends LinkPacket = LinkPacket> {
       station,
       canMark: conditions.ecn && packet.ecn !== 0,
       marked: false,
-      drop: () => this.#drop(packet, 'queue'),
-      leave: (now) => this.onQueued?.(now - since, packet),
+      drop: () => {
+        this.waiting--;
+        this.#drop(packet, 'queue');
+      },
+      leave: (now) => {
+        this.waiting--;
+        this.onQueued?.(now - since, packet);
+      },
       sent: (time) => this.#propagate(waiting.marked ? { ...packet, ecn: CE } : packet, conditions, time, deliver),
     };
     return waiting;

@@ -16,6 +16,13 @@ export type { Packet, Segment };
 /** Addresses from the ranges kept for documentation (RFC 5737). No packet leaves the process. */
 const PREFIXES: Record<Place, string> = { client: '192.0.2.', middle: '198.51.100.', server: '203.0.113.' };
 
+/** In queues and on the way, at once: 375 MB, or 10 Gbit/s for 300 ms. */
+const MAX_HELD_PACKETS = 250_000;
+const PACKETS_BETWEEN_COUNTS = 1024;
+
+/** Ends a trial that would otherwise take ever more memory. */
+export class OverloadError extends Error {}
+
 interface Binding {
   readonly place: Place;
   readonly spared: boolean;
@@ -41,6 +48,7 @@ export class Network {
   readonly #bindings = new Map<number, Binding>();
   readonly #lanes: Map<Link<Packet>, Lane<Packet>>;
   #nextPort = 1024;
+  #sent = 0;
 
   /** A spec's `up` is towards the receiver, which with `isDownload` is the client. */
   constructor(near: LinkSpec, far: LinkSpec, random: SeededRandom, stretch?: LinkSpec, isDownload = false) {
@@ -99,9 +107,19 @@ export class Network {
 
   /** `place` is where the packet enters, which for a forged source is not where its sender stands. */
   send(packet: Packet, place = this.#bindings.get(packet.from.port)?.place): void {
+    if (++this.#sent % PACKETS_BETWEEN_COUNTS === 0) this.#checkLoad();
     if (place === 'client') this.#crossNear(this.near.up, packet, packet.from);
     else if (place === 'server') (this.#bindings.get(packet.from.port)?.detour ?? this.#enterFar)(packet);
     else this.#leaveMiddle(packet);
+  }
+
+  #checkLoad(): void {
+    let held = this.clock.size + (this.stretch?.links.up.waiting ?? 0) + (this.stretch?.links.down.waiting ?? 0);
+    for (const [link, lane] of this.#lanes) held += link.waiting + lane.length;
+    if (held <= MAX_HELD_PACKETS) return;
+    throw new OverloadError(
+      `the path held over ${MAX_HELD_PACKETS} packets; give it less rate, delay or queue, or fewer flows`,
+    );
   }
 
   readonly #enterFar = (packet: Packet): void => this.#crossFar(this.far.down, packet, packet.to);

@@ -1,8 +1,9 @@
 /** Observable Plot, drawing into strings. Text and axes take the page's colour. */
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
-import { label } from './format.js';
+import { label, percent } from './format.js';
 import { html, legible, type Markup } from './markup.js';
+import { titleOf } from './metrics.js';
 import type { Series } from './series.js';
 
 /** Widths in pixels. A panel is narrow enough to stay legible when a phone shrinks it. */
@@ -46,14 +47,17 @@ export function chart(description: string, options: Plot.PlotOptions): Chart {
 }
 
 /** A series' line through `points`, with its symbol on each of `marked`. */
-export function line(series: Series, points: [number, number][], marked = points): Plot.Markish {
+export function line(series: Series, points: [number, number][], marked = points, strokeWidth = 2): Plot.Markish {
   const { color, symbol, published } = series;
   return published
     ? [
         Plot.line(points, { stroke: color, strokeWidth: 1.25, strokeDasharray: '4 3' }),
         Plot.dot(marked, { stroke: color, strokeWidth: 1.25, symbol, r: 3 }),
       ]
-    : [Plot.line(points, { stroke: color, strokeWidth: 2 }), Plot.dot(marked, { fill: color, symbol, r: 4.5 })];
+    : [
+        Plot.line(points, { stroke: color, strokeWidth }),
+        Plot.dot(marked, { fill: color, symbol, r: 2.25 * strokeWidth }),
+      ];
 }
 
 export const SWATCH = { width: 34, height: 16 };
@@ -104,15 +108,52 @@ export function leftAxis(title: string, values: readonly number[]): Plot.ScaleOp
 export interface Bar {
   readonly series: Series;
   readonly value: number;
-  readonly quartiles?: readonly [number, number] | undefined;
+  readonly interval?: readonly [number, number] | undefined;
 }
 
-export function whisker(quartiles: Bar['quartiles'], y: number): Plot.Markish {
-  if (!quartiles || quartiles[0] === quartiles[1]) return null;
+export interface Curve {
+  readonly series: Series;
+  readonly points: readonly (Omit<Bar, 'series'> & { readonly x: number })[];
+}
+
+/** Lines through a metric's values, with error bars. The first curve lies on top. */
+export function curvesChart(
+  description: string,
+  curves: readonly Curve[],
+  metric: string,
+  x: Plot.ScaleOptions,
+  width: number,
+): Chart {
+  const values = curves.flatMap(({ points }) => points.map(({ value, interval }) => interval?.[1] ?? value));
+  return chart(description, {
+    width,
+    height: 240 + width / 5,
+    marginTop: 30,
+    marginBottom: 44,
+    x,
+    y: { ...leftAxis(titleOf(metric), values), ...(metric === 'share' && { tickFormat: percent }) },
+    marks: curves.toReversed().map(({ series, points: given }) => {
+      const points = given.toSorted((a, b) => a.x - b.x);
+      const spread = points.flatMap(({ x, interval }) => (interval ? [[x, ...interval]] : []));
+      const range = { x: '0', y1: '1', y2: '2' };
+      return [
+        Plot.areaY(spread, { ...range, fill: series.color, fillOpacity: 0.1 }),
+        Plot.ruleX(spread, { ...range, stroke: series.color, strokeWidth: 1.5, marker: 'tick' }),
+        line(
+          series,
+          points.map(({ x, value }) => [x, value]),
+        ),
+      ];
+    }),
+  });
+}
+
+export function whisker(interval: Bar['interval'], y: number): Plot.Markish {
+  if (!interval || interval[0] === interval[1]) return null;
   // The halo keeps it visible on a bar as dark as itself.
   return [{ stroke: HALO, strokeWidth: 3, strokeOpacity: 0.7 }, {}].map((paint) => [
-    Plot.ruleY([y], { x1: quartiles[0], x2: quartiles[1], ...paint }),
-    Plot.tickX(quartiles, { y: () => y, inset: 5, ...paint }),
+    Plot.ruleY([y], { x1: interval[0], x2: interval[1], ...paint }),
+    Plot.tickX(interval, { y: () => y, inset: 5, ...paint }),
   ]);
 }
 
@@ -123,7 +164,7 @@ export function bars(
   format: (value: number) => string,
   width = WIDTH.panel,
 ): Chart {
-  const end = ({ value, quartiles }: Bar): number => Math.max(value, quartiles?.[1] ?? 0);
+  const end = ({ value, interval }: Bar): number => Math.max(value, interval?.[1] ?? 0);
   const domain = fromZero(all.map(end));
   return chart(title, {
     ...namedRows(all.map(({ series }) => series.name)),
@@ -135,7 +176,7 @@ export function bars(
       const paint = published ? { fillOpacity: 0.12, stroke: color, strokeDasharray: '4 3' } : {};
       return [
         Plot.barX([bar], { x1: 0, x2: 'value', y: [y], fill: color, ...paint }),
-        whisker(bar.quartiles, y),
+        whisker(bar.interval, y),
         Plot.text([[end(bar), y]], { text: [format(bar.value)], textAnchor: 'start', dx: 6 }),
       ];
     }),

@@ -15,6 +15,8 @@ export interface Figure {
   readonly title: string;
   /** Shown above it on the page, where the section's heading does not say enough. */
   readonly caption?: string | false | undefined;
+  /** The same, but in the image too, for a plot whose axes do not say what it shows. */
+  readonly heading?: string;
   /** The series that it does not name by itself. */
   readonly keys?: readonly Series[] | undefined;
   /** Whether it takes the page's width, and not a panel's. */
@@ -31,7 +33,7 @@ export class Gallery {
 
   /** The figure, with a link that saves it. */
   show(figure: Figure): Markup {
-    const { caption, keys, wide, draw } = figure;
+    const { heading, caption = heading, keys, wide, draw } = figure;
     const charts = draw(WIDTH.panel);
     const link = this.offer(figure.name, wide ? image(figure) : image(figure, charts));
     // Drawn twice, so that neither a desktop nor a phone has to scale the text far.
@@ -57,9 +59,11 @@ export class Gallery {
 }
 
 /** On a white card of its own, since an image cannot know the theme of the page around it. */
-export function image({ title, keys = [], credit, draw }: Figure, charts = draw(IMAGE_WIDTH)): Markup {
+export function image({ title, heading, keys = [], credit, draw }: Figure, charts = draw(IMAGE_WIDTH)): Markup {
   const inner = Math.max(...charts.map(({ width }) => width));
-  let [x, y] = [0, 0];
+  const top =
+    heading && html`<text y="12" font-weight="bold">${label(heading, Math.floor(inner / CHARACTER_WIDTH))}</text>`;
+  let [x, y] = [0, heading ? PITCH : 0];
   const names = keys.map((series) => {
     const name = label(series.name, Math.floor((inner - SWATCH.width) / CHARACTER_WIDTH) - 1);
     const room = SWATCH.width + 4 + CHARACTER_WIDTH * name.length;
@@ -79,6 +83,6 @@ export function image({ title, keys = [], credit, draw }: Figure, charts = draw(
   return html`<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" font-family="Helvetica, Arial, sans-serif" font-size="${FONT_SIZE}" color="#1f2328" fill="currentColor" role="img">
 <title>${title}</title>
 <rect width="${width}" height="${height}" rx="8" fill="#ffffff"/>
-<g transform="translate(${PADDING} ${PADDING})">${names}${stack}${note}</g>
+<g transform="translate(${PADDING} ${PADDING})">${top}${names}${stack}${note}</g>
 </svg>\n`;
 }

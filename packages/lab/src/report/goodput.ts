@@ -1,6 +1,5 @@
-import * as Plot from '@observablehq/plot';
 import type { Scenario } from '../scenario.js';
-import { type Bar, bars, bottomAxis, type Chart, chart, leftAxis, line } from './chart.js';
+import { bars, bottomAxis, type Chart, type Curve, curvesChart } from './chart.js';
 import { fixed, percent } from './format.js';
 import type { Figure, Gallery } from './gallery.js';
 import { barsOf, section } from './layout.js';
@@ -8,16 +7,11 @@ import { html, type Markup } from './markup.js';
 import { packratGoodput } from './packrat.js';
 import { paperGoodput } from './paper.js';
 import type { Published } from './published.js';
-import { type Entry, groupBy, having, quartilesOf, varies } from './results.js';
-import type { Series } from './series.js';
+import { type Entry, groupBy, having, intervalOf, varies } from './results.js';
 
 const METRIC = 'goodputMbps';
 const TITLE = 'Goodput (Mbit/s)';
-
-interface Curve {
-  readonly series: Series;
-  readonly points: readonly (Omit<Bar, 'series'> & { readonly loss: number })[];
-}
+const LOSS_AXIS = { ...bottomAxis('Loss on the near link'), tickFormat: percent, inset: 10 };
 
 function publishedFor(scenario: Scenario): Published | undefined {
   return paperGoodput(scenario) ?? packratGoodput(scenario);
@@ -27,52 +21,28 @@ function publishedFor(scenario: Scenario): Published | undefined {
 function curvesOf(scenario: Scenario, entries: readonly Entry[]): Curve[] {
   const ours = groupBy(entries, ({ series }) => series).map(([series, group]) => ({
     series,
-    points: group
-      .flatMap((entry) => barsOf([entry], METRIC).map((bar) => ({ ...bar, loss: entry.row.nearLoss })))
-      .toSorted((a, b) => a.loss - b.loss),
+    points: group.flatMap((entry) => barsOf([entry], METRIC).map((bar) => ({ ...bar, x: entry.row.nearLoss }))),
   }));
   const losses = entries.map(({ row }) => row.nearLoss);
   const exchanged = entries.some(({ row }) => row.bottleneck === 'near');
   const isWithin = ({ loss }: { loss: number }): boolean => loss >= Math.min(...losses) && loss <= Math.max(...losses);
   const theirs = (exchanged ? [] : (publishedFor(scenario)?.curves ?? []))
-    .map(({ series, points }) => ({ series, points: points.filter(isWithin) }))
+    .map(({ series, points }) => ({
+      series,
+      points: points.filter(isWithin).map(({ loss, value }) => ({ x: loss, value })),
+    }))
     .filter(({ points }) => points.length > 0);
   return [...ours, ...theirs];
 }
 
-function drawCurves(curves: readonly Curve[], width: number, height: number): Chart {
-  const values = curves.flatMap(({ points }) => points.map(({ value, quartiles }) => quartiles?.[1] ?? value));
-  return chart('Goodput against near loss', {
-    width,
-    height,
-    marginTop: 30,
-    marginBottom: 44,
-    x: { ...bottomAxis('Loss on the near link'), tickFormat: percent, inset: 10 },
-    y: leftAxis(TITLE, values),
-    // In reverse, so that ours lie over the authors'.
-    marks: curves.toReversed().map(({ series, points }) => {
-      const spread = points.flatMap(({ loss, quartiles }) => (quartiles ? [[loss, ...quartiles]] : []));
-      const range = { x: '0', y1: '1', y2: '2' };
-      return [
-        Plot.areaY(spread, { ...range, fill: series.color, fillOpacity: 0.15 }),
-        Plot.ruleX(spread, { ...range, stroke: series.color, strokeWidth: 1.5 }),
-        line(
-          series,
-          points.map(({ loss, value }) => [loss, value]),
-        ),
-      ];
-    }),
-  });
-}
-
 /** For a single loss, where a curve would be a point. */
-function drawBars(curves: readonly Curve[], width: number): Chart {
+function drawBars(curves: readonly Curve[], width: number, isMeasured: boolean | undefined): Chart {
   // A published figure has the colour of its counterpart, and so comes next to it.
   const place = ({ series }: Curve): number => curves.findIndex((curve) => curve.series.color === series.color);
   const all = curves
     .toSorted((a, b) => place(a) - place(b))
     .flatMap(({ series, points }) => points.map((point) => ({ ...point, series })));
-  return bars(`${TITLE} at ${percent(all[0]?.loss ?? 0)} near loss`, all, fixed(2), width);
+  return bars(isMeasured ? TITLE : `${TITLE} at ${percent(all[0]?.x ?? 0)} near loss`, all, fixed(2), width);
 }
 
 /** One for each bottleneck. */
@@ -89,7 +59,11 @@ export function goodputFigures(scenario: Scenario, all: readonly Entry[]): Figur
       keys: isSweep ? curves.map(({ series }) => series) : undefined,
       wide: true,
       credit: curves.some(({ series }) => series.published) && publishedFor(scenario)?.shortCredit,
-      draw: (width) => [isSweep ? drawCurves(curves, width, 240 + width / 5) : drawBars(curves, width)],
+      draw: (width) => [
+        isSweep
+          ? curvesChart('Goodput against near loss', curves, METRIC, LOSS_AXIS, width)
+          : drawBars(curves, width, group[0].isMeasured),
+      ],
     };
   });
 }
@@ -97,10 +71,10 @@ export function goodputFigures(scenario: Scenario, all: readonly Entry[]): Figur
 export function goodputSection(scenario: Scenario, entries: readonly Entry[], gallery: Gallery): Markup | undefined {
   const figures = goodputFigures(scenario, entries);
   if (figures.length === 0) return undefined;
-  const hasSpread = entries.some((entry) => quartilesOf(entry, METRIC));
+  const hasSpread = entries.some((entry) => intervalOf(entry, METRIC));
   return section(
     'Goodput',
-    `The application’s bytes over the time that they took. ${hasSpread ? 'Medians, with the interquartile range.' : ''}`,
+    `The application’s bytes over the time that they took. ${hasSpread ? 'Means, with their 95% intervals.' : ''}`,
     [
       figures.map((figure) => gallery.show(figure)),
       figures.some(({ credit }) => credit) && html`<p class="credit">${publishedFor(scenario)?.credit}</p>`,

@@ -7,6 +7,7 @@ import type { Figure, Gallery } from './gallery.js';
 import { byCondition, panels, section } from './layout.js';
 import type { Markup } from './markup.js';
 import { type Entry, tagOf } from './results.js';
+import { throughputFigures } from './throughput.js';
 
 const MARGINS = { marginLeft: 72, marginRight: 48 };
 const LANES = [
@@ -118,18 +119,19 @@ export function histories(group: readonly Entry[], tag: string, gallery: Gallery
   const peers = entries.flatMap(samplesOf);
   const values = entries.flatMap((entry) => ownValues(entry, tag));
   return [
+    panels(throughputFigures(group, tag).map((figure) => gallery.show(figure))),
     panels(entries.map((entry) => gallery.show(history(entry, peers, tag)))),
     panels(values.map((figure) => gallery.show({ ...figure, caption: 'The controller’s own values' }))),
   ];
 }
 
 export function historySection(all: readonly Entry[], gallery: Gallery): Markup | undefined {
-  const entries = all.filter((entry) => samplesOf(entry).length > 0);
+  const entries = all.filter((entry) => samplesOf(entry).length > 0 || entry.detail?.throughput?.length);
   if (entries.length === 0) return undefined;
   return section(
     'Window, RTT and losses over time',
     [
-      'The sender in the first trial of each row. The strips mark when it found a packet lost, with totals on the right: on the near link, on the far link, or unplaced, when no sidekick said where. Windows and RTTs share their vertical scales, and each panel has its own time axis.',
+      'The first trial of each row. Throughput is what each flow delivers in order. The strips mark when the sender found a packet lost, with totals on the right: on the near link, on the far link, or unplaced, when no sidekick said where. Throughputs, windows and RTTs share their vertical scales, and each panel has its own time axis.',
       entries.some(({ row }) => row.variant === 'split') && ' For split, this is the near connection.',
     ],
     byCondition(entries, (group) => histories(group, tagOf(group[0], entries), gallery)),

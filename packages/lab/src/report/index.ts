@@ -1,5 +1,6 @@
 /** A comparison as a page or an image. Reach it through `loadReport`, so that nothing else pays for its libraries. */
 import { LabError } from '../errors.js';
+import { MAX_DETAILED_ROWS } from '../plan.js';
 import { drawnSection } from './drawn.js';
 import { Gallery, image } from './gallery.js';
 import { goodputFigures, goodputSection } from './goodput.js';
@@ -14,6 +15,7 @@ import { scorecardImage, scorecardSection } from './scorecard-section.js';
 import { describeRun } from './setup.js';
 import { sharesSection } from './shares.js';
 import { STYLE } from './style.js';
+import { sweepFigures, sweepSection } from './sweep.js';
 import { failuresSection, tableSection } from './table.js';
 import { overviewSection, tradeoffSection } from './tradeoff.js';
 import { trafficSection } from './traffic.js';
@@ -27,16 +29,20 @@ export interface Report {
 
 function scenarioSections(results: Results, gallery: Gallery): Content {
   const entries = entriesOf(results);
-  const shares = sharesSection(entries, gallery);
+  // These sections have plots for each loss and each point of a sweep.
+  const few = entries.length <= MAX_DETAILED_ROWS ? entries : [];
+  const sweep = sweepSection(entries, gallery);
+  const shares = !sweep && sharesSection(few, gallery);
   return [
     failuresSection(entries),
+    sweep,
     shares,
     // At a single loss, the shares say it already.
-    (!shares || varies(entries, 'nearLoss')) && goodputSection(results.plan.scenario, entries, gallery),
-    tradeoffSection(entries, gallery),
+    !sweep && (!shares || varies(entries, 'nearLoss')) && goodputSection(results.plan.scenario, entries, gallery),
+    !sweep && tradeoffSection(few, gallery),
     latencySection(entries, gallery),
     tableSection(entries),
-    trafficSection(entries, gallery),
+    trafficSection(few, gallery),
     historySection(entries, gallery),
   ];
 }
@@ -85,12 +91,14 @@ ${STYLE}
 }
 
 /**
- * One image for the whole comparison: a suite's scorecard, or else the goodput plot of the first bottleneck.
+ * One image for the whole comparison: a suite's scorecard, a sweep's heat map or curve, or else the goodput plot of the first bottleneck.
  * @throws LabError if no row has a goodput.
  */
 export function renderImage(results: Results): string {
   if (results.plan.suite !== undefined) return scorecardImage(scorecardOf(results)).source;
-  const [figure] = goodputFigures(results.plan.scenario, entriesOf(results));
+  const entries = entriesOf(results);
+  const [[curve], maps] = sweepFigures(entries);
+  const figure = maps.at(-1) ?? curve ?? goodputFigures(results.plan.scenario, entries)[0];
   if (!figure) throw new LabError('this comparison has no goodput to plot');
   return image(figure).source;
 }

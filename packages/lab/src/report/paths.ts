@@ -39,7 +39,7 @@ export function pathsSection(entries: readonly Entry[], gallery: Gallery): Marku
   return section(
     'Paths',
     [
-      'Medians, with the first and third quartile beneath them and as lines in the plots. The checks go by means. ',
+      'Means, with their 95% intervals beneath them and as lines in the plots. ',
       few
         ? 'The plots over time are of each row’s first trial.'
         : `To see the window, RTT and a controller’s own values over time, pick up to ${FEW_PATHS} paths with --path.`,

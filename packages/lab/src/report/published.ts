@@ -21,6 +21,7 @@ export function isSameSetting(
     scenario.isDownload === theirs.isDownload &&
     scenario.size === theirs.size &&
     !scenario.stretch &&
+    !scenario.pauses?.length &&
     scenario.proxyStopsAtMs === undefined &&
     isSameLink({ ...scenario.near, loss: theirs.near.loss }, theirs.near) &&
     isSameLink(scenario.far, theirs.far)

@@ -1,6 +1,8 @@
 /** A comparison, arranged for drawing. */
-import type { Comparison, Plan, Row } from '../plan.js';
+import type { Plan } from '../plan.js';
+import type { Comparison, Row } from '../rows.js';
 import type { Scenario } from '../scenario.js';
+import { describePoint } from '../sweep.js';
 import type { Detail } from '../trial.js';
 import { displayName, type Variant } from '../variant.js';
 import { brief, percent } from './format.js';
@@ -20,6 +22,8 @@ export interface Entry {
   readonly scenario: Scenario;
   readonly series: Series;
   readonly detail: Detail | undefined;
+  /** Whether it crossed a real path, of which its scenario is only an estimate. */
+  readonly isMeasured: boolean;
 }
 
 export type Group = [Entry, ...Entry[]];
@@ -28,7 +32,7 @@ export function entriesOf({ plan, comparison, details = [] }: Results): Entry[] 
   // Two of a user's controllers may have one name, so each is known by its place among its namesakes on a path.
   const namesakes = new Map<string, Variant[]>();
   const keys = plan.rows.slice(0, comparison.rows.length).map(([{ variant, scenario }]) => {
-    const where = JSON.stringify([scenario.name, displayName(variant)]);
+    const where = JSON.stringify([scenario.name, scenario.sweep, displayName(variant)]);
     const known = [...new Set([...(namesakes.get(where) ?? []), variant])];
     namesakes.set(where, known);
     return `${known.indexOf(variant)} ${displayName(variant)}`;
@@ -39,19 +43,33 @@ export function entriesOf({ plan, comparison, details = [] }: Results): Entry[] 
     const row = comparison.rows[i];
     const series = all[distinct.indexOf(keys[i] ?? '')];
     return row && series
-      ? { row: { ...row, variant: series.name }, variant, scenario, series, detail: details[i] }
+      ? {
+          row: { ...row, variant: series.name },
+          variant,
+          scenario,
+          series,
+          detail: details[i],
+          isMeasured: comparison.mode === 'url',
+        }
       : [];
   });
 }
 
+/** The mean. */
 export function metricOf({ row }: Entry, name: string): number | undefined {
-  const value = row[name];
-  return typeof value === 'number' && Number.isFinite(value) ? value : undefined;
+  const value = row.means[name];
+  return Number.isFinite(value) ? value : undefined;
 }
 
 /** Undefined where fewer than two trials finished, since there is then no spread to show. */
-export function quartilesOf({ row }: Entry, name: string): readonly [number, number] | undefined {
-  return row.trials - row.failures.length > 1 ? row.quartiles[name] : undefined;
+export function intervalOf({ row }: Entry, name: string): readonly [number, number] | undefined {
+  return row.intervals[name];
+}
+
+/** Undefined for a variant that looked for none. */
+export function describeProxyFound({ proxyFound }: Row): string | undefined {
+  if (proxyFound === undefined) return undefined;
+  return proxyFound ? 'found' : 'none';
 }
 
 export function having(entries: readonly Entry[], metric: string): Entry[] {
@@ -71,13 +89,34 @@ export function varies(entries: readonly Entry[], field: 'nearLoss' | 'bottlenec
   return new Set(entries.map(({ row }) => row[field])).size > 1;
 }
 
-/** Such as "1% near loss", with the bottleneck if `among` has both. */
-export function conditionOf({ row }: Entry, among: readonly Entry[]): string {
-  return `${percent(row.nearLoss)} near loss${varies(among, 'bottleneck') ? `, ${row.bottleneck} bottleneck` : ''}`;
+/** The near loss and the bottleneck, where they differ within `among`. */
+export function pathConditionOf({ row }: Entry, among: readonly Entry[], hasLoss = varies(among, 'nearLoss')): string {
+  const parts = [
+    hasLoss && `${percent(row.nearLoss)} near loss`,
+    varies(among, 'bottleneck') && `${row.bottleneck} bottleneck`,
+  ];
+  return parts.filter(Boolean).join(', ');
+}
+
+/** Such as "1% near loss", with the bottleneck if `among` has both. In a sweep, it starts with the swept values. */
+export function conditionOf(entry: Entry, among: readonly Entry[]): string {
+  const { sweep } = entry.row;
+  if (!sweep) return entry.isMeasured ? '' : pathConditionOf(entry, among, true);
+  return [
+    describePoint(sweep),
+    pathConditionOf(
+      entry,
+      among.filter(({ row }) => row.sweep === sweep),
+    ),
+  ]
+    .filter(Boolean)
+    .join(', ');
 }
 
 /** The same for a file's name, with only what differs within `among`. */
-export function tagOf({ row }: Entry, among: readonly Entry[]): string {
+export function tagOf(entry: Entry, among: readonly Entry[]): string {
+  const { row } = entry;
+  if (row.sweep) return conditionOf(entry, among);
   const loss = varies(among, 'nearLoss') ? `loss${brief(100 * row.nearLoss)}` : '';
   return varies(among, 'bottleneck') ? `${loss} ${row.bottleneck}` : loss;
 }

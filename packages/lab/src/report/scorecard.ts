@@ -1,5 +1,5 @@
 /** A suite's verdicts by path and variant, for the terminal and the page alike. */
-import type { Check, Row } from '../plan.js';
+import type { Check, Row } from '../rows.js';
 import { isDrawn } from '../suite/suite.js';
 import { formatOf } from './metrics.js';
 import { type Entry, entriesOf, groupBy, type Results } from './results.js';

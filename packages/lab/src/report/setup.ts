@@ -1,6 +1,7 @@
 /** What was run: enough to read the figures, and to make them again. */
 import type { SidekickSettings } from '../../../sidekick/src/index.js';
 import type { Competitor } from '../competitors.js';
+import type { Pause } from '../pauses.js';
 import type { Plan } from '../plan.js';
 import type { Scenario } from '../scenario.js';
 import { displayName } from '../variant.js';
@@ -36,19 +37,37 @@ function describeSidekicks({ rows, scenario }: Plan): string {
   return [...namesByTerms].map(([terms, names]) => `${terms} (${[...names].join(', ')})`).join('; ');
 }
 
-function transferOf({ isDownload }: Scenario): string {
-  return isDownload ? 'download' : 'upload';
+function transferOf({ isDownload = false }: Scenario, reverse = false): string {
+  return isDownload === reverse ? 'upload' : 'download';
+}
+
+function describePauses(pauses: readonly Pause[] = []): string | false {
+  const [first, ...more] = pauses;
+  if (!first) return false;
+  const others = more.length > 0 ? ` and ${more.length} more ${more.length > 1 ? 'times' : 'time'}` : '';
+  return `pauses for ${brief(first.forMs / 1000)} s at ${brief(first.atMs / 1000)} s${others}`;
+}
+
+/** The links and the workload are described as at the first value of each field. */
+function describeSweep({ rows }: Plan): string | false {
+  const points = [...new Set(rows.map(([{ scenario }]) => scenario.sweep))];
+  const fields = Object.keys(points[0] ?? {}).map(
+    (field) => `${field}=${[...new Set(points.map((point) => point?.[field]))]}`,
+  );
+  return fields.length > 0 && `${fields.join(' and ')}, of which the above is the first`;
 }
 
 function describeCompetitor(competitor: Competitor, scenario: Scenario): string {
-  const { cc, count, workload, startMs, extraDelayMs, spared, size, everyMs } = competitor;
+  const { cc, count, workload, startMs, extraDelayMs, spared, size, everyMs, reverse, pauses } = competitor;
   const kind = {
-    long: `endless ${transferOf(scenario)}${count > 1 ? 's' : ''}`,
-    short: `series of ${bytes(size)} ${transferOf(scenario)}s about every ${brief(everyMs)} ms`,
+    long: `endless ${transferOf(scenario, reverse)}${count > 1 ? 's' : ''}`,
+    short: `series of ${bytes(size)} ${transferOf(scenario, reverse)}s about every ${brief(everyMs)} ms`,
     media: `media stream${count > 1 ? 's' : ''}`,
   }[workload];
   const terms = [
     cc === 'self' ? 'the variant itself' : cc,
+    reverse && 'in reverse',
+    describePauses(pauses),
     startMs > 0 && `from ${brief(startMs / 1000)} s`,
     extraDelayMs > 0 && `${brief(extraDelayMs)} ms further each way`,
     spared && 'spared the random loss',
@@ -79,6 +98,7 @@ export function describePath(scenario: Scenario, nearLosses?: number[]): Fact[] 
   const farEnds = isDownload ? 'server to proxy' : `${stretch ? 'stretch' : 'proxy'} to receiver`;
   return stated([
     ['Workload', describeWorkload(scenario)],
+    ['The flow', describePauses(scenario.pauses)],
     ...scenario.competitors.map((each, i): Fact => [i === 0 ? 'Beside it' : 'and', describeCompetitor(each, scenario)]),
     ['Proxy', describeProxy(scenario)],
     ['Near link', `${isDownload ? 'proxy to client' : 'sender to proxy'}: ${describeLink(near, nearLosses)}`],
@@ -88,9 +108,16 @@ export function describePath(scenario: Scenario, nearLosses?: number[]): Fact[] 
 }
 
 /** For the head of the page. */
-export function describeRun({ plan, comparison: { rows, mode } }: Results): Fact[] {
+export function describeRun({ plan, comparison: { rows, mode, advice } }: Results): Fact[] {
   const counts = [...new Set(rows.map(({ trials }) => trials))].toSorted((a, b) => a - b);
   const [fewest = 1, most = fewest] = [counts[0], counts.at(-1)];
+  if (mode === 'url') {
+    return stated([
+      ['Workload', describeWorkload(plan.scenario)],
+      ['Trials', `${most} for each row, on a real path, taking turns`],
+      ['Advice', advice],
+    ]);
+  }
   const seed = plan.rows[0]?.[0].seed ?? 1;
   const seeds = most > 1 ? `seeds ${seed} to ${seed + most - 1}` : `seed ${seed}`;
   const where = mode === 'live' ? 'on loopback sockets, by the real clock' : 'in virtual time';
@@ -104,9 +131,13 @@ export function describeRun({ plan, comparison: { rows, mode } }: Results): Fact
     const leftOut = plan.leftOut?.length ? `${plan.leftOut.join(', ')}, since only one flow runs live` : false;
     return stated([['Paths', paths], ['Left out', leftOut], quacks, trials]);
   }
-  const moved = new Set(rows.map(({ bottleneck }) => bottleneck)).size > 1;
+  const swept = describeSweep(plan);
+  const moved = !swept && new Set(rows.map(({ bottleneck }) => bottleneck)).size > 1;
   return stated([
-    ...describePath(plan.scenario, [...new Set(rows.map(({ nearLoss }) => nearLoss))]),
+    ...describePath(plan.scenario, [
+      ...new Set(rows.flatMap(({ nearLoss, sweep }) => (sweep === rows[0]?.sweep ? nearLoss : []))),
+    ]),
+    ['Sweep', swept],
     ['Bottleneck', moved && 'each in turn, by exchanging the two rates'],
     quacks,
     trials,
@@ -114,7 +145,8 @@ export function describeRun({ plan, comparison: { rows, mode } }: Results): Fact
 }
 
 /** For a terminal: lines that leave out what is as usual. A scenario's table has the near loss. */
-export function describeBriefly({ plan: { scenario, suite } }: Results): string[] {
+export function describeBriefly({ plan }: Results): string[] {
+  const { scenario, suite } = plan;
   const near = suite === undefined ? { ...scenario.near, loss: 0 } : scenario.near;
   const links = Object.entries({ 'near link': near, stretch: scenario.stretch, 'far link': scenario.far }).flatMap(
     ([name, link]) => (link ? `${name} ${describeLinkBriefly(link)}` : []),
@@ -123,6 +155,8 @@ export function describeBriefly({ plan: { scenario, suite } }: Results): string[
   const others = stated([
     ...scenario.competitors.map((each): Fact => ['beside', describeCompetitor(each, scenario)]),
     ['the proxy', describeProxy(scenario)],
+    ['the flow', describePauses(scenario.pauses)],
+    ['swept over', describeSweep(plan)],
   ]);
   return [...(fitsOneLine ? [links.join('; ')] : links), ...others.map((fact) => fact.join(' '))];
 }

@@ -27,10 +27,10 @@ export function sharesFigure(group: readonly Entry[], tag: string): Figure | und
         tickFormat: percent,
       },
       marks: [
-        all.map(({ series, value, quartiles }, y) => [
+        all.map(({ series, value, interval }, y) => [
           Plot.barX([y], { x1: 0, x2: value, y: [y], fill: series.color }),
           Plot.barX([y], { x1: value, x2: 1, y: [y], fill: COLORS.grey, fillOpacity: 0.25 }),
-          whisker(quartiles, y),
+          whisker(interval, y),
           Plot.text([[1, y]], { text: [`${count(100 * value)}%`], textAnchor: 'start', dx: 6 }),
         ]),
         Plot.ruleX([...new Set(entries.map((entry) => metricOf(entry, 'fairShare')))], { strokeDasharray: '3 3' }),
@@ -46,7 +46,7 @@ export function sharesSection(all: readonly Entry[], gallery: Gallery): Markup |
   return section(
     TITLE,
     [
-      'The coloured part of a bar is the variant’s median share, and the grey part is that of the other flows. Whiskers span the quartiles, and the dashed line is an even split among the long flows.',
+      'The coloured part of a bar is the variant’s mean share, and the grey part is that of the other flows. Whiskers span the 95% interval, and the dashed line is an even split among the long flows.',
       entries.some(({ scenario }) => scenario.competitors.some(({ workload }) => workload !== 'long')) &&
         ' Short uploads and media count in the total too, so long flows that split evenly fall short of that line.',
     ],

@@ -15,16 +15,16 @@ const DELAY_TITLE = 'Mean queueing delay (ms)';
 const LEAST_SPAN_MS = 5;
 const MARGINS = { marginTop: 30, marginBottom: 44, marginLeft: 48 };
 
-const reach = ({ value, quartiles }: Bar): number => Math.max(value, quartiles?.[1] ?? 0);
+const reach = ({ value, interval }: Bar): number => Math.max(value, interval?.[1] ?? 0);
 
-/** A symbol at the two medians, on a cross of the two interquartile ranges. */
+/** A symbol at the two values, on a cross of their intervals. */
 function crosses(points: readonly (readonly [x: Bar, y: Bar])[]): Plot.Markish {
   return [
     points.map(([x, y]) => {
       const paint = { stroke: x.series.color, strokeWidth: 1.5 };
       return [
-        x.quartiles && Plot.ruleY([y.value], { x1: x.quartiles[0], x2: x.quartiles[1], ...paint }),
-        y.quartiles && Plot.ruleX([x.value], { y1: y.quartiles[0], y2: y.quartiles[1], ...paint }),
+        x.interval && Plot.ruleY([y.value], { x1: x.interval[0], x2: x.interval[1], ...paint }),
+        y.interval && Plot.ruleX([x.value], { y1: y.interval[0], y2: y.interval[1], ...paint }),
       ];
     }),
     // Translucent and outlined, so that variants which coincide can all be seen.
@@ -80,7 +80,7 @@ export function tradeoffSection(entries: readonly Entry[], gallery: Gallery): Ma
       having(entries, 'fairShare').length > 0
         ? 'The goodput is the variant’s own, and comes at the other flows’ cost. The queue is the one that all share.'
         : 'Up and to the left is better.',
-      ' A symbol is at the medians of a row’s trials, and its lines span their quartiles.',
+      ' A symbol is at the means of a row’s trials, and its lines span their 95% intervals.',
     ],
     figures.length > 1
       ? panels(figures.map((figure) => gallery.show(figure)))
@@ -97,7 +97,7 @@ export function overviewSection(all: readonly Entry[], gallery: Gallery): Markup
     const middle = (values: number[]): Bar => ({
       series,
       value: quantile(values, 0.5),
-      quartiles: [quantile(values, 0.25), quantile(values, 0.75)],
+      interval: [quantile(values, 0.25), quantile(values, 0.75)],
     });
     return { series, xs, ys, centre: [middle(xs), middle(ys)] as const };
   });

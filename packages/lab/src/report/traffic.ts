@@ -16,7 +16,7 @@ export function trafficSection(all: readonly Entry[], gallery: Gallery): Markup 
   if (entries.length === 0) return undefined;
   return section(
     'Packets and bytes by sender',
-    'What each party adds to the path, with IP and UDP headers. The proxy’s are counted as they reach the sender, and leave out what it forwards. Each chart has its own scale, and shows medians.',
+    'What each party adds to the path, with IP and UDP headers. The proxy’s are counted as they reach the sender, and leave out what it forwards. Each chart has its own scale, and shows means with their 95% intervals.',
     byCondition(entries, (group) =>
       SENDERS.map(([sender, title]) => {
         const plot = (what: string, metric: string, unit: number, format: (value: number) => string): Markup =>

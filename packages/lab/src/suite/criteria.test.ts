@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { planComparison, summarise } from '../plan.js';
+import { planComparison } from '../plan.js';
+import { summarise } from '../rows.js';
 import type { Trial, TrialResult } from '../trial.js';
 
 type Outcome = number | 'fails';

@@ -30,6 +30,8 @@ const NOT_FOR_A_SUITE = [
   'eitherBottleneck',
   'competitors',
   'proxyStopsAtMs',
+  'pauses',
+  'sweep',
 ] as const;
 
 export function isSuite({ suite, draw, paths }: SimulateOptions): boolean {

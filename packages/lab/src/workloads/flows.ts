@@ -19,7 +19,7 @@ class LongTransfer implements Flow {
   readonly #transfer: Transfer;
 
   constructor(testbed: Testbed, role: Role) {
-    this.#transfer = testbed.newTransfer(Infinity);
+    this.#transfer = testbed.newTransfer(role, Infinity);
     const ends = { alpn: H3, client: this.#transfer.client, server: this.#transfer.server };
     this.start = () => testbed.startFlow({ ...role, ...ends });
   }
@@ -44,7 +44,7 @@ class ShortTransfers implements Flow {
     const { fraction } = testbed.nextRandom('arrivals');
     this.#testbed = testbed;
     this.start = () => {
-      const transfer = testbed.newTransfer(size, true);
+      const transfer = testbed.newTransfer(role, size, true);
       this.#transfers.push({ startedAt: clock.now, transfer });
       testbed.startFlow({ ...role, alpn: H3, client: transfer.client, server: transfer.server });
       clock.at(clock.now + exponential(everyMs, fraction), this.start);
@@ -75,8 +75,9 @@ class MediaStream implements Flow {
   constructor(testbed: Testbed, role: Role) {
     this.#testbed = testbed;
     const speaker = new Speaker(Infinity, this.#microphone, (_, playoutMs) => this.#playoutsMs.push(playoutMs));
-    const ends = { alpn: MEDIA, client: this.#microphone.application, server: speaker.application };
-    this.start = () => testbed.startFlow({ ...role, ...ends });
+    const [source, sink] = [this.#microphone.application, speaker.application];
+    const ends = testbed.serverSends(role) ? { client: sink, server: source } : { client: source, server: sink };
+    this.start = () => testbed.startFlow({ ...role, alpn: MEDIA, ...ends });
   }
 
   get received(): number {

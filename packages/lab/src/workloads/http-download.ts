@@ -28,8 +28,9 @@ export class HttpDownload extends Transfer {
     };
   };
 
-  readonly server: Application = ({ connection }: Driver) => {
-    const writer = new PatternWriter(this.size);
+  readonly server: Application = (driver) => {
+    const { connection } = driver;
+    const writer = new PatternWriter(this.size, driver, this.pauses);
     let server: Http3Server | undefined;
     return (event) => {
       if (event.type === 'connected') server = new Http3Server(connection);

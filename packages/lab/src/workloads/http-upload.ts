@@ -5,8 +5,9 @@ import { isStreamEvent, PatternWriter, REQUEST } from './pattern.js';
 import { Transfer } from './transfer.js';
 
 export class HttpUpload extends Transfer {
-  readonly client: Application = ({ connection, network }: Driver) => {
-    const writer = new PatternWriter(this.size);
+  readonly client: Application = (driver) => {
+    const { connection, network } = driver;
+    const writer = new PatternWriter(this.size, driver, this.pauses);
     let client: Http3Client | undefined;
     connection.keepAlive = true;
     return (event) => {

@@ -1,6 +1,8 @@
 /** The body that the lab's uploads and downloads carry. */
 import type { Exchange } from '../../../http3/src/index.js';
 import { type ConnectionEvent, recycle, type StreamEvent } from '../../../quic/src/index.js';
+import type { Driver } from '../network/hosts.js';
+import type { Pause } from '../pauses.js';
 import { SeededRandom } from '../random.js';
 
 export const H3 = ['h3'];
@@ -9,27 +11,49 @@ export const REQUEST = { scheme: 'https', authority: 'lab.test', path: '/file', 
 /** The body repeats this. Its length is prime, so a byte in the wrong place shows. */
 const PATTERN = new SeededRandom('body').bytes(65_521);
 
+/** A flow that pauses writes only this many congestion windows ahead of the ACKs, so that it soon runs dry. */
+const WINDOWS_AHEAD = 3;
+
 export function isStreamEvent(event: ConnectionEvent): event is StreamEvent {
   return event.type.startsWith('stream');
 }
 
 export class PatternWriter {
   readonly #size: number;
+  readonly #driver: Driver;
+  readonly #pauses: readonly Pause[];
+  #exchange: Exchange | undefined;
   #written = 0;
 
   /** `size` may be Infinity. */
-  constructor(size: number) {
+  constructor(size: number, driver: Driver, pauses: readonly Pause[]) {
     this.#size = size;
+    this.#driver = driver;
+    this.#pauses = pauses;
+    if (pauses.length === 0) return;
+    driver.beforeFlush = () => this.#exchange && this.#written < size && this.write(this.#exchange);
+    for (const { atMs, forMs } of pauses) driver.network.clock.at(atMs + forMs, () => driver.flush());
   }
 
   /** Writes as much as there is room for. */
   write(exchange: Exchange): void {
-    while (this.#written < this.#size) {
-      const chunk = PATTERN.subarray(0, this.#size - this.#written);
+    this.#exchange = exchange;
+    const limit = Math.min(this.#size, this.#limit(exchange));
+    while (this.#written < limit) {
+      const at = this.#written % PATTERN.length;
+      const chunk = PATTERN.subarray(at, at + limit - this.#written);
       this.#written += chunk.length;
-      if (!exchange.write(chunk) && this.#written < this.#size) return;
+      if (!exchange.write(chunk)) break;
     }
-    exchange.end();
+    if (this.#written === this.#size) exchange.end();
+  }
+
+  #limit({ bodyBytesAcked }: Exchange): number {
+    if (this.#pauses.length === 0) return Infinity;
+    const { connection, network } = this.#driver;
+    const { now } = network.clock;
+    if (this.#pauses.some(({ atMs, forMs }) => now >= atMs && now < atMs + forMs)) return 0;
+    return bodyBytesAcked + WINDOWS_AHEAD * Math.ceil(connection.stats().congestionWindow);
   }
 }
 

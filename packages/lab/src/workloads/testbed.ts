@@ -8,11 +8,13 @@ import { HEADER_BYTES } from '../network/link.js';
 import type { Direction } from '../network/link-spec.js';
 import { Network } from '../network/network.js';
 import { ProxyHost } from '../network/proxy-host.js';
+import type { Pause } from '../pauses.js';
 import { SeededRandom } from '../random.js';
 import { Sampler } from '../sampler.js';
 import { slowestLink } from '../scenario.js';
 import { percentiles, sum } from '../statistics.js';
-import type { Sample, Trial } from '../trial.js';
+import { ThroughputMeter } from '../throughput.js';
+import type { Detail, Trial } from '../trial.js';
 import type { Variant } from '../variant.js';
 import { Delays } from './delays.js';
 import { HttpDownload } from './http-download.js';
@@ -20,6 +22,8 @@ import { HttpUpload } from './http-upload.js';
 import { rttPercentiles, utilisation } from './metrics.js';
 import { Splice } from './split.js';
 import type { Transfer } from './transfer.js';
+
+const READING_MS = 100;
 
 /** What the caller of a trial can lend it. None of it changes the result. */
 export interface Facilities {
@@ -47,6 +51,7 @@ export class Testbed {
   readonly #trial: Trial;
   readonly #facilities: Facilities;
   readonly #sampler = new Sampler();
+  readonly #meter = new ThroughputMeter();
   /** Only for one of the paper's other constructions. */
   readonly #sender: Sender | undefined;
   /** In the slowest link's queue, towards the receiver. */
@@ -104,8 +109,23 @@ export class Testbed {
   }
 
   /** `size` may be Infinity. With `closes`, the connection ends with the transfer. */
-  newTransfer(size: number, closes = false): Transfer {
-    return new (this.#trial.scenario.isDownload ? HttpDownload : HttpUpload)(size, closes);
+  newTransfer(role: Role, size: number, closes = false): Transfer {
+    return new (this.serverSends(role) ? HttpDownload : HttpUpload)(size, closes, this.#pausesOf(role));
+  }
+
+  serverSends({ competitor }: Pick<Role, 'competitor'>): boolean {
+    return Boolean(this.#trial.scenario.isDownload) !== Boolean(competitor?.reverse);
+  }
+
+  #pausesOf({ competitor }: Pick<Role, 'competitor'>): readonly Pause[] {
+    return (competitor ?? this.#trial.scenario).pauses ?? [];
+  }
+
+  /** For a report: follows what these flows deliver, of which the first is the trial's own. */
+  watch(flows: readonly { readonly received: number }[]): void {
+    if (!this.#trial.detailed) return;
+    const { clock } = this.network;
+    clock.every(READING_MS, () => this.#meter.offer(clock.now, () => flows.map(({ received }) => received)));
   }
 
   /** A stream of its own for each of many that have one label. */
@@ -123,8 +143,8 @@ export class Testbed {
     return { loopsRetransmitted: retransmitted, loopsMarked: marked, loopsUnrepaired: letThrough + expired };
   }
 
-  get samples(): Sample[] | undefined {
-    return this.#trial.detailed ? this.#sampler.samples : undefined;
+  get detail(): Detail | undefined {
+    return this.#trial.detailed ? { samples: this.#sampler.samples, throughput: this.#meter.throughput } : undefined;
   }
 
   startFlow({ variant, alpn, client: application, server: serverApplication, competitor }: FlowPlan): Client {
@@ -132,7 +152,7 @@ export class Testbed {
     const random = this.nextRandom(competitor ? 'bystander' : 'flow');
     const common = { alpn, datagrams: true, crypto: this.#facilities.crypto, controller: cubic };
     const options = (name: string) => ({ ...common, random: random.fork(name).bytes });
-    const { isDownload = false } = this.#trial.scenario;
+    const isDownload = this.serverSends({ competitor });
     const sending = { controller: variant.controller, qlog: competitor ? undefined : this.#facilities.qlog };
     const serverOptions = { ...options('server'), ...(isDownload && sending) };
     let { address: remote } = new Server(network, 'server', serverOptions, (driver) => {
@@ -144,7 +164,13 @@ export class Testbed {
       const origin = remote;
       const splice = new Splice();
       remote = new Server(network, 'middle', options('near half'), (driver) => {
-        new Client(network, { place: 'middle' }, { ...options('far half'), remote: origin }, splice.side(1));
+        const half = new Client(
+          network,
+          { place: 'middle' },
+          { ...options('far half'), remote: origin },
+          splice.side(1),
+        );
+        half.driver.connection.keepAlive = this.#pausesOf({ competitor }).length > 0;
         return splice.side(0)(driver);
       }).address;
     }

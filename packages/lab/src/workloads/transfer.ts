@@ -1,4 +1,5 @@
 import type { Application } from '../network/hosts.js';
+import type { Pause } from '../pauses.js';
 import { PatternReader } from './pattern.js';
 
 /** One body on its way, in either direction, and the applications at its two ends. */
@@ -10,13 +11,15 @@ export abstract class Transfer {
   error: Error | undefined;
   protected readonly size: number;
   protected readonly closes: boolean;
+  protected readonly pauses: readonly Pause[];
   /** At whichever end receives the body. */
   protected readonly reader = new PatternReader();
 
   /** `size` may be Infinity. With `closes`, the client ends the connection once it knows the outcome. */
-  constructor(size: number, closes = false) {
+  constructor(size: number, closes = false, pauses: readonly Pause[] = []) {
     this.size = size;
     this.closes = closes;
+    this.pauses = pauses;
   }
 
   /** The body's bytes that have arrived. */
