@@ -6,6 +6,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { formatTable } from '../packages/cli/src/comparison-table.js';
 import { formatVerdicts } from '../packages/cli/src/scorecard-text.js';
 import {
+  adviceOn,
   describeBriefly,
   detailsOf,
   formatCsv,
@@ -33,7 +34,7 @@ function results(options: SimulateOptions, run: (trial: Trial) => TrialResult = 
   return { plan, comparison, details: detailsOf(plan, outcomes), command: 'sidekick compare' };
 }
 
-/** Stands in for a trial: seeds 1 to 3 give a median of 2 Mbit/s, and quartiles of 1.5 and 2.5. */
+/** Stands in for a trial: seeds 1 to 3 give a mean and a median of 2 Mbit/s, and quartiles of 1.5 and 2.5. */
 const bySeed = ({ seed }: Trial): TrialResult => ({ metrics: { goodputMbps: seed } });
 const SMALL = { variants: ['cubic', 'twincubic'], size: 200_000, durationMs: 1000, trials: 1 };
 
@@ -125,7 +126,9 @@ function suite(draw: number) {
 
 test("a terminal gets a suite's table, the checks that failed, and the scorecard", () => {
   const run = suite(10);
-  expect(formatTable(run)).toMatch(/^path +variant .*\n.*\npaper +siftcubic +9.00 +1.13x +90%/);
+  expect(formatTable(run)).toMatch(
+    /^path +variant .*\n.*\npaper +siftcubic +9.00 +9.00 \(9.00-9.00\) +1.13x \(1.13-1.13\) +90%/,
+  );
   const [faults, drawn, card] = formatVerdicts(run);
   expect(faults).toMatch(
     /:\nsiftcubic on paper, delay: queueDelayMs is 50.0, and must be at most [\d.]+ \(baseline 10.0\)\n$/,
@@ -201,6 +204,19 @@ test("a user's controller that is called cubic is not the baseline", () => {
   expect(rows[0]?.checks?.[0]).toMatchObject({ value: 0.1, baseline: 0.9, passed: false });
 });
 
+test.each([
+  [[4, 4.1, 4.2], 'congestion', /^bbr is 2\.05 times as fast as cubic here \(1\.9\d to 2\.1\d\)\.$/],
+  [[1, 1.1, 1.2], 'congestion', /^cubic is 1\.82 times as fast as bbr here/],
+  [[1.9, 2, 2.4], 'congestion', /^The difference between bbr and cubic is within the noise/],
+  [[2, 2.1, 2.2], 'server-window', /^The limit is the server's flow-control window of about 66 kB/],
+] as const)('where cubic gets 2 Mbit/s and bbr %j, limited by %s, the advice is %s', (goodputs, limitedBy, advice) => {
+  const run = ({ variant, seed }: Trial) => ({
+    metrics: { goodputMbps: variant.name === 'bbr' ? Number(goodputs[seed - 1]) : 2, serverWindow: 65_536 },
+    findings: { limitedBy },
+  });
+  expect(adviceOn(results({ variants: ['cubic', 'bbr'] }, run))).toMatch(advice);
+});
+
 describe('the CSV', () => {
   const records = (text: string) => {
     const [head = [], ...lines] = text
@@ -225,6 +241,15 @@ describe('the CSV', () => {
       'checks.lossRate.passed': 'true',
     });
     expect(rows[5]).toMatchObject({ goodputMbps: '', failures: '1', 'failures.reasons': 'stalled' });
+  });
+
+  test('has the intervals after all of the older columns', () => {
+    const [, row = {}] = records(formatCsv(suite(2).comparison));
+    const names = Object.keys(row);
+    expect(
+      names.slice(names.indexOf('intervals.goodputMbps.low')).filter((name) => !/^(intervals|vsCubic)\./.test(name)),
+    ).toEqual([]);
+    expect(row).toMatchObject({ 'intervals.goodputMbps.high': '9', 'vsCubic.ratio': '1.125', 'vsCubic.low': '1.125' });
   });
 
   test.each([
@@ -310,12 +335,47 @@ describe('in Chromium', () => {
     expect(await page.locator('body').textContent()).not.toMatch(/NaN|undefined/);
   });
 
-  test("bars are as long as their medians, each beside the authors' figure", async () => {
+  test("bars are as long as their means, each beside the authors' figure", async () => {
     await open(renderReport(results({ variants: ['cubic', 'pacubic'] }, bySeed)));
     expect(await texts('.wide [aria-label="text"]')).toEqual(['2.00', '2.44', '2.00', '8.92', '3.35', '9.13']);
     const [ours, theirs] = await page.locator('.wide rect').evaluateAll((all) => all.map((bar) => bar.getBBox().width));
     expect(ours / theirs).toBeCloseTo(2 / 2.44);
-    expect(await texts('tbody small')).toEqual(['1.50–2.50', '1.50–2.50']);
+    // The standard error is 1 / √3, and Student's t is 4.303.
+    expect(await texts('section > .scroll small')).toEqual(['0.00–4.48', '0.00–4.48', '1.00–1.00']);
+    expect(await texts('details small')).toEqual(['1.50–2.50', '1.50–2.50']);
+  });
+
+  test('one sweep gives a curve to scale with error bars, and two give a heat map', async () => {
+    const run = ({ scenario: { far, size }, variant, seed }: Trial) => ({
+      metrics: { goodputMbps: (far.delayMs + size + seed) * (variant.name === 'bbr' ? 2 : 1) },
+    });
+    const sweep = { 'far.delayMs': [10, 20, 50], size: [100, 200] };
+    await open(renderReport(results({ variants: ['cubic', 'bbr'], sweep }, run)), {
+      viewport: { width: 360, height: 700 },
+    });
+    const figure = (file: string) => `figure:has([download="${file}.svg"])`;
+    const errorBars = await page
+      .locator(`${figure('sweep-goodput-size-100')} [aria-label="rule"] line`)
+      .evaluateAll((all) => all.map((bar) => Number(bar.getAttribute('x1'))));
+    expect([errorBars.length, (errorBars[1] - errorBars[0]) / (errorBars[2] - errorBars[0])]).toEqual([
+      6,
+      expect.closeTo(0.25),
+    ]);
+    const cells = await texts(`${figure('heat-goodput-cubic')} [aria-label="text"] text`);
+    expect(cells.slice(0, 7)).toEqual(['112.00', '212.00', '122.00', '222.00', '152.00', '252.00', '109.52–114.48']);
+    expect(await texts(`${figure('heat-vs-cubic-bbr')} [aria-label="text"] text`)).toContain('2.00');
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+  });
+
+  test('each flow has a line of its throughput', async () => {
+    const competitors = [{ cc: 'bbr' }, { reverse: true }];
+    await open(renderReport(results({ ...SMALL, variants: ['cubic'], competitors, eitherBottleneck: false })));
+    const figure = 'figure:has([download="throughput-cubic.svg"])';
+    expect(await texts(`${figure} li`)).toEqual(['cubic', 'competitor 1: bbr', 'competitor 2: reverse cubic']);
+    const colors = await page
+      .locator(`${figure} > svg [aria-label="line"]`)
+      .evaluateAll((all) => all.map((line) => line.getAttribute('stroke')));
+    expect(new Set(colors).size).toBe(3);
   });
 
   test('losses are marked in the strip of their place, at their time', async () => {
@@ -345,7 +405,7 @@ describe('in Chromium', () => {
       'cubic at 1% near loss, 1 of 3: stalled',
       'bbr at 1% near loss, 3 of 3: stalled',
     ]);
-    expect(await texts('tbody td:last-child')).toEqual(['2 of 3', '0 of 3']);
+    expect(await texts('section > .scroll td:last-child')).toEqual(['2 of 3', '0 of 3']);
   });
 
   test('text and axes change colour with the theme', async () => {

@@ -120,6 +120,23 @@ describe('compare', () => {
     expect(String(stdout)).toMatch(/^full: 1 path on loopback.*\n.*\nleft out, since only one flow runs live: media$/m);
   });
 
+  it('sweeps a field of a scenario into the table, the CSV, a curve and traces of their own', async () => {
+    const cwd = tempDir();
+    const flags = ['--cc', 'cubic,bbr', '--sweep', 'far.delay=5ms,40ms', '--size', '30kB', '--trials', '2'];
+    const { stdout } = await sidekick(
+      ['compare', ...flags, '--csv', 'rows.csv', '--report', 'curve.svg', '--qlog', 'traces'],
+      { cwd },
+    );
+    const [, bbr] = simulate({ variants: ['cubic', 'bbr'], far: { delayMs: 40 }, size: 30_000, trials: 2 }).rows;
+    const [low, high] = bbr?.intervals.goodputMbps ?? [];
+    expect(String(stdout)).toMatch(
+      new RegExp(`\\nbbr +40ms .*\\(${low?.toFixed(2)}-${high?.toFixed(2)}\\) +[\\d.]+x \\(`),
+    );
+    expect(readFileSync(join(cwd, 'rows.csv'), 'utf8').split('\n')[4]).toContain(`,40ms,${low},${high},`);
+    expect(readFileSync(join(cwd, 'curve.svg'), 'utf8')).toContain('>far.delay<');
+    expect(readdirSync(join(cwd, 'traces'))).toHaveLength(8);
+  });
+
   it('fails, after the table, when a trial does', async () => {
     const { code, stdout, stderr } = await sidekick([
       ...SMALL,
@@ -142,6 +159,9 @@ describe('compare', () => {
     [['--scenario', 'moon'], 2, /no scenario named moon/],
     [['--near-loss', '0.01'], 2, /0.01% or 1%/],
     [['--live', '--scenario', 'media'], 2, /only an upload with no competitors runs live/],
+    [['--sweep', 'far.delay=20,80ms'], 2, /could mean 20.80ms or 20ms,80ms/],
+    [['--sweep', 'size=1kB,2kB'], 2, /size is swept/],
+    [['--via', '127.0.0.1:9'], 2, /--via needs --url/],
     [['--live', '--cc', 'split'], 2, /split exists only in virtual time/],
     [['--report', 'missing/report.html'], 23, /cannot write the report/],
   ])('refuses %j in one line', async (flags, exitCode, message) => {

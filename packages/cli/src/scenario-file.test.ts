@@ -64,6 +64,30 @@ describe('a scenario file', () => {
     });
   });
 
+  test('takes a trace for the return path, reverse flows and pauses', async () => {
+    writeFileSync(join(directory, 'back.trace'), '2\n8\n');
+    const [written, meant] = [[{ at: '5s', for: '2s' }], [{ atMs: 5000, forMs: 2000 }]];
+    const fields = {
+      far: { returnTrace: 'back.trace' },
+      pauses: written,
+      competitors: [{ reverse: true, pauses: written }],
+    };
+    expect(await readFields(fields)).toMatchObject({
+      far: { returnTrace: [2, 8] },
+      pauses: meant,
+      competitors: [{ reverse: true, pauses: meant }],
+    });
+  });
+
+  test('is swept by its own names, and keeps what is not swept', async () => {
+    await readFields({ far: { policer: { rate: '1mbit', burst: '9kB' } } });
+    const { rows } = planComparison(await readScenarioFile(path, { 'far.policer.rate': ['2mbit', '3mbit'] }));
+    expect(rows.at(-1)?.[0].scenario).toMatchObject({
+      sweep: { 'far.policer.rate': '3mbit' },
+      far: { policer: { bitsPerSecond: 3e6, burstBytes: 9000 } },
+    });
+  });
+
   test('sets what is compared, and how', async () => {
     const same = { name: 'Mine', variants: ['split', 'cubic+sidekick'], trials: 7, seed: 0, eitherBottleneck: true };
     const written = { base: 'media', nearLoss: [0, '4%'], size: '2MB', duration: '30s', near: { rate: 'unlimited' } };
@@ -147,6 +171,8 @@ describe('a mistake', () => {
     [{ near: { wifi: { retry: '95%' } } }, 'near.wifi.retry is "95%": give 0% to 90%'],
     [{ near: { wifi: 'bad', trace: 'lte.trace' } }, 'near: give trace or wifi, not both'],
     [{ far: { up: { policer: { rate: '1mbit' } } } }, 'far.up.policer.burst is missing'],
+    [{ near: { wifi: 'bad', returnTrace: 'lte.trace' } }, 'near: give trace or wifi, not both'],
+    [{ pauses: [{ at: '1s' }] }, 'pauses[0].for is missing'],
     [{ far: { queue: '1kB' } }, 'far.queue is "1kB": give 1500B to 1GiB'],
     [{ far: { changes: [{ at: '1s', rate: 'fast' }] } }, 'far.changes[0].rate is "fast": give a rate'],
     [{ far: { changes: [{ rate: '1mbit' }] } }, 'far.changes[0].at is missing: give a quantity, such as "5s"'],

@@ -25,7 +25,7 @@ export const DOWNLOAD_OPTIONS: OptionNames<DownloadOptions> = {
 
 export const UPLOAD_OPTIONS: OptionNames<UploadOptions> = {
   ...DOWNLOAD_OPTIONS,
-  ...{ output: true, guessType: true, parallelMax: true, onFile: true, onFound: true },
+  ...{ output: true, guessType: true, parallelMax: true, onFile: true, onFound: true, noFolders: true },
   ...{ update: true, dryRun: true, exclude: true, filter: true, base: true, chunkSize: true },
 };
 

@@ -116,6 +116,8 @@ export interface UploadOptions extends DownloadOptions {
   base?: string | URL | undefined;
   /** With `resume`, the most bytes in one request. By default there is no limit until the server answers 413. */
   chunkSize?: number | undefined;
+  /** @internal Makes no folder on the server, though the upload may then be refused. */
+  noFolders?: boolean | undefined;
   /** @internal Called with the count so far, as each file is found. */
   onFound?: ((files: number) => void) | undefined;
 }

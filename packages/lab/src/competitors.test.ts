@@ -4,7 +4,9 @@ import type { CompetitorOptions } from './competitors.js';
 import { LabError } from './errors.js';
 import type { SimulateOptions } from './options.js';
 import { planComparison } from './plan.js';
+import { runTrial } from './run-trial.js';
 import { simulate } from './simulate.js';
+import { mean } from './statistics.js';
 
 /** Slow, so that a trial has few packets. The round trip is 22 ms, and a full queue takes 60 ms to drain. */
 const PATH = {
@@ -186,4 +188,58 @@ test('a proxy that stops places no more losses, and goes on forwarding', () => {
   expect(abandoned('nearLosses')).toBeGreaterThan(0);
   expect(abandoned('nearLosses')).toBeLessThan(helped('nearLosses') / 2);
   expect(abandoned('goodputMbps')).toBeGreaterThan(helped('goodputMbps') / 2);
+});
+
+describe('reverse traffic and pauses', () => {
+  test('a reverse flow has the capacity of the other direction, and takes no share', () => {
+    const opposed = beside([{ reverse: true }]);
+    expect(opposed('reverseMbps') + opposed('goodputMbps')).toBeGreaterThan(2.5);
+    expect([opposed('share'), opposed('utilisation')]).toEqual([
+      Number.NaN,
+      expect.closeTo(opposed('goodputMbps') / 2),
+    ]);
+  });
+
+  test('a reverse media stream does not wait in the queue of the upload', () => {
+    const delay = (reverse: boolean) => beside([{ workload: 'media', reverse }])('mediaP50Ms');
+    expect([delay(true) < 15, delay(false) > 30]).toEqual([true, true]);
+  });
+
+  test.each(['fairness', 'download-fairness'] as const)(
+    'in %s, each flow has the link while the other pauses',
+    (scenario) => {
+      const competitors = [{ pauses: [{ atMs: 3000, forMs: 1500 }] }];
+      const options = { ...PATH, scenario, competitors, pauses: [{ atMs: 1500, forMs: 1500 }], durationMs: 3500 };
+      const [result] = planComparison(options, true).rows.map(([trial]) => runTrial(trial));
+      const readings = result && 'detail' in result ? (result.detail?.throughput ?? []) : [];
+      const during = (fromMs: number) => {
+        const within = readings.filter(({ timeMs }) => timeMs > fromMs && timeMs <= fromMs + 800);
+        return [0, 1].map((flow) => mean(within.map(({ mbps }) => Number(mbps[flow]))));
+      };
+      // Headers take 4% of the 2 Mbit/s.
+      const whole = expect.closeTo(1.9, 0);
+      expect([during(2200), during(3700)]).toEqual([
+        [0, whole],
+        [whole, 0],
+      ]);
+    },
+  );
+
+  test.each(['cubic', 'split'])('a file by %s outlasts a pause of minutes, and arrives whole', (variant) => {
+    const { rows } = simulate({
+      variants: [variant],
+      size: 400_000,
+      trials: 1,
+      pauses: [{ atMs: 20, forMs: 600_000 }],
+    });
+    expect(rows[0]).toMatchObject({ failures: [], seconds: expect.closeTo(601, -1) });
+  });
+
+  test.each<[SimulateOptions, string]>([
+    [{ scenario: 'media', pauses: [{ atMs: 0, forMs: 1 }] }, 'a media stream cannot pause'],
+    [{ pauses: [{ atMs: 0, forMs: 0 }] }, 'pauses[0].forMs must be a number from 1'],
+    [{ competitors: [{ workload: 'short', pauses: [{ atMs: 0, forMs: 1 }] }] }, 'only the workload long'],
+  ])('%j is refused', (options, message) => {
+    expect(() => planComparison(options)).toThrow(message);
+  });
 });

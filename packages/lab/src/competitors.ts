@@ -32,8 +32,10 @@ export type Competitor = { readonly [Field in keyof CompetitorOptions]-?: NonNul
 
 export const COMPETITOR_WORKLOADS = ['long', 'short', 'media'] as const;
 export const MAX_COMPETITORS = 256;
-/** In one trial. Each has a connection of its own, which is kept. A split one counts twice. */
+/** In one trial. Each has a connection of its own, which is kept, and takes about this much memory. */
 const MAX_SHORT_UPLOADS = 10_000;
+const CONNECTION_BYTES = 200_000;
+const SPLIT_BYTES = 2_000_000;
 /** Of all media streams together, since the delay of each frame is kept. */
 const MAX_MEDIA_HOURS = 24;
 const SELF = 'self';
@@ -70,11 +72,15 @@ export function resolveCompetitors(options: readonly CompetitorOptions[], durati
 /** @throws LabError unless they can all run beside `variant`. */
 export function checkBeside(competitors: readonly Competitor[], durationMs: number, variant: Variant): void {
   const connections = competitors.map((competitor) => {
-    const { split } = variantOf(competitor, variant);
-    return competitor.workload === 'short' ? ((split ? 2 : 1) * competitor.count * durationMs) / competitor.everyMs : 0;
+    const { workload, count, size, everyMs } = competitor;
+    // A split upload has two connections, and may leave a window of its bytes between them.
+    const weight = variantOf(competitor, variant).split ? 2 + Math.min(size, SPLIT_BYTES) / CONNECTION_BYTES : 1;
+    return workload === 'short' ? (weight * count * durationMs) / everyMs : 0;
   });
   if (sum(connections) > MAX_SHORT_UPLOADS) {
-    throw new LabError(`a trial would make over ${MAX_SHORT_UPLOADS} short uploads; make them rarer, or it shorter`);
+    throw new LabError(
+      `a trial would make over ${MAX_SHORT_UPLOADS} short uploads, of which a split one counts as several; make them rarer, or it shorter`,
+    );
   }
 }
 

@@ -1,8 +1,13 @@
 /** 95% confidence intervals. */
 import { mean, sum, tidy } from './statistics.js';
 
-export type Interval = readonly [low: number, high: number];
+type Interval = readonly [low: number, high: number];
+type Metrics = Readonly<Record<string, unknown>>;
 
+/** The metrics that cannot exceed 1. None is ever negative. */
+const FRACTIONS = new Set(['share', 'jainIndex', 'lossRate', 'packetLoss']);
+/** RFC 9002 §6.2.2: the probe timeout before any RTT is known. */
+const HANDSHAKE_TIMEOUT_S = 1;
 /** The 97.5th percentile of Student's t, for 1 to 4 degrees of freedom, and of the normal distribution. */
 const T_FEW = [12.7062, 4.30265, 3.18245, 2.77645];
 const Z = 1.959964;
@@ -19,19 +24,45 @@ function criticalT(freedom: number): number {
   return T_FEW[freedom - 1] ?? sum(terms.map((term, power) => term / freedom ** power));
 }
 
-/** Student's interval of the mean of two values or more. */
+/**
+ * Student's interval of the mean of two values or more. Goodput under loss is skewed, so each end is the further of
+ * Student's own and the one that Hall's cubic transformation gives for the values' skewness.
+ */
 function around(values: readonly number[]): Interval {
   const [centre, n] = [mean(values), values.length];
-  const deviation = Math.sqrt(sum(values.map((value) => (value - centre) ** 2)) / (n - 1));
-  const margin = (criticalT(n - 1) * deviation) / Math.sqrt(n);
-  return [centre - margin, centre + margin];
+  const moment = (power: number): number => sum(values.map((value) => (value - centre) ** power));
+  const deviation = Math.sqrt(moment(2) / (n - 1));
+  const skewness = (n * moment(3)) / ((n - 1) * (n - 2) * deviation ** 3);
+  const a = skewness / (6 * Math.sqrt(n));
+  const isSkewed = Number.isFinite(a) && Math.abs(a) > 1e-6;
+  const corrected = (t: number): number => (isSkewed ? (Math.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) : t);
+  const [t, error] = [criticalT(n - 1), deviation / Math.sqrt(n)];
+  return [centre - error * Math.max(t, corrected(t)), centre + error * Math.max(t, -corrected(-t))];
 }
 
-/** Of a metric, which is never negative, and never over `most`. One value says nothing of the noise. */
-export function intervalOfMean(values: readonly number[], most = Infinity): Interval | undefined {
+/**
+ * A lost handshake packet costs a transfer a timeout, and is too rare for a few trials to show. This is how much longer
+ * the mean transfer may be for that, in seconds and as a share of its goodput.
+ */
+function unseenTimeouts(trials: readonly Metrics[]): { seconds: number; share: number } {
+  const of = (name: string): number => mean(trials.map((metrics) => Number(metrics[name])));
+  const loss = of('packetLoss') || of('packetsLost') / of('senderPackets') || 0;
+  // Either of two flights may be lost. What is more common than 1 in n + 1 is likely to have been seen.
+  const seconds = HANDSHAKE_TIMEOUT_S * Math.min(2 * loss, 1 / (trials.length + 1));
+  return { seconds, share: seconds / (of('seconds') + HANDSHAKE_TIMEOUT_S) || 0 };
+}
+
+/** Of the mean of a metric. One value says nothing of the noise. */
+export function intervalOfMean(
+  name: string,
+  values: readonly number[],
+  trials: readonly Metrics[],
+): Interval | undefined {
   if (values.length < 2) return undefined;
-  const [low, high] = around(values);
-  return [tidy(Math.max(0, low)), tidy(Math.min(most, high))];
+  let [low, high] = around(values);
+  if (name === 'goodputMbps' || name === 'utilisation') low *= 1 - unseenTimeouts(trials).share;
+  if (name === 'seconds') high += unseenTimeouts(trials).seconds;
+  return [tidy(Math.max(0, low)), tidy(Math.min(FRACTIONS.has(name) ? 1 : Infinity, high))];
 }
 
 /** One mean over another. */
@@ -40,12 +71,15 @@ export interface Ratio {
   readonly interval?: readonly [low: number, high: number];
 }
 
-/** The two of a pair met the same luck. The interval is the delta method's, on the ratio's logarithm. */
-export function ratioOfMeans(pairs: readonly (readonly [value: number, baseline: number])[]): Ratio | undefined {
-  const [top, bottom] = [mean(pairs.map(([value]) => value)), mean(pairs.map(([, baseline]) => baseline))];
-  if (!(bottom > 0)) return undefined;
+/** The trials at one index met the same luck. The interval is the delta method's, on the ratio's logarithm. */
+export function ratioOfGoodputs(trials: readonly Metrics[], baselines: readonly Metrics[]): Ratio | undefined {
+  const goodputs = (all: readonly Metrics[]): number[] => all.map(({ goodputMbps }) => Number(goodputMbps));
+  const [ours, theirs] = [goodputs(trials), goodputs(baselines)];
+  const [top, bottom] = [mean(ours), mean(theirs)];
   const ratio = top / bottom;
-  if (pairs.length < 2 || ratio === 0) return { ratio: tidy(ratio) };
-  const [low, high] = around(pairs.map(([value, baseline]) => value / top - baseline / bottom));
-  return { ratio: tidy(ratio), interval: [tidy(ratio * Math.exp(low)), tidy(ratio * Math.exp(high))] };
+  if (!Number.isFinite(ratio)) return undefined;
+  if (ours.length < 2 || ratio === 0) return { ratio: tidy(ratio) };
+  const [low, high] = around(ours.map((value, i) => value / top - (theirs[i] ?? 0) / bottom));
+  const [least, most] = [1 - unseenTimeouts(trials).share, 1 / (1 - unseenTimeouts(baselines).share)];
+  return { ratio: tidy(ratio), interval: [tidy(ratio * Math.exp(low) * least), tidy(ratio * Math.exp(high) * most)] };
 }

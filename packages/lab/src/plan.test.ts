@@ -3,7 +3,7 @@ import { LabError } from './errors.js';
 import type { SimulateOptions } from './options.js';
 import { planComparison } from './plan.js';
 import { summarise } from './rows.js';
-import type { TrialResult } from './trial.js';
+import type { Trial, TrialResult } from './trial.js';
 
 test('a plan has a row for each loss and variant, with the same seeds in each', () => {
   const { rows } = planComparison({ variants: ['cubic', 'bbr'], nearLoss: [0, 0.04], trials: 2, seed: 7 }, true);
@@ -75,4 +75,24 @@ test.each<[object, string]>([
   const plan = () => planComparison(options as SimulateOptions);
   expect(plan).toThrow(LabError);
   expect(plan).toThrow(message);
+});
+
+test('a row has each finished run and its intervals, after the older fields, and is paired with cubic by seed', () => {
+  const plan = planComparison({ variants: ['cubic', 'bbr'], trials: 3 });
+  const goodputs = [1, undefined, 3, 2, 50, 6];
+  const results = new Map<Trial, TrialResult>(
+    plan.rows
+      .flat()
+      .map((trial, i) => [trial, goodputs[i] ? { metrics: { goodputMbps: goodputs[i] } } : { failure: 'stalled' }]),
+  );
+  const [cubic, bbr] = summarise(plan, results, 'virtual').rows;
+  expect(cubic?.runs).toEqual([
+    { seed: 1, goodputMbps: 1 },
+    { seed: 3, goodputMbps: 3 },
+  ]);
+  expect(cubic?.intervals).toEqual({ goodputMbps: [0, expect.closeTo(2 + 12.706)] });
+  expect(bbr?.vsCubic).toEqual({ ratio: 2, interval: [2, 2] });
+  expect(Object.keys(bbr ?? {}).join()).toBe(
+    'path,variant,nearLoss,bottleneck,goodputMbps,quartiles,means,trials,failures,intervals,vsCubic,runs',
+  );
 });

@@ -1,5 +1,5 @@
 /** From the results of a plan's trials to rows. */
-import { intervalOfMean, type Ratio, ratioOfMeans } from './intervals.js';
+import { intervalOfMean, type Ratio, ratioOfGoodputs } from './intervals.js';
 import { isBaseline, type Plan, type Trials } from './plan.js';
 import { slowestLink } from './scenario.js';
 import { mean, quantile, tidy } from './statistics.js';
@@ -10,9 +10,6 @@ import type { Detail, Findings, Trial, TrialResult } from './trial.js';
 import { isSameVariant, type Variant, withoutSidekick } from './variant.js';
 
 export type { Check };
-
-/** The metrics that cannot exceed 1. */
-const FRACTIONS = new Set(['share', 'jainIndex', 'lossRate', 'packetLoss']);
 
 /** The metrics of one trial that finished. */
 export interface Run extends Findings {
@@ -103,12 +100,11 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
 
 /** Pairs the trials by their seeds. */
 export function goodputRatio(row: Row, baseline: Row | undefined): Ratio | undefined {
-  const theirs = new Map(baseline?.runs.map(({ seed, goodputMbps }) => [seed, goodputMbps]));
-  const ratio = ratioOfMeans(
-    row.runs.flatMap(({ seed, goodputMbps }) => {
-      const other = theirs.get(seed);
-      return goodputMbps === undefined || other === undefined ? [] : [[goodputMbps, other] as const];
-    }),
+  const theirs = new Map(baseline?.runs.map((run) => [run.seed, run]));
+  const paired = row.runs.filter(({ seed }) => theirs.has(seed));
+  const ratio = ratioOfGoodputs(
+    paired,
+    paired.flatMap(({ seed }) => theirs.get(seed) ?? []),
   );
   return ratio && row === baseline ? { ratio: 1 } : ratio;
 }
@@ -145,7 +141,7 @@ function rowOf(trials: Trials, results: ReadonlyMap<Trial, TrialResult>): Row {
     trials: trials.length,
     failures: outcomes.flatMap((outcome) => ('failure' in outcome ? [outcome.failure] : [])),
     ...findingsOf(runs),
-    intervals: each((values, name) => intervalOfMean(values, FRACTIONS.has(name) ? 1 : Infinity)),
+    intervals: each((values, name) => intervalOfMean(name, values, measured)),
     runs,
   };
 }

@@ -51,6 +51,7 @@ export async function runUrlTrial(
       ? file.store((headers) =>
           client.upload(randomChunks(size), file.url, {
             headers: [...headers, ['content-length', String(size)]],
+            noFolders: true,
             signal,
             onProgress: observe,
           }),

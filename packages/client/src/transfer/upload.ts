@@ -177,7 +177,7 @@ export class Upload {
     const layers = [
       this.#transfer.retry(lacksDescriptors),
       copy && outlastLock,
-      !tus && this.#folders.layer(this.#source.many),
+      !tus && !this.#options.noFolders && this.#folders.layer(this.#source.many),
     ];
     request.history.begun = true;
     const response = await compose(layers, tus?.send ?? this.#transfer.send)({ ...request, body: ready });

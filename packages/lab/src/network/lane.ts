@@ -13,6 +13,7 @@ export class Lane<Item> {
   /** A time and a turn for each item behind the first. */
   readonly #waiting = new NumberQueue();
   #lastTime = -Infinity;
+  #overtaking = 0;
 
   constructor(clock: Clock, exit: (item: Item) => void) {
     this.#clock = clock;
@@ -20,7 +21,7 @@ export class Lane<Item> {
   }
 
   get length(): number {
-    return this.#items.length;
+    return this.#items.length + this.#overtaking;
   }
 
   readonly add = (time: number, item: Item): void => {
@@ -39,7 +40,11 @@ export class Lane<Item> {
   };
 
   #overtake(time: number, item: Item): void {
-    this.#clock.at(time, () => this.#exit(item));
+    this.#overtaking++;
+    this.#clock.at(time, () => {
+      this.#overtaking--;
+      this.#exit(item);
+    });
   }
 
   readonly #release = (): void => {

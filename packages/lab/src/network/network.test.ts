@@ -47,3 +47,20 @@ test('FQ-CoDel tells flows apart by their addresses', () => {
   network.clock.run(1000);
   expect(senders).toEqual([bulk, sparse, bulk, bulk].map(({ port }) => port));
 });
+
+test.each<[string, LinkOptions]>([
+  ['on the way', { delayMs: 1000 }],
+  ['in a managed queue', { bitsPerSecond: 1, queueBytes: 2 ** 30, discipline: 'fq-codel' }],
+])('too many packets %s end the trial, though any number may pass', (_, crowded) => {
+  const flood = (near: LinkOptions) => () => {
+    const { network } = path(near, {});
+    const [from, to] = [network.bind('client', () => {}), network.bind('server', () => {})];
+    const packet = { from, to, data: Buffer.alloc(1), ecn: 0 };
+    for (let sent = 0; sent < 252_000; sent++) {
+      network.send(packet);
+      network.clock.run(0);
+    }
+  };
+  expect(flood(crowded)).toThrow('the path held over 250000 packets');
+  expect(flood({ ...crowded, delayMs: 0, bitsPerSecond: Infinity })).not.toThrow();
+});

@@ -18,6 +18,8 @@ const PREFIXES: Record<Place, string> = { client: '192.0.2.', middle: '198.51.10
 
 /** In queues and on the way, at once: 375 MB, or 10 Gbit/s for 300 ms. */
 const MAX_HELD_PACKETS = 250_000;
+/** By the memory that each takes. */
+const TIMERS_IN_A_PACKET = 16;
 const PACKETS_BETWEEN_COUNTS = 1024;
 
 /** Ends a trial that would otherwise take ever more memory. */
@@ -114,7 +116,7 @@ export class Network {
   }
 
   #checkLoad(): void {
-    let held = this.clock.size + (this.stretch?.links.up.waiting ?? 0) + (this.stretch?.links.down.waiting ?? 0);
+    let held = this.clock.size / TIMERS_IN_A_PACKET + (this.stretch?.held ?? 0);
     for (const [link, lane] of this.#lanes) held += link.waiting + lane.length;
     if (held <= MAX_HELD_PACKETS) return;
     throw new OverloadError(

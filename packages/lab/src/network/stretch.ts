@@ -24,6 +24,7 @@ export class Stretch {
   #ends: Record<Direction, End> | undefined;
   /** The tunnel carries only ports. */
   readonly #addresses = new Map<number, Address>();
+  #onTheWay = 0;
 
   constructor(clock: Clock, links: Segment, exit: (direction: Direction, packet: Packet) => void) {
     this.#clock = clock;
@@ -34,6 +35,11 @@ export class Stretch {
   /** Those of the node that sends towards the server. */
   get counters(): LoopsCounters | undefined {
     return this.#ends?.up.tunnel.counters;
+  }
+
+  /** The packets in its queues and on its links. */
+  get held(): number {
+    return this.#onTheWay + this.links.up.waiting + this.links.down.waiting;
   }
 
   deployLoops(mtu: number, random: SeededRandom): void {
@@ -83,6 +89,13 @@ export class Stretch {
     next: (packet: Carried) => void,
     flow?: number,
   ): void {
-    link.send(packet, this.#clock.now, (time, arriving) => this.#clock.at(time, () => next(arriving)), flow);
+    const deliver = (time: number, arriving: Carried): void => {
+      this.#onTheWay++;
+      this.#clock.at(time, () => {
+        this.#onTheWay--;
+        next(arriving);
+      });
+    };
+    link.send(packet, this.#clock.now, deliver, flow);
   }
 }

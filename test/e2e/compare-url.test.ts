@@ -1,0 +1,167 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { afterAll, describe, expect, it } from 'vitest';
+import { type CompareOptions, compare, link, proxy } from '../../packages/library/src/public.js';
+import { cubic } from '../../packages/recovery/src/index.js';
+import type { Reply } from '../../packages/server/src/types.js';
+import { cleanUp, onCleanUp } from '../support/cleanup.js';
+import { sidekick, startSidekick } from '../support/cli.js';
+import { tempDir, tempFile } from '../support/files.js';
+import { ca, listen, serveFolder } from '../support/http3.js';
+import { until } from '../support/program.js';
+
+afterAll(cleanUp);
+
+/** `answer` gets each request's method and number. By default the server takes everything, and has nothing. */
+async function server(answer: (method: string, count: number) => Reply | Promise<Reply> | undefined = () => undefined) {
+  const seen: { method: string; path: string; size: number; condition: unknown; token: unknown }[] = [];
+  const listening = await listen(async ({ method, path, headers, body }) => {
+    const { length: size } = await buffer(body);
+    const count = seen.push({ method, path, size, condition: headers['if-none-match'], token: headers.authorization });
+    return answer(method, count) ?? { status: method === 'HEAD' ? 404 : 201 };
+  });
+  return { ...listening, seen, methods: () => seen.map(({ method }) => method).join(' ') };
+}
+
+function run(url: string, options: CompareOptions = {}) {
+  const notices: string[] = [];
+  const onNotice = ({ message }) => notices.push(message);
+  const comparing = compare({ url, ca, size: 20_000, trials: 2, variants: ['cubic', 'bbr'], onNotice, ...options });
+  return Object.assign(comparing, { notices });
+}
+
+describe("compare on the user's server", () => {
+  it('says what it will send, takes turns on new connections, and removes its one file', async () => {
+    const { url, seen } = await server();
+    const order: string[] = [];
+    const noting = (name: string) => ({
+      name,
+      sidekick: false,
+      controller(path) {
+        order.push(name);
+        return cubic(path);
+      },
+    });
+    const comparing = run(url, { variants: ['a', 'b', 'c'].map(noting), headers: { authorization: 'secret' } });
+    const { mode, rows } = await comparing;
+    const path = seen[0]?.path ?? '';
+    expect([path, order.join('')]).toEqual([expect.stringMatching(/^\/sidekick-compare-\w{24}\.bin$/), 'abcbca']);
+    const put = { method: 'PUT', path, size: 20_000, token: 'secret' };
+    expect(seen).toEqual([{ ...put, condition: '*' }, ...Array(5).fill(put), { ...put, method: 'DELETE', size: 0 }]);
+    const name = url + path.slice(1);
+    expect(comparing.notices).toEqual([`uploading 120 kB, in 6 × 20 kB, to ${name}`, `removed ${name}`]);
+    expect([mode, rows.map(({ runs }) => runs.length)]).toEqual(['url', [2, 2, 2]]);
+  });
+
+  it('says what it left on a server that cannot delete', async () => {
+    const { url, dir } = await serveFolder();
+    const comparing = run(String(url), { insecure: true, ca: undefined, trials: 1 });
+    await comparing;
+    expect(comparing.notices[1]).toBe(`left ${url}${readdirSync(dir)} on the server, as DELETE got 405`);
+  });
+
+  it.each([200, 302, 403, 500])('sends nothing to a name whose HEAD gets %d', async (status) => {
+    const { url, methods } = await server(() => ({ status }));
+    await expect(run(`${url}mine`)).rejects.toThrow('is never overwritten');
+    expect(methods()).toBe('HEAD');
+  });
+
+  it.each([412, 409, 307])('neither deletes nor makes anything after a first PUT gets %d', async (status) => {
+    const { url, methods } = await server((method) => (method === 'PUT' ? { status } : undefined));
+    await expect(run(`${url}folder/mine`)).rejects.toThrow(`answered ${status}`);
+    expect(methods()).toBe('HEAD PUT');
+  });
+
+  it('counts no refusal as a result, and stops after three in a row', async () => {
+    const { url, methods } = await server((method, count) =>
+      method === 'PUT' && count > 1 ? { status: 507 } : undefined,
+    );
+    const { rows, advice } = await run(url, { trials: 3 });
+    expect(rows.map(({ runs, failures }) => [runs.length, failures.length])).toEqual([
+      [1, 2],
+      [0, 3],
+    ]);
+    expect([rows[1]?.goodputMbps, methods(), advice]).toEqual([
+      undefined,
+      'PUT PUT PUT PUT DELETE',
+      expect.stringMatching(/^Some trials failed/),
+    ]);
+  });
+
+  it('cuts off a download that ignores the range, but takes no error page for one', async () => {
+    async function* body() {
+      for (;;) yield Buffer.alloc(10_000);
+    }
+    const [endless, missing] = [
+      await server(() => ({ status: 200, body })),
+      await server(() => ({ status: 404, body })),
+    ];
+    const options = { download: true, variants: ['cubic'], trials: 1 };
+    expect((await run(endless.url, options)).rows[0]?.bytes).toBeGreaterThan(20_000);
+    await expect(run(missing.url, options)).rejects.toThrow('answered 404');
+  });
+
+  it('finds the proxy for the variant that looks, sees the path, and saves a scenario like it', async () => {
+    const { url, port } = await server();
+    const relay = await proxy({ listen: '127.0.0.1:0', upstream: `127.0.0.1:${port}` });
+    const near = await link({
+      listen: '127.0.0.1:0',
+      to: `127.0.0.1:${relay.address.port}`,
+      delayMs: 10,
+      bitsPerSecond: 2e6,
+    });
+    onCleanUp(() => Promise.all([near.close(), relay.close()]));
+    const cwd = tempDir();
+    const flags = ['--via', `127.0.0.1:${near.address.port}`, '--cacert', tempFile('ca.pem', ca), '-u', 'me:secret'];
+    const outputs = ['--report', 'page.html', '--csv', 'rows.csv', '--save-scenario', 'path.json'];
+    const { code, stdout } = await sidekick(
+      [
+        'compare',
+        '--url',
+        `${url}?secret`,
+        '--cc',
+        'cubic,siftcubic',
+        '--size',
+        '150kB',
+        '--trials',
+        '1',
+        ...flags,
+        ...outputs,
+      ],
+      { cwd },
+    );
+    expect([code, String(stdout)]).toEqual([
+      0,
+      expect.stringMatching(/\ncubic .* - +\S+\nsiftcubic .* found +\S+\n\n[A-Z][^\n]+\.\n$/),
+    ]);
+    for (const name of readdirSync(cwd)) expect(readFileSync(join(cwd, name), 'utf8')).not.toContain('secret');
+    const again = await sidekick(['compare', '--scenario', 'path.json', '--json'], { cwd });
+    const { rows } = JSON.parse(String(again.stdout));
+    // Neither can be faster than the link, nor the round trip shorter than its delay.
+    expect(rows.map(({ variant, goodputMbps, rttP50Ms }) => [variant, goodputMbps < 2.4, rttP50Ms > 19])).toEqual([
+      ['cubic', true, true],
+      ['siftcubic', true, true],
+    ]);
+  });
+
+  it('removes its file at Ctrl-C', async () => {
+    const { url, seen, methods } = await server((_, count) => (count === 2 ? new Promise(() => {}) : undefined));
+    const program = startSidekick(['compare', '--url', url, '-k', '--size', '1kB']);
+    await until('the second upload', () => seen.length === 2);
+    const { code, stderr } = await program.stop('SIGINT');
+    expect([code, methods()]).toEqual([130, 'PUT PUT DELETE']);
+    expect(stderr).toMatch(/\nsidekick: removed \S+\nsidekick: interrupted\n$/);
+  });
+
+  it.each<[CompareOptions, string]>([
+    [{ nearLoss: [0] }, 'leave out nearLoss'],
+    [{ variants: ['split'] }, 'split exists only in virtual time'],
+    [{ saveScenario: 'missing/path.json' }, 'cannot write the scenario'],
+    [{ url: undefined, download: true }, 'give a URL'],
+  ])('refuses %j before it sends', async (options, message) => {
+    const { url, seen } = await server();
+    await expect(run(url, options)).rejects.toThrow(message);
+    expect(seen).toEqual([]);
+  });
+});
