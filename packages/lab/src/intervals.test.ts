@@ -54,3 +54,8 @@ test.each<[string, Draw]>([
   });
   expect(covered.length).toSatisfy((count: number) => count >= 1800 && count <= 1990);
 });
+
+test('no timeout is allowed for where every loss is an overflow', () => {
+  const trials = Array(3).fill({ seconds: 1, packetsLost: 5, senderPackets: 100, lossRate: 0.05 });
+  expect(intervalOfMean('goodputMbps', [8, 8, 8], trials)).toEqual([8, 8]);
+});

@@ -4,8 +4,8 @@ import { mean, sum, tidy } from './statistics.js';
 type Interval = readonly [low: number, high: number];
 type Metrics = Readonly<Record<string, unknown>>;
 
-/** The metrics that cannot exceed 1. None is ever negative. */
-const FRACTIONS = new Set(['share', 'jainIndex', 'lossRate', 'packetLoss']);
+/** These stay under 1, but for the use of a policer's first burst. No metric is ever negative. */
+const FRACTIONS = new Set(['utilisation', 'share', 'jainIndex', 'lossRate', 'packetLoss']);
 /** RFC 9002 §6.2.2: the probe timeout before any RTT is known. */
 const HANDSHAKE_TIMEOUT_S = 1;
 /** The 97.5th percentile of Student's t, for 1 to 4 degrees of freedom, and of the normal distribution. */
@@ -46,7 +46,8 @@ function around(values: readonly number[]): Interval {
  */
 function unseenTimeouts(trials: readonly Metrics[]): { seconds: number; share: number } {
   const of = (name: string): number => mean(trials.map((metrics) => Number(metrics[name])));
-  const loss = of('packetLoss') || of('packetsLost') / of('senderPackets') || 0;
+  // A handshake is over before its flow fills a queue. Only the lab can tell which losses those were.
+  const loss = of('packetLoss') || Math.max(0, of('packetsLost') / of('senderPackets') - (of('lossRate') || 0)) || 0;
   // Either of two flights may be lost. What is more common than 1 in n + 1 is likely to have been seen.
   const seconds = HANDSHAKE_TIMEOUT_S * Math.min(2 * loss, 1 / (trials.length + 1));
   return { seconds, share: seconds / (of('seconds') + HANDSHAKE_TIMEOUT_S) || 0 };
@@ -62,7 +63,8 @@ export function intervalOfMean(
   let [low, high] = around(values);
   if (name === 'goodputMbps' || name === 'utilisation') low *= 1 - unseenTimeouts(trials).share;
   if (name === 'seconds') high += unseenTimeouts(trials).seconds;
-  return [tidy(Math.max(0, low)), tidy(Math.min(FRACTIONS.has(name) ? 1 : Infinity, high))];
+  if (FRACTIONS.has(name) && mean(values) <= 1) high = Math.min(1, high);
+  return [tidy(Math.max(0, low)), tidy(high)];
 }
 
 /** One mean over another. */

@@ -1,5 +1,6 @@
 /** A scenario that approximates a measured path: estimated from the rows, and then adjusted until it gives their goodputs. */
 import { writeFile } from 'node:fs/promises';
+import { setImmediate } from 'node:timers/promises';
 import { TransferError } from '../../io/src/index.js';
 import {
   planComparison,
@@ -11,7 +12,7 @@ import {
   type TrialResult,
 } from '../../lab/src/index.js';
 import { writing } from './outputs.js';
-import { runVirtually } from './virtual.js';
+import { runVirtualTrial } from './virtual.js';
 
 /** The share of a link's rate that is left for the body. */
 const BODY_SHARE = 0.955;
@@ -20,7 +21,7 @@ const MAX_QUEUE_BYTES = 2 ** 30;
 const MAX_LOSS = 0.5;
 const MAX_TRIALS = 8;
 /** The search ends when every goodput is this close, or when it has made this many runs or simulated this much. */
-const CLOSE_ENOUGH = 0.04;
+const CLOSE_ENOUGH = 0.05;
 const MAX_RUNS = 30;
 const MAX_SIMULATED_BYTES = 2 ** 31;
 const POOR_FIT = 0.2;
@@ -84,10 +85,12 @@ async function errorsOf(
 ): Promise<number[]> {
   const plan = planComparison(options);
   const results = new Map<Trial, TrialResult>();
-  await runVirtually(plan, { options, detailed: false, qlog: undefined }, (trial, result) => {
+  // On this thread, since new workers for each run would spend longer warming up than working.
+  for (const trial of plan.rows.flat()) {
+    await setImmediate();
     if (signal?.aborted) throw new TransferError('ERR_ABORTED', 'the comparison was aborted', { cause: signal.reason });
-    results.set(trial, result);
-  });
+    results.set(trial, runVirtualTrial(trial, undefined));
+  }
   return summarise(plan, results, 'virtual').rows.flatMap(({ means }, i) => {
     const wanted = measured[i]?.means.goodputMbps;
     return wanted ? Math.log((means.goodputMbps ?? 0) / wanted) : [];

@@ -131,7 +131,7 @@ export function historySection(all: readonly Entry[], gallery: Gallery): Markup 
   return section(
     'Window, RTT and losses over time',
     [
-      'The first trial of each row. Throughput is what each flow delivers in order. The strips mark when the sender found a packet lost, with totals on the right: on the near link, on the far link, or unplaced, when no sidekick said where. Throughputs, windows and RTTs share their vertical scales, and each panel has its own time axis.',
+      'The first trial of each row. Throughput is what each flow delivers in order, smoothed over up to half a second. The strips mark when the sender found a packet lost, with totals on the right: on the near link, on the far link, or unplaced, when no sidekick said where. Throughputs, windows and RTTs share their vertical scales, and each panel has its own time axis.',
       entries.some(({ row }) => row.variant === 'split') && ' For split, this is the near connection.',
     ],
     byCondition(entries, (group) => histories(group, tagOf(group[0], entries), gallery)),

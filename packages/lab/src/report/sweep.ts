@@ -157,7 +157,7 @@ function heatMaps(entries: readonly Entry[], fields: [string, string], condition
       color: Plot.ScaleOptions,
       format = fixed(2),
     ): Figure[] => {
-      const caption = [`${title} of ${name}`, condition].filter(Boolean).join(', ');
+      const caption = [`${name}: ${title}`, condition].filter(Boolean).join(', ');
       const draw = heatMap(caption, cells, fields, color, format);
       return cells.length > 0
         ? [{ name: `heat ${kind} ${name} ${condition}`, title: caption, heading: caption, draw }]

@@ -15,7 +15,13 @@ interface Column {
 
 function figure(value: unknown, range: readonly number[] | undefined, format: (value: number) => string): Markup {
   if (typeof value !== 'number' || !Number.isFinite(value)) return html`<td>–</td>`;
-  return html`<td>${format(value)}${range && html`<small>${range.map((end) => format(end)).join('–')}</small>`}</td>`;
+  return html`<td>${format(value)}${
+    range &&
+    html`<small>${range
+      .map((end) => format(end))
+      .join('–')
+      .replace('%–', '–')}</small>`
+  }</td>`;
 }
 
 const meanOf = (metric: string): Column => ({

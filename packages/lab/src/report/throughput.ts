@@ -1,6 +1,8 @@
 /** Each flow's throughput over time. */
 import type * as Plot from '@observablehq/plot';
 import { eachFlow } from '../competitors.js';
+import { mean } from '../statistics.js';
+import type { Throughput } from '../trial.js';
 import { bottomAxis, chart, fromZero, leftAxis, line } from './chart.js';
 import type { Figure } from './gallery.js';
 import type { Entry } from './results.js';
@@ -9,6 +11,7 @@ import { type Series, seriesFor } from './series.js';
 const TITLE = 'Throughput (Mbit/s)';
 /** Further flows are drawn in the look of their kind. */
 const MAX_TOLD_APART = 6;
+const SMOOTHING_MS = 500;
 const SYMBOLS_ON_A_LINE = 6;
 
 /** One for each flow, with the variant's own first. */
@@ -28,11 +31,21 @@ function seriesOfFlows({ series, scenario: { competitors } }: Entry): Series[] {
   return [series, ...names.map((name) => ({ ...series, ...looks[distinct.indexOf(name) % looks.length], name }))];
 }
 
+/** Bytes are delivered in order, and so in a rush when a loss is repaired. */
+function smoothed(readings: readonly Throughput[]): Throughput[] {
+  const reachMs = Math.min(SMOOTHING_MS, (readings.at(-1)?.timeMs ?? 0) / 10) / 2;
+  return readings.map(({ timeMs, mbps }) => {
+    const near = readings.filter((other) => Math.abs(other.timeMs - timeMs) <= reachMs);
+    return { timeMs, mbps: mbps.map((_, flow) => mean(near.map((other) => other.mbps[flow] ?? 0))) };
+  });
+}
+
 /** For rows that share a path and its conditions, and so a vertical scale. */
 export function throughputFigures(entries: readonly Entry[], tag: string): Figure[] {
-  const rates = entries.flatMap(({ detail }) => detail?.throughput?.flatMap(({ mbps }) => mbps) ?? []);
-  return entries.flatMap((entry): Figure[] => {
-    const readings = entry.detail?.throughput ?? [];
+  const all = entries.map(({ detail }) => smoothed(detail?.throughput ?? []));
+  const rates = all.flat().flatMap(({ mbps }) => mbps);
+  return entries.flatMap((entry, index): Figure[] => {
+    const readings = all[index] ?? [];
     if (readings.length < 2) return [];
     const flows = seriesOfFlows(entry);
     const title = `Each flow’s throughput with ${entry.series.name}`;
