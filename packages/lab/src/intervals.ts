@@ -7,7 +7,9 @@ type Metrics = Readonly<Record<string, unknown>>;
 /** These stay under 1, but for the use of a policer's first burst. No metric is ever negative. */
 const FRACTIONS = new Set(['utilisation', 'share', 'jainIndex', 'lossRate', 'packetLoss']);
 /** RFC 9002 §6.2.2: the probe timeout before any RTT is known. */
-const HANDSHAKE_TIMEOUT_S = 1;
+const TIMEOUT_S = 1;
+/** Those whose loss only a timeout finds: two flights of the handshake, the last packet, and the answer. */
+const EXPOSED_PACKETS = 4;
 /** The 97.5th percentile of Student's t, for 1 to 4 degrees of freedom, and of the normal distribution. */
 const T_FEW = [12.7062, 4.30265, 3.18245, 2.77645];
 const Z = 1.959964;
@@ -25,44 +27,36 @@ function criticalT(freedom: number): number {
 }
 
 /**
- * Student's interval of the mean of two values or more. Goodput under loss is skewed, so each end is the further of
- * Student's own and the one that Hall's cubic transformation gives for the values' skewness.
+ * Student's interval of the mean of two values or more. Goodput under loss is skewed, so the end on the side of the
+ * longer tail moves out by the first term of the Cornish-Fisher expansion. The other end stays.
  */
 function around(values: readonly number[]): Interval {
   const [centre, n] = [mean(values), values.length];
   const moment = (power: number): number => sum(values.map((value) => (value - centre) ** power));
   const deviation = Math.sqrt(moment(2) / (n - 1));
-  const skewness = (n * moment(3)) / ((n - 1) * (n - 2) * deviation ** 3);
-  const a = skewness / (6 * Math.sqrt(n));
-  const isSkewed = Number.isFinite(a) && Math.abs(a) > 1e-6;
-  const corrected = (t: number): number => (isSkewed ? (Math.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) : t);
+  const skewness = n > 2 && deviation > 0 ? (n * moment(3)) / ((n - 1) * (n - 2) * deviation ** 3) : 0;
   const [t, error] = [criticalT(n - 1), deviation / Math.sqrt(n)];
-  return [centre - error * Math.max(t, corrected(t)), centre + error * Math.max(t, -corrected(-t))];
+  const shift = (skewness * (1 + 2 * t ** 2)) / (6 * Math.sqrt(n));
+  return [centre - error * (t + Math.max(0, -shift)), centre + error * (t + Math.max(0, shift))];
 }
 
 /**
- * A lost handshake packet costs a transfer a timeout, and is too rare for a few trials to show. This is how much longer
- * the mean transfer may be for that, in seconds and as a share of its goodput.
+ * Some losses cost a transfer a timeout, and are too rare for a few trials to show. This is how much longer the mean
+ * transfer may be for one that all of them missed, in seconds and as a share of its goodput. `loss` is the path's random loss.
  */
-function unseenTimeouts(trials: readonly Metrics[]): { seconds: number; share: number } {
-  const of = (name: string): number => mean(trials.map((metrics) => Number(metrics[name])));
-  // A handshake is over before its flow fills a queue. Only the lab can tell which losses those were.
-  const loss = of('packetLoss') || Math.max(0, of('packetsLost') / of('senderPackets') - (of('lossRate') || 0)) || 0;
-  // Either of two flights may be lost. What is more common than 1 in n + 1 is likely to have been seen.
-  const seconds = HANDSHAKE_TIMEOUT_S * Math.min(2 * loss, 1 / (trials.length + 1));
-  return { seconds, share: seconds / (of('seconds') + HANDSHAKE_TIMEOUT_S) || 0 };
+function unseenTimeouts(trials: readonly Metrics[], loss: number): { seconds: number; share: number } {
+  const chance = Math.min(1, EXPOSED_PACKETS * loss);
+  const seconds = TIMEOUT_S * chance * (1 - chance) ** trials.length;
+  return { seconds, share: seconds / (mean(trials.map((trial) => Number(trial.seconds))) + TIMEOUT_S) || 0 };
 }
 
-/** Of the mean of a metric. One value says nothing of the noise. */
-export function intervalOfMean(
-  name: string,
-  values: readonly number[],
-  trials: readonly Metrics[],
-): Interval | undefined {
+/** Of the mean of a metric. One trial says nothing of the noise. */
+export function intervalOfMean(name: string, trials: readonly Metrics[], loss: number): Interval | undefined {
+  const values = trials.map((trial) => trial[name]).filter((value) => typeof value === 'number');
   if (values.length < 2) return undefined;
   let [low, high] = around(values);
-  if (name === 'goodputMbps' || name === 'utilisation') low *= 1 - unseenTimeouts(trials).share;
-  if (name === 'seconds') high += unseenTimeouts(trials).seconds;
+  if (name === 'goodputMbps' || name === 'utilisation') low *= 1 - unseenTimeouts(trials, loss).share;
+  if (name === 'seconds') high += unseenTimeouts(trials, loss).seconds;
   if (FRACTIONS.has(name) && mean(values) <= 1) high = Math.min(1, high);
   return [tidy(Math.max(0, low)), tidy(high)];
 }
@@ -74,7 +68,11 @@ export interface Ratio {
 }
 
 /** The trials at one index met the same luck. The interval is the delta method's, on the ratio's logarithm. */
-export function ratioOfGoodputs(trials: readonly Metrics[], baselines: readonly Metrics[]): Ratio | undefined {
+export function ratioOfGoodputs(
+  trials: readonly Metrics[],
+  baselines: readonly Metrics[],
+  loss: number,
+): Ratio | undefined {
   const goodputs = (all: readonly Metrics[]): number[] => all.map(({ goodputMbps }) => Number(goodputMbps));
   const [ours, theirs] = [goodputs(trials), goodputs(baselines)];
   const [top, bottom] = [mean(ours), mean(theirs)];
@@ -82,6 +80,6 @@ export function ratioOfGoodputs(trials: readonly Metrics[], baselines: readonly 
   if (!Number.isFinite(ratio)) return undefined;
   if (ours.length < 2 || ratio === 0) return { ratio: tidy(ratio) };
   const [low, high] = around(ours.map((value, i) => value / top - (theirs[i] ?? 0) / bottom));
-  const [least, most] = [1 - unseenTimeouts(trials).share, 1 / (1 - unseenTimeouts(baselines).share)];
+  const [least, most] = [1 - unseenTimeouts(trials, loss).share, 1 / (1 - unseenTimeouts(baselines, loss).share)];
   return { ratio: tidy(ratio), interval: [tidy(ratio * Math.exp(low) * least), tidy(ratio * Math.exp(high) * most)] };
 }

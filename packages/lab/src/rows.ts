@@ -1,7 +1,7 @@
 /** From the results of a plan's trials to rows. */
 import { intervalOfMean, type Ratio, ratioOfGoodputs } from './intervals.js';
 import { isBaseline, type Plan, type Trials } from './plan.js';
-import { slowestLink } from './scenario.js';
+import { randomLossOf, type Scenario, slowestLink } from './scenario.js';
 import { mean, quantile, tidy } from './statistics.js';
 import { type Check, judge } from './suite/criteria.js';
 import { BASELINES, CUBIC } from './suite/references.js';
@@ -64,7 +64,7 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
   const rows = all.flatMap(({ scenario, variant, row }): Row[] => {
     const { criteria, reference, sweep } = scenario;
     if (reference) return [];
-    const vsCubic = goodputRatio(row, cubics.get(scenario));
+    const vsCubic = goodputRatio(row, cubics.get(scenario), scenario);
     // Later fields go after the earlier ones, and the longest goes last.
     const finish = (checks?: Check[]): Row[] => {
       const { intervals, runs, ...summary } = row;
@@ -99,12 +99,13 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
 }
 
 /** Pairs the trials by their seeds. */
-export function goodputRatio(row: Row, baseline: Row | undefined): Ratio | undefined {
+export function goodputRatio(row: Row, baseline: Row | undefined, scenario: Scenario): Ratio | undefined {
   const theirs = new Map(baseline?.runs.map((run) => [run.seed, run]));
   const paired = row.runs.filter(({ seed }) => theirs.has(seed));
   const ratio = ratioOfGoodputs(
     paired,
     paired.flatMap(({ seed }) => theirs.get(seed) ?? []),
+    randomLossOf(scenario),
   );
   return ratio && row === baseline ? { ratio: 1 } : ratio;
 }
@@ -141,7 +142,7 @@ function rowOf(trials: Trials, results: ReadonlyMap<Trial, TrialResult>): Row {
     trials: trials.length,
     failures: outcomes.flatMap((outcome) => ('failure' in outcome ? [outcome.failure] : [])),
     ...findingsOf(runs),
-    intervals: each((values, name) => intervalOfMean(name, values, measured)),
+    intervals: each((_, name) => intervalOfMean(name, measured, randomLossOf(scenario))),
     runs,
   };
 }

@@ -3,6 +3,7 @@ import { type Competitor, ONE_CUBIC } from './competitors.js';
 import { capacityOf } from './network/capacity.js';
 import { type LinkSpec, PLAIN_LINK } from './network/link.js';
 import type { Pause } from './pauses.js';
+import { sum } from './statistics.js';
 import type { Criterion } from './suite/criteria.js';
 import type { SweepPoint } from './sweep.js';
 
@@ -149,6 +150,14 @@ export function slowestLink(links: Pick<Scenario, 'near' | 'stretch' | 'far'>): 
   const beyond = Math.min(links.stretch ? meanCapacity(links.stretch) : Infinity, far);
   if (near < beyond) return 'near';
   return beyond < far ? 'stretch' : 'far';
+}
+
+/** Over the whole path at the start, as the mean of its two directions. */
+export function randomLossOf({ near, stretch, far }: Scenario): number {
+  const losses = [near, stretch, far].flatMap((link) =>
+    link ? [link.up?.loss ?? link.loss, link.down?.loss ?? link.loss] : [],
+  );
+  return sum(losses) / 2;
 }
 
 /** An hour takes in the whole of a trace, which repeats. */

@@ -19,7 +19,7 @@ const BODY_SHARE = 0.955;
 const MIN_QUEUE_BYTES = 6000;
 const MAX_QUEUE_BYTES = 2 ** 30;
 const MAX_LOSS = 0.5;
-const MAX_TRIALS = 8;
+const MAX_TRIALS = 12;
 /** The search ends when every goodput is this close, or when it has made this many runs or simulated this much. */
 const CLOSE_ENOUGH = 0.05;
 const MAX_RUNS = 30;
@@ -77,12 +77,14 @@ export function optionsFor(path: Path) {
   return { size: path.size, near, far, proxyStopsAtMs: path.hasProxy ? undefined : 0 };
 }
 
-/** The logarithm of each variant's simulated goodput over its measured one. */
+/** For each variant, the logarithm of what was simulated over what was measured. */
+type Errors = Record<'goodputs' | 'rtts', number[]>;
+
 async function errorsOf(
   options: SimulateOptions,
   measured: readonly Row[],
   signal: AbortSignal | undefined,
-): Promise<number[]> {
+): Promise<Errors> {
   const plan = planComparison(options);
   const results = new Map<Trial, TrialResult>();
   // On this thread, since new workers for each run would spend longer warming up than working.
@@ -91,17 +93,21 @@ async function errorsOf(
     if (signal?.aborted) throw new TransferError('ERR_ABORTED', 'the comparison was aborted', { cause: signal.reason });
     results.set(trial, runVirtualTrial(trial, undefined));
   }
-  return summarise(plan, results, 'virtual').rows.flatMap(({ means }, i) => {
-    const wanted = measured[i]?.means.goodputMbps;
-    return wanted ? Math.log((means.goodputMbps ?? 0) / wanted) : [];
-  });
+  const { rows } = summarise(plan, results, 'virtual');
+  const of = (metric: string): number[] =>
+    rows.flatMap(({ means }, i) => {
+      const wanted = measured[i]?.means[metric];
+      return wanted ? Math.log((means[metric] ?? 0) / wanted) : [];
+    });
+  // Without the RTTs, a queue of any size could stand in for some other error.
+  return { goodputs: of('goodputMbps'), rtts: of('rttP50Ms') };
 }
 
 /** A compass search. Returns the best path that it found, and by what fraction its worst goodput is out. */
-async function search(start: Path, runs: number, evaluate: (path: Path) => Promise<number[]>): Promise<[Path, number]> {
+async function search(start: Path, runs: number, evaluate: (path: Path) => Promise<Errors>): Promise<[Path, number]> {
   let best = { path: start, errors: await evaluate(start) };
-  const cost = (errors: number[]): number => sum(errors.map((error) => error ** 2));
-  const worst = (): number => Math.max(...best.errors.map((error) => Math.abs(Math.expm1(error))));
+  const cost = ({ goodputs, rtts }: Errors): number => sum([...goodputs, ...rtts].map((error) => error ** 2));
+  const worst = (): number => Math.max(...best.errors.goodputs.map((error) => Math.abs(Math.expm1(error))));
   let left = runs - 1;
   const improves = async (path: Path): Promise<boolean> => {
     if (left-- <= 0 || worst() < CLOSE_ENOUGH) return false;
@@ -139,7 +145,8 @@ export async function saveFitted(
     base === 'download'
       ? rows.map((row) => ('proxyFound' in row ? 'cubic+sidekick' : 'cubic'))
       : (options.variants ?? []);
-  const trials = Math.min(options.trials ?? 1, MAX_TRIALS);
+  // More than were measured, or the fit would be to the luck of a few seeds.
+  const trials = Math.min(2 * (options.trials ?? 1), MAX_TRIALS);
   const start = estimatePath(rows);
   const runs = Math.min(MAX_RUNS, MAX_SIMULATED_BYTES / (start.size * trials * rows.length));
   const [path, error] = await search(start, runs, (each) =>

@@ -103,14 +103,14 @@ export async function measureUrl(
     if (notice) onNotice(notice);
   }
 
-  // A row's near loss and bottleneck are those of the path that it is estimated to have crossed.
-  const measured = summarise(plan, tally.results, 'url');
-  const estimate = estimatePath(measured.rows);
-  const { scenario } = planComparison({ ...options, ...optionsFor(estimate) });
-  const rows = measured.rows.map((row) => ({ ...row, nearLoss: scenario.near.loss, bottleneck: estimate.bottleneck }));
+  // The rows are then made again, as of the path that they are estimated to have crossed.
+  const { rows } = summarise(plan, tally.results, 'url');
+  const estimated = planComparison({ ...options, ...optionsFor(estimatePath(rows)) });
+  const outcomes = plan.rows.flat().flatMap((trial) => tally.results.get(trial) ?? []);
+  const byTrial = new Map(estimated.rows.flat().map((trial, i) => [trial, outcomes[i] ?? { failure: 'not run' }]));
   const results = {
-    plan: { ...plan, scenario },
-    comparison: { ...measured, rows },
+    plan: estimated,
+    comparison: summarise(estimated, byTrial, 'url'),
     details: detailsOf(plan, tally.results),
   };
   return {

@@ -19,7 +19,7 @@ export function adviceOn(results: Results): string {
   }
   // The best is held against cubic, and cubic against the next best.
   const other = ranked.find((entry) => entry !== best && isBaseline(entry.variant)) ?? second;
-  const { ratio = 1, interval } = goodputRatio(best.row, other?.row) ?? {};
+  const { ratio = 1, interval } = goodputRatio(best.row, other?.row, best.scenario) ?? {};
   const isClear = interval !== undefined && interval[0] > 1;
   const gain = `${variant} is ${fixed(2)(ratio)} times as fast as ${other?.row.variant} here (${interval?.map(fixed(2)).join(' to ')})`;
   if (limitedBy === 'server-window') {
