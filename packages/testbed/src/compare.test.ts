@@ -29,3 +29,8 @@ test.each<[unknown, string]>([
   await expect(comparing).rejects.toThrow(LabError);
   await expect(comparing).rejects.toMatchObject({ code: 'ERR_LAB', message });
 });
+
+test('a signal stops a comparison in virtual time too', async () => {
+  const options = { variants: [{ name: 'mine', controller: cubic }], size: 1000, signal: AbortSignal.abort() };
+  await expect(compare(options)).rejects.toMatchObject({ code: 'ERR_ABORTED' });
+});

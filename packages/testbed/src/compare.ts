@@ -75,7 +75,7 @@ export async function runComparison(given: CompareOptions): Promise<ComparisonRu
 async function begin(options: CompareOptions, plan: Plan): Promise<Tally> {
   await checkOutputs(options, plan);
   if (options.qlog !== undefined) qlogFolder(options.qlog);
-  return new Tally(plan, options.onProgress);
+  return new Tally(plan, options.signal, options.onProgress);
 }
 
 async function runOnUrl(given: CompareOptions): Promise<ComparisonRun> {

@@ -1,17 +1,9 @@
 /** A scenario that approximates a measured path: estimated from the rows, and then adjusted until it gives their goodputs. */
 import { writeFile } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
-import { TransferError } from '../../io/src/index.js';
-import {
-  planComparison,
-  type Row,
-  type SimulateOptions,
-  sum,
-  summarise,
-  type Trial,
-  type TrialResult,
-} from '../../lab/src/index.js';
+import { planComparison, type Row, type SimulateOptions, sum, summarise } from '../../lab/src/index.js';
 import { writing } from './outputs.js';
+import { Tally } from './tally.js';
 import { runVirtualTrial } from './virtual.js';
 
 /** The share of a link's rate that is left for the body. */
@@ -86,12 +78,11 @@ async function errorsOf(
   signal: AbortSignal | undefined,
 ): Promise<Errors> {
   const plan = planComparison(options);
-  const results = new Map<Trial, TrialResult>();
+  const { results, record } = new Tally(plan, signal);
   // On this thread, since new workers for each run would spend longer warming up than working.
   for (const trial of plan.rows.flat()) {
     await setImmediate();
-    if (signal?.aborted) throw new TransferError('ERR_ABORTED', 'the comparison was aborted', { cause: signal.reason });
-    results.set(trial, runVirtualTrial(trial, undefined));
+    record(trial, runVirtualTrial(trial, undefined));
   }
   const { rows } = summarise(plan, results, 'virtual');
   const of = (metric: string): number[] =>
@@ -162,20 +153,16 @@ export async function saveFitted(
   // A file cannot load a controller of the user's.
   const names = variants.filter((variant) => typeof variant === 'string');
   const scenario = {
-    ...{
-      version: 1,
-      name: `like ${name}`,
-      base,
-      variants: names.length > 0 ? [...new Set(names)] : undefined,
-      size: `${size}B`,
-      trials,
-    },
-    ...{
-      near: written(near),
-      far: written(far),
-      proxyStops: path.hasProxy ? undefined : '0s',
-      quack: typeof quack === 'string' ? quack : undefined,
-    },
+    version: 1,
+    name: `like ${name}`,
+    base,
+    variants: names.length > 0 ? [...new Set(names)] : undefined,
+    size: `${size}B`,
+    trials,
+    near: written(near),
+    far: written(far),
+    proxyStops: path.hasProxy ? undefined : '0s',
+    quack: typeof quack === 'string' ? quack : undefined,
   };
   await writing('saveScenario', file, () => writeFile(file, `${JSON.stringify(scenario, null, 2)}\n`));
   const message = `wrote ${file}, whose mean goodputs are within ${Math.ceil(100 * error)}% of those measured`;

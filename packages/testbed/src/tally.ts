@@ -1,3 +1,4 @@
+import { TransferError } from '../../io/src/index.js';
 import type { Plan, Trial, TrialResult } from '../../lab/src/index.js';
 
 export interface CompareProgress {
@@ -17,15 +18,20 @@ export interface CompareProgress {
 /** Keeps the results of a plan's trials, and tells of its progress. */
 export class Tally {
   readonly results = new Map<Trial, TrialResult>();
+  readonly #signal: AbortSignal | undefined;
   readonly #tell: (current?: CompareProgress['current']) => void;
 
-  constructor({ rows }: Plan, onProgress: ((progress: CompareProgress) => void) | undefined) {
+  constructor({ rows }: Plan, signal?: AbortSignal, onProgress?: (progress: CompareProgress) => void) {
+    this.#signal = signal;
     const total = rows.flat().length;
     this.#tell = (current) => onProgress?.({ done: this.results.size, total, current });
     this.#tell();
   }
 
+  /** @throws TransferError once the signal has aborted, which ends the run. */
   readonly record = (trial: Trial, result: TrialResult): void => {
+    const { aborted, reason: cause } = this.#signal ?? {};
+    if (aborted) throw new TransferError('ERR_ABORTED', 'the comparison was aborted', { cause });
     this.results.set(trial, result);
     this.#tell();
   };

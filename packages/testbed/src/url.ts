@@ -35,7 +35,7 @@ export interface UrlOptions extends CertificateOptions, Pick<ClientOptions, 'via
   /** Fetches the first `size` bytes of `url` in place of uploading. */
   download?: boolean | undefined;
   headers?: OutgoingHeaders | undefined;
-  /** Stops the run, which still removes its file from the server. */
+  /** Stops the run. With `url`, it still removes its file from the server. */
   signal?: AbortSignal | undefined;
   /** Told what will be sent, and what became of it. Without it, the warnings are the process's. */
   onNotice?: ((notice: { readonly message: string; readonly warning: boolean }) => void) | undefined;
