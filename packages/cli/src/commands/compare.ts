@@ -87,7 +87,7 @@ export function define(command: Command): void {
     .option('--json', 'print every metric as JSON, in place of the table')
     .option(
       '--report <FILE.html>',
-      "also write the plots and the table as one self-contained page; FILE.svg gets the goodput plot alone, or a suite's scorecard",
+      "also write the plots and the table as one self-contained page; FILE.svg gets the main plot alone",
     )
     .option('--plots <DIR>', "also write each of the report's plots as an SVG file")
     .option('--csv <FILE>', "also write a line for each row, under the JSON's names")
