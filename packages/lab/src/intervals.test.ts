@@ -49,7 +49,7 @@ test.each<[string, Draw]>([
       return { goodputMbps: 2.4 / seconds, seconds };
     },
   ],
-])('goodputs that are %s are covered 90%% to 99.5%% of the time', (_, draw) => {
+])('goodputs that are %s are covered at least nine times in ten, and not always', (_, draw) => {
   const { fraction } = new SeededRandom(1);
   const sets = Array.from({ length: 2000 }, () => Array.from({ length: 5 }, () => draw(fraction)));
   const longRun = mean(sets.flat().map(({ goodputMbps }) => goodputMbps));
