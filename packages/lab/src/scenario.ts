@@ -2,7 +2,10 @@ import type { SidekickSettings } from '../../sidekick/src/index.js';
 import { type Competitor, ONE_CUBIC } from './competitors.js';
 import { capacityOf } from './network/capacity.js';
 import { type LinkSpec, PLAIN_LINK } from './network/link.js';
+import type { Pause } from './pauses.js';
+import { sum } from './statistics.js';
 import type { Criterion } from './suite/criteria.js';
+import type { SweepPoint } from './sweep.js';
 
 /**
  * - `upload`: one file, timed from the first handshake packet to the response.
@@ -45,6 +48,10 @@ export interface Scenario {
   readonly proxyStopsAtMs?: number | undefined;
   /** For a suite's upload that is a repeat: the links on which it last ran, alone. */
   readonly earlier?: Pick<Scenario, 'near' | 'far'> | undefined;
+  /** Of the variant's own flow. */
+  readonly pauses?: readonly Pause[] | undefined;
+  /** Its place in a sweep. */
+  readonly sweep?: SweepPoint | undefined;
   /** What a suite asks of each variant here. */
   readonly criteria?: readonly Criterion[] | undefined;
   /** A run that makes no row, and that others are judged against. A `spared` path has lost its random loss. */
@@ -145,6 +152,14 @@ export function slowestLink(links: Pick<Scenario, 'near' | 'stretch' | 'far'>): 
   const beyond = Math.min(links.stretch ? meanCapacity(links.stretch) : Infinity, far);
   if (near < beyond) return 'near';
   return beyond < far ? 'stretch' : 'far';
+}
+
+/** Over the whole path at the start, as the mean of its two directions. */
+export function randomLossOf({ near, stretch, far }: Scenario): number {
+  const losses = [near, stretch, far].flatMap((link) =>
+    link ? [link.up?.loss ?? link.loss, link.down?.loss ?? link.loss] : [],
+  );
+  return sum(losses) / 2;
 }
 
 /** An hour takes in the whole of a trace, which repeats. */

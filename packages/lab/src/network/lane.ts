@@ -13,10 +13,15 @@ export class Lane<Item> {
   /** A time and a turn for each item behind the first. */
   readonly #waiting = new NumberQueue();
   #lastTime = -Infinity;
+  #overtaking = 0;
 
   constructor(clock: Clock, exit: (item: Item) => void) {
     this.#clock = clock;
     this.#exit = exit;
+  }
+
+  get length(): number {
+    return this.#items.length + this.#overtaking;
   }
 
   readonly add = (time: number, item: Item): void => {
@@ -35,7 +40,11 @@ export class Lane<Item> {
   };
 
   #overtake(time: number, item: Item): void {
-    this.#clock.at(time, () => this.#exit(item));
+    this.#overtaking++;
+    this.#clock.at(time, () => {
+      this.#overtaking--;
+      this.#exit(item);
+    });
   }
 
   readonly #release = (): void => {

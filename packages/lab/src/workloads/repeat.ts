@@ -39,7 +39,7 @@ export function runRepeat(
   const { seconds, packetsLost, recoverySeconds } = cold.metrics;
   const ofCold = { coldSeconds: seconds, coldPacketsLost: packetsLost };
   const metrics = { ...warm.metrics, ...ofCold, ...(recoverySeconds && { coldRecoverySeconds: recoverySeconds }) };
-  return { metrics, detail: { samples: warm.testbed.samples } };
+  return { metrics, detail: warm.testbed.detail };
 }
 
 function run(trial: Trial, facilities: Facilities, hints?: ConnectOptions['hints']): Run | undefined {
@@ -57,7 +57,7 @@ function run(trial: Trial, facilities: Facilities, hints?: ConnectOptions['hints
   const start = others.length && SETTLING_MS + 1000 * testbed.random.fork('starts').fraction();
   const usual = others.length && -deliveredBy(start - SPAN_MS) + deliveredBy(start);
 
-  const transfer = testbed.newTransfer(scenario.size);
+  const transfer = testbed.newTransfer({ variant }, scenario.size);
   const ends = { alpn: H3, client: transfer.client, server: transfer.server };
   const { connection } = testbed.startFlow({ variant, hints, ...ends }).driver;
   clock.run(start + GIVE_UP_MS, () => transfer.done);
