@@ -27,8 +27,8 @@ import { type Payload, randomChunks, writableTo } from './payload.js';
 const ANY_PORT = '127.0.0.1:0';
 
 /** Whether it has one flow, of a kind that runs on sockets. */
-export function runsLive({ workload, competitors, stretch, pauses }: Scenario): boolean {
-  if (pauses?.length) return false;
+export function runsLive({ workload, competitors, stretch, pauses, earlier }: Scenario): boolean {
+  if (pauses?.length || earlier) return false;
   return workload === 'upload' || (workload === 'fairness' && competitors.length === 0 && !stretch);
 }
 
@@ -36,7 +36,7 @@ export function runsLive({ workload, competitors, stretch, pauses }: Scenario): 
 export function checkLive({ scenario, variant }: Trial): void {
   if (!runsLive(scenario)) {
     throw new LabError(
-      `only an upload with no competitors runs live, or such a download, and with no pause; run ${scenario.name} in virtual time`,
+      `only an upload with no competitors runs live, or such a download, and with no pause or earlier run; run ${scenario.name} in virtual time`,
     );
   }
   checkRunsOnSockets(variant);
