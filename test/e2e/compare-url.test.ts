@@ -73,11 +73,34 @@ describe("compare on the user's server", () => {
     expect(methods()).toBe('HEAD PUT');
   });
 
+  it("deletes nothing under the user's name unless the server said that it stored ours", async () => {
+    const { url, methods } = await server((method) => (method === 'PUT' ? { status: 500 } : undefined));
+    const comparing = run(`${url}mine`);
+    await expect(comparing).rejects.toThrow('answered 500');
+    expect([methods(), comparing.notices[1]]).toEqual(['HEAD PUT', expect.stringMatching(/^may have left \S+\/mine /)]);
+    await expect(run(url)).rejects.toThrow('answered 500');
+    expect(methods()).toBe('HEAD PUT PUT DELETE');
+  });
+
+  it('shares no connection and no cache file between trials', async () => {
+    const ports = new Set<number>();
+    const { url } = await listen(async ({ remote, body }) => {
+      ports.add(remote.port);
+      await buffer(body);
+      return { status: 201 };
+    });
+    const dir = tempDir();
+    // An option of the client's that compare does not have.
+    await run(url, { variants: ['siftcubic'], ...{ cacheFile: join(dir, 'paths.json') } });
+    expect([ports.size, readdirSync(dir)]).toEqual([3, []]);
+  });
+
   it('counts no refusal as a result, and stops after three in a row', async () => {
     const { url, methods } = await server((method, count) =>
       method === 'PUT' && count > 1 ? { status: 507 } : undefined,
     );
-    const { rows, advice } = await run(url, { trials: 3 });
+    const { rows, advice } = await run(`${url}secret/`, { trials: 3 });
+    expect(JSON.stringify(rows)).not.toContain('secret');
     expect(rows.map(({ runs, failures }) => [runs.length, failures.length])).toEqual([
       [1, 2],
       [0, 3],
@@ -102,6 +125,23 @@ describe("compare on the user's server", () => {
     await expect(run(missing.url, options)).rejects.toThrow('answered 404');
   });
 
+  it('counts no download that is shorter than another, and says if all are short', async () => {
+    const { url } = await server((_, count) => ({ status: 200, body: Buffer.alloc(count === 1 ? 100 : 5000) }));
+    const comparing = run(url, { download: true, variants: ['cubic'] });
+    const [row] = (await comparing).rows;
+    expect([row?.runs.map(({ bytes }) => bytes), row?.failures, comparing.notices[1]]).toEqual([
+      [5000],
+      ['the server sent 100 B, and 5 kB in another trial'],
+      'the file has only 5 kB, so no trial fetched more',
+    ]);
+  });
+
+  it('downloads whatever condition the headers give', async () => {
+    const { url, seen } = await server(() => ({ status: 200, body: Buffer.alloc(20_000) }));
+    await run(url, { download: true, variants: ['cubic'], trials: 1, headers: { 'If-None-Match': '*' } });
+    expect(seen).toMatchObject([{ method: 'GET', condition: undefined }]);
+  });
+
   it('finds the proxy for the variant that looks, sees the path, and saves a scenario like it', async () => {
     const { url, port } = await server();
     const relay = await proxy({ listen: '127.0.0.1:0', upstream: `127.0.0.1:${port}` });
@@ -119,7 +159,7 @@ describe("compare on the user's server", () => {
       [
         'compare',
         '--url',
-        `${url}?secret`,
+        `${url}secret/?secret`,
         '--cc',
         'cubic,siftcubic',
         '--size',
@@ -129,8 +169,9 @@ describe("compare on the user's server", () => {
         ...flags,
         ...outputs,
       ],
-      { cwd },
+      { cwd, env: { XDG_CACHE_HOME: cwd } },
     );
+    expect(readdirSync(cwd)).toEqual(['page.html', 'path.json', 'rows.csv']);
     expect([code, String(stdout)]).toEqual([
       0,
       expect.stringMatching(/\ncubic .* - +\S+\nsiftcubic .* found +\S+\n\n[A-Z][^\n]+\.\n$/),

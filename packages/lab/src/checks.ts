@@ -24,7 +24,6 @@ export function checkFields<Fields extends object>(name: string, value: Fields, 
 }
 
 const TYPES = {
-  anything: () => true,
   'a string': (value: unknown) => typeof value === 'string',
   'a number': (value: unknown) => typeof value === 'number',
   'true or false': (value: unknown) => typeof value === 'boolean',

@@ -1,3 +1,4 @@
+import type { CertificateOptions } from '../../client/src/index.js';
 import { qlogFolder, warnOfUnknown } from '../../io/src/index.js';
 import {
   type Comparison,
@@ -15,7 +16,7 @@ import { checkLive, runLive, runsLive } from './live.js';
 import { checkOutputs, needsDetail, type OutputOptions, writeOutputs } from './outputs.js';
 import { filePayload, randomPayload } from './payload.js';
 import { type CompareProgress, Tally } from './tally.js';
-import { measureUrl, planForUrl, type UrlOptions } from './url.js';
+import { CONNECTION_OPTIONS, measureUrl, planForUrl, type UrlOptions } from './url.js';
 import { runVirtually } from './virtual.js';
 
 export interface CompareOptions extends SimulateOptions, OutputOptions, UrlOptions {
@@ -38,23 +39,13 @@ export interface ComparisonRun {
   save(command?: string): Promise<void>;
 }
 
-/** The client checks its own. */
-const URL_TYPES: OptionTypes<UrlOptions & Pick<OutputOptions, 'saveScenario'>> = {
-  ...{ url: 'a name or an object', download: 'true or false', saveScenario: 'a string', onNotice: 'a function' },
-  ...{ signal: 'an object', headers: 'anything', via: 'anything', quicVersion: 'anything', stallTimeoutMs: 'anything' },
-  ...{
-    ca: 'anything',
-    insecure: 'anything',
-    cert: 'anything',
-    key: 'anything',
-    passphrase: 'anything',
-    trustPlaces: 'anything',
-  },
-};
-
-const TYPES: OptionTypes<CompareOptions> = {
+const TYPES: OptionTypes<Omit<CompareOptions, keyof CertificateOptions | 'via' | 'headers'>> = {
   ...OPTION_TYPES,
-  ...URL_TYPES,
+  url: 'a name or an object',
+  download: 'true or false',
+  saveScenario: 'a string',
+  signal: 'an object',
+  onNotice: 'a function',
   live: 'true or false',
   file: 'a string',
   qlog: 'a string',
@@ -65,8 +56,8 @@ const TYPES: OptionTypes<CompareOptions> = {
 };
 
 export async function runComparison(given: CompareOptions): Promise<ComparisonRun> {
-  checkTypes(given, TYPES);
-  warnOfUnknown('compare', given, TYPES);
+  checkTypes<Pick<CompareOptions, keyof typeof TYPES>>(given, TYPES);
+  warnOfUnknown('compare', given, { ...TYPES, ...CONNECTION_OPTIONS, headers: true });
   if (given.file !== undefined && !given.live) throw new LabError('a file is uploaded only in a live run');
   return given.url === undefined ? runModelled(given) : runOnUrl(given);
 }

@@ -43,7 +43,11 @@ export function estimatePath(rows: readonly Row[]): Path {
     MAX_LOSS,
   );
   return {
-    ...{ size: Math.round(most('bytes')), rttMs, bitsPerSecond, queueBytes: (queueMs * bitsPerSecond) / 8000, loss },
+    size: Math.round(most('bytes')),
+    rttMs,
+    bitsPerSecond,
+    queueBytes: (queueMs * bitsPerSecond) / 8000,
+    loss,
     nearShareOfLoss: Math.min(1, (packetLoss * nearLosses) / packetsLost / loss || 0),
     nearShareOfRtt: nearMinRttMs / rttMs,
     bottleneck: nearMaxRttMs - nearMinRttMs > queueMs / 2 ? 'near' : 'far',
@@ -55,15 +59,12 @@ export function estimatePath(rows: readonly Row[]): Path {
 const rounded = (value: number): number => Number(value.toPrecision(3));
 
 export function optionsFor(path: Path) {
-  const link = (side: Path['bottleneck'], ofRtt: number, ofLoss: number) => {
-    const queueBytes = Math.min(Math.max(path.queueBytes, MIN_QUEUE_BYTES), MAX_QUEUE_BYTES);
-    return {
-      delayMs: Number(((ofRtt * path.rttMs) / 2).toFixed(2)),
-      loss: Number((ofLoss * Math.min(path.loss, MAX_LOSS)).toFixed(5)),
-      bitsPerSecond: side === path.bottleneck ? Math.ceil(rounded(path.bitsPerSecond)) : Infinity,
-      queueBytes: Math.min(rounded(queueBytes), MAX_QUEUE_BYTES),
-    };
-  };
+  const link = (side: Path['bottleneck'], ofRtt: number, ofLoss: number) => ({
+    delayMs: Number(((ofRtt * path.rttMs) / 2).toFixed(2)),
+    loss: Number((ofLoss * Math.min(path.loss, MAX_LOSS)).toFixed(5)),
+    bitsPerSecond: side === path.bottleneck ? Math.ceil(rounded(path.bitsPerSecond)) : Infinity,
+    queueBytes: Math.min(rounded(Math.max(path.queueBytes, MIN_QUEUE_BYTES)), MAX_QUEUE_BYTES),
+  });
   const ofRtt = Math.min(1, path.nearShareOfRtt);
   const [near, far] = [link('near', ofRtt, path.nearShareOfLoss), link('far', 1 - ofRtt, 1 - path.nearShareOfLoss)];
   return { size: path.size, near, far, proxyStopsAtMs: path.hasProxy ? undefined : 0 };

@@ -64,6 +64,10 @@ export class RemoteFile {
   async remove(): Promise<{ message: string; warning: boolean } | undefined> {
     if (this.#state === 'absent') return undefined;
     const name = publicName(this.url);
+    // HEAD may have hidden a file of the user's, and the refusal to replace it may never have come.
+    if (this.#state === 'unknown' && !this.#isOurName) {
+      return { message: `may have left ${name} on the server, as its upload was not confirmed`, warning: true };
+    }
     const answer = await this.#ask('DELETE', AbortSignal.timeout(REMOVAL_MS)).catch(describe);
     if (typeof answer === 'number' && answer < 300) return { message: `removed ${name}`, warning: false };
     const why = typeof answer === 'number' ? `DELETE got ${answer}` : `DELETE failed: ${answer}`;

@@ -11,7 +11,7 @@ import {
   type TrialResult,
 } from '../../lab/src/index.js';
 import { randomChunks, writableTo } from './payload.js';
-import { publicName, type RemoteFile } from './remote-file.js';
+import type { RemoteFile } from './remote-file.js';
 
 /** The path's rate is taken to be the throughput that is exceeded for only a tenth of the time. */
 const PEAK_QUANTILE = 0.9;
@@ -31,10 +31,8 @@ export async function runUrlTrial(
   target: Target,
   onProgress: (progress: Progress) => void,
 ): Promise<TrialResult> {
-  const {
-    scenario: { size },
-    variant,
-  } = trial;
+  const { variant } = trial;
+  const { size } = trial.scenario;
   const { file, signal } = target;
   const client = new Client({
     ...target.client,
@@ -59,7 +57,7 @@ export async function runUrlTrial(
       : downloadStart(client, target, size, observe));
     if (result && !result.ok) {
       const fault = result.status < 300 ? ', but the bytes did not all arrive' : '';
-      throw new LabError(`${publicName(file?.url ?? target.url)} answered ${result.status}${fault}`, { cause: result });
+      throw new LabError(`${target.url.origin} answered ${result.status}${fault}`, { cause: result });
     }
     return observer.result(trial, result);
   } finally {
@@ -79,8 +77,9 @@ async function downloadStart(
   const sink = writableTo((chunk) => {
     received += chunk.length;
   });
+  const unconditional = target.headers.filter(([name]) => !/^(?:range$|if-)/i.test(name));
   const downloading = client.download(target.url, sink, {
-    headers: [...target.headers.filter(([name]) => !/^range$/i.test(name)), ['range', `bytes=0-${size - 1}`]],
+    headers: [...unconditional, ['range', `bytes=0-${size - 1}`]],
     signal: AbortSignal.any([enough.signal, ...(target.signal ? [target.signal] : [])]),
     onProgress(progress) {
       if (!enough.signal.aborted) onProgress(progress);
@@ -142,13 +141,11 @@ class Observer {
     };
     const ofReceiver = { packetLoss: packetsMissed / (packetsMissed + packetsReceived), repairs: sidekick.repairs };
     const metrics = {
-      ...{
-        goodputMbps,
-        seconds,
-        bytes,
-        peakMbps: Math.max(goodputMbps, quantile(rates, PEAK_QUANTILE) || 0),
-        minRttMs: minRtt,
-      },
+      goodputMbps,
+      seconds,
+      bytes,
+      peakMbps: Math.max(goodputMbps, quantile(rates, PEAK_QUANTILE) || 0),
+      minRttMs: minRtt,
       ...(this.#isDownload ? ofReceiver : ofSender),
       ...this.#nearRtt,
       ...(result?.serverWindow && { serverWindow: result.serverWindow }),
