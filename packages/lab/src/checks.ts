@@ -3,6 +3,8 @@ import { LabError } from './errors.js';
 
 type Given<Fields> = { [Field in keyof Fields]?: NonNullable<Fields[Field]> };
 
+const MAX_NAME_LENGTH = 1000;
+
 export function checkNumber(name: string, value: number, min: number, max: number): void {
   if (typeof value === 'number' && value >= min && value <= max) return;
   throw wrong(name, `a number from ${min} ${max === Infinity ? 'up' : `to ${max}`}`, value);
@@ -11,6 +13,11 @@ export function checkNumber(name: string, value: number, min: number, max: numbe
 export function checkWhole(name: string, value: number, min: number, max: number): void {
   if (Number.isInteger(value) && value >= min && value <= max) return;
   throw wrong(name, `a whole number from ${min} to ${max}`, value);
+}
+
+/** For a name, which every row of the results repeats. */
+export function checkLength(what: string, name: string): void {
+  if (name.length > MAX_NAME_LENGTH) throw new LabError(`${what} has over ${MAX_NAME_LENGTH} characters`);
 }
 
 /** Returns the fields that are not undefined. */

@@ -225,6 +225,14 @@ describe('reverse traffic and pauses', () => {
     },
   );
 
+  test('a flow with a boundless window stops at its pause, having written no more than the stream takes', () => {
+    const controller = () => ({ congestionWindow: 1e12, pacingRate: 200, onAck() {}, onCongestion() {} });
+    const variants = [{ name: 'paced', controller, sidekick: false }];
+    const paused = beside([], { variants, pauses: [{ atMs: 500, forMs: 10_000 }], durationMs: 10_000 });
+    // The stream holds 1 MiB, which takes 5 s to send. Without the pause, 80% of the link would be used.
+    expect(paused('utilisation')).toBeLessThan(0.6);
+  });
+
   test.each(['cubic', 'split'])('a file by %s outlasts a pause of minutes, and arrives whole', (variant) => {
     const { rows } = simulate({
       variants: [variant],

@@ -1,6 +1,6 @@
 /** What a user can ask of the lab, and the scenario that it comes to. */
 import { resolveSettings, type SidekickSettings } from '../../sidekick/src/index.js';
-import { checkNumber, checkWhole, type OptionTypes } from './checks.js';
+import { checkLength, checkNumber, checkWhole, type OptionTypes } from './checks.js';
 import { type CompetitorOptions, resolveCompetitors } from './competitors.js';
 import { LabError } from './errors.js';
 import { type LinkOptions, resolveLink } from './network/link-options.js';
@@ -100,6 +100,7 @@ export function resolveScenario(options: SimulateOptions): Scenario {
     proxyStopsAtMs,
     pauses,
   } = options;
+  checkLength('name', name);
   checkWhole('trials', trials, 1, MAX_TRIALS);
   if (proxyStopsAtMs !== undefined) checkNumber('proxyStopsAtMs', proxyStopsAtMs, 0, Infinity);
   if (pauses) checkPauses('pauses', pauses);

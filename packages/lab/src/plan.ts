@@ -5,6 +5,7 @@ import { LabError } from './errors.js';
 import { resolveLink } from './network/link-options.js';
 import { OPTION_TYPES, resolveQuack, resolveScenario, type SimulateOptions, USE_STRETCH } from './options.js';
 import { type Scenario, slowestLink } from './scenario.js';
+import { sum } from './statistics.js';
 import { referencesFor } from './suite/references.js';
 import { BASELINE, isSuite, suiteName, suitePaths, variantsOn } from './suite/suite.js';
 import { expandSweep } from './sweep.js';
@@ -17,6 +18,8 @@ const MAX_ROWS = 60_000;
 const MAX_VARIANTS = 256;
 /** With more rows than this, none keeps what is plotted over time, and a report has only its summaries. */
 export const MAX_DETAILED_ROWS = 200;
+/** The same for the flows of all rows, each of which is a line in a plot. */
+const MAX_DETAILED_FLOWS = 4000;
 
 export type Trials = readonly [Trial, ...Trial[]];
 
@@ -50,12 +53,14 @@ export function planComparison(options: SimulateOptions, detailed = false): Plan
   };
   const head = (isSuite(options) ? addSuite : addScenarios)(options, add);
   if (firsts.length === 0) throw new LabError('there is nothing to compare: give a variant and a loss');
+  const flows = sum(firsts.map(({ scenario }) => 1 + sum(scenario.competitors.map(({ count }) => count))));
+  const isFew = firsts.length <= MAX_DETAILED_ROWS && flows <= MAX_DETAILED_FLOWS;
   const rows = firsts.map((first): Trials => {
     const others = Array.from({ length: first.scenario.trials - 1 }, (_, i) => ({
       ...first,
       seed: first.seed + 1 + i,
     }));
-    return [{ ...first, detailed: detailed && firsts.length <= MAX_DETAILED_ROWS }, ...others];
+    return [{ ...first, detailed: detailed && isFew }, ...others];
   });
   return { ...head, rows };
 }

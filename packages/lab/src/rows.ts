@@ -61,23 +61,15 @@ export function summarise(plan: Plan, results: ReadonlyMap<Trial, TrialResult>, 
   const byPath = new Map<string, typeof all>();
   for (const run of all) if (!byPath.get(run.row.path)?.push(run)) byPath.set(run.row.path, [run]);
   const cubics = new Map(all.flatMap(({ scenario, variant, row }) => (isBaseline(variant) ? [[scenario, row]] : [])));
-  const rows = all.flatMap(({ scenario, variant, row }): Row[] => {
+  const rows = all.flatMap(({ scenario, variant, row }): Row | [] => {
     const { criteria, reference, sweep } = scenario;
     if (reference) return [];
     const vsCubic = goodputRatio(row, cubics.get(scenario), scenario);
     // Later fields go after the earlier ones, and the longest goes last.
-    const finish = (checks?: Check[]): Row[] => {
+    const finish = (checks?: Check[]): Row => {
       const { intervals, runs, ...summary } = row;
-      return [
-        {
-          ...summary,
-          ...(checks && { checks }),
-          intervals,
-          ...(vsCubic && { vsCubic }),
-          ...(sweep && { sweep }),
-          runs,
-        },
-      ];
+      const optional = { ...(vsCubic && { vsCubic }), ...(sweep && { sweep }) };
+      return { ...summary, ...(checks && { checks }), intervals, ...optional, runs };
     };
     if (!criteria) return finish();
     const runs = byPath.get(row.path) ?? [];

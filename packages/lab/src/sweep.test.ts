@@ -37,7 +37,10 @@ test.each<[SimulateOptions, string]>([
   [{ sweep: { 'competitors[2].count': [1] } }, 'from [0] to [0]'],
   [{ sweep: { size: [1] }, suite: 'quick' }, 'leave out sweep'],
   [{ sweep: { size: upTo(51), seed: upTo(50) } }, 'over 2500 points'],
-  [{ sweep: { size: upTo(100) }, far: { changes } }, 'over 39 points'],
+  [{ sweep: { size: upTo(100) }, far: { changes } }, 'over 40 points'],
+  [{ sweep: { size: upTo(100) }, nearLoss: upTo(5000, 1e-5), variants: ['cubic'] }, 'over 39 points'],
+  [{ name: 'a'.repeat(1001) }, 'name has over 1000 characters'],
+  [{ variants: [`cubic${'+sidekick'.repeat(200)}`] }, "a variant's name has over 1000 characters"],
   [{ sweep: { trials: [70_000, 80_000] } }, 'over 500000 trials'],
   [{ nearLoss: upTo(101, 0.001), trials: 100_000 }, 'over 500000 trials'],
   [{ nearLoss: upTo(20_000, 1e-5), trials: 1 }, 'over 60000 rows'],
@@ -52,4 +55,15 @@ test('with many rows, none keeps its history', () => {
   const detailed = (points: number) =>
     planComparison({ variants: ['cubic'], sweep: { size: upTo(points) } }, true).rows[0]?.[0].detailed;
   expect([detailed(200), detailed(201)]).toEqual([true, false]);
+});
+
+test('nor does any with many flows to plot', () => {
+  const options = { variants: ['cubic'], competitors: [{ count: 199 }], eitherBottleneck: false };
+  const detailed = (points: number) =>
+    planComparison({ ...options, sweep: { seed: upTo(points) } }, true).rows[0]?.[0].detailed;
+  expect([detailed(20), detailed(21)]).toEqual([true, false]);
+});
+
+test('a trace is shared by the points, and does not count against them', () => {
+  expect(planComparison({ ...SMALL, far: { trace: upTo(100_000) }, sweep: { seed: upTo(3) } }).rows).toHaveLength(6);
 });

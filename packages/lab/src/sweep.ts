@@ -1,5 +1,6 @@
 /** Every combination of the values that some fields are to take. */
 import { LabError } from './errors.js';
+import { sum } from './statistics.js';
 
 /** The values of each field, by its path, such as `far.delayMs` or `competitors[0].count`. */
 export type Sweep = Readonly<Record<string, readonly (number | string | boolean)[]>>;
@@ -10,6 +11,8 @@ export type SweepPoint = Readonly<Record<string, number | string | boolean>>;
 const MAX_POINTS = 2500;
 /** Each point has its own copy of the lists in a scenario, such as a link's `changes`. */
 const MAX_COPIED_ITEMS = 200_000;
+/** Of these, it has no copy. */
+const SHARED = ['trace', 'returnTrace', 'sweep', 'options'];
 /** These say what is compared, or where else it runs. */
 const NOT_SWEPT = /^(?:variants|name|suite|draw|paths|sweep|points|version|\$schema)\b/;
 
@@ -51,11 +54,10 @@ function withField(within: unknown, [key, ...rest]: string[], value: unknown, fi
   throw new LabError(`${field} cannot be swept: give a place in the list, from [0] to [${outer.length}]`);
 }
 
-/** A trace is a list of numbers, which the points share. */
 function itemsIn(value: unknown, depth = 5): number {
   if (typeof value !== 'object' || value === null || depth === 0) return 0;
-  if (Array.isArray(value) && typeof value[0] === 'number') return 1;
-  return Object.values(value).reduce((total: number, inner) => total + itemsIn(inner, depth - 1), 1);
+  const inner = Object.entries(value).filter(([name]) => !SHARED.includes(name));
+  return (Array.isArray(value) ? value.length : 0) + sum(inner.map(([, each]) => itemsIn(each, depth - 1)));
 }
 
 /** Such as `far.delay=20ms, size=1MB`. */

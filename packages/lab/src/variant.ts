@@ -5,6 +5,7 @@ import {
   customController,
   isControllerName,
 } from '../../recovery/src/index.js';
+import { checkLength } from './checks.js';
 import { CONSTRUCTION_NAMES, type ConstructionName, isConstructionName } from './constructions/constructions.js';
 import { LabError } from './errors.js';
 
@@ -47,6 +48,7 @@ const SUFFIXES = ['sidekick', 'no-sidekick', 'few-acks', 'loops', ...CONSTRUCTIO
  */
 export function resolveVariant(choice: string | CustomVariant): Variant {
   if (typeof choice !== 'string') return resolveCustom(choice);
+  checkLength("a variant's name", choice);
   const name = choice.toLowerCase();
   const [base = '', ...suffixes] = name.split('+');
   const split = base === 'split';

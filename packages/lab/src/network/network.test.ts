@@ -48,19 +48,25 @@ test('FQ-CoDel tells flows apart by their addresses', () => {
   expect(senders).toEqual([bulk, sparse, bulk, bulk].map(({ port }) => port));
 });
 
-test.each<[string, LinkOptions]>([
-  ['on the way', { delayMs: 1000 }],
-  ['in a managed queue', { bitsPerSecond: 1, queueBytes: 2 ** 30, discipline: 'fq-codel' }],
-])('too many packets %s end the trial, though any number may pass', (_, crowded) => {
-  const flood = (near: LinkOptions) => () => {
-    const { network } = path(near, {});
-    const [from, to] = [network.bind('client', () => {}), network.bind('server', () => {})];
-    const packet = { from, to, data: Buffer.alloc(1), ecn: 0 };
-    for (let sent = 0; sent < 252_000; sent++) {
-      network.send(packet);
-      network.clock.run(0);
-    }
-  };
-  expect(flood(crowded)).toThrow('the path held over 250000 packets');
-  expect(flood({ ...crowded, delayMs: 0, bitsPerSecond: Infinity })).not.toThrow();
+function flood(near: LinkOptions, extraMs: number): void {
+  const { network } = path(near, {});
+  const [from, to] = [network.bind('client', () => {}), network.bind('server', () => {})];
+  network.lengthen(to, extraMs);
+  const packet = { from, to, data: Buffer.alloc(1), ecn: 0 };
+  for (let sent = 0; sent < 252_000; sent++) {
+    network.send(packet);
+    network.clock.run(0);
+  }
+}
+
+test.each<[string, LinkOptions, number]>([
+  ['on the way', { delayMs: 1000 }, 0],
+  ['in a managed queue', { bitsPerSecond: 1, queueBytes: 2 ** 30, discipline: 'fq-codel' }, 0],
+  ['on the way to a further server', {}, 1000],
+])('too many packets %s end the trial', (_, near, extraMs) => {
+  expect(() => flood(near, extraMs)).toThrow('the path held over 250000 packets');
+});
+
+test('any number of packets may pass', () => {
+  expect(() => flood({ discipline: 'fq-codel' }, 0)).not.toThrow();
 });

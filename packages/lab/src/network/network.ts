@@ -50,6 +50,8 @@ export class Network {
   readonly #bindings = new Map<number, Binding>();
   readonly #lanes: Map<Link<Packet>, Lane<Packet>>;
   #nextPort = 1024;
+  /** Between the far link and the lengthened servers. */
+  #onDetours = 0;
   #sent = 0;
 
   /** A spec's `up` is towards the receiver, which with `isDownload` is the client. */
@@ -96,8 +98,14 @@ export class Network {
     if (binding?.place !== 'server') throw new Error('only the way to a server can be lengthened');
     if (extraOneWayMs === 0) return;
     const delayed = (exit: (packet: Packet) => void): ((packet: Packet) => void) => {
-      const lane = new Lane(this.clock, exit);
-      return (packet) => lane.add(this.clock.now + extraOneWayMs, packet);
+      const lane = new Lane<Packet>(this.clock, (packet) => {
+        this.#onDetours--;
+        exit(packet);
+      });
+      return (packet) => {
+        this.#onDetours++;
+        lane.add(this.clock.now + extraOneWayMs, packet);
+      };
     };
     binding.receive = delayed(binding.receive);
     binding.detour = delayed(binding.detour ?? this.#enterFar);
@@ -116,7 +124,7 @@ export class Network {
   }
 
   #checkLoad(): void {
-    let held = this.clock.size / TIMERS_IN_A_PACKET + (this.stretch?.held ?? 0);
+    let held = this.clock.size / TIMERS_IN_A_PACKET + this.#onDetours + (this.stretch?.held ?? 0);
     for (const [link, lane] of this.#lanes) held += link.waiting + lane.length;
     if (held <= MAX_HELD_PACKETS) return;
     throw new OverloadError(

@@ -122,7 +122,12 @@ function heatMap(
     const ink = { ...at, fill: '#000001' };
     return [
       chart(title, {
-        ...{ width, height: 74 + cellHeight * rows.length, marginLeft, marginTop: 30, marginBottom: 44, color },
+        width,
+        height: 74 + cellHeight * rows.length,
+        marginLeft,
+        marginTop: 30,
+        marginBottom: 44,
+        color,
         x: { ...bottomAxis(label(across, 48)), ...axis(columns) },
         y: { ...axis(rows), reverse: true, label: label(up, 48), labelAnchor: 'top' },
         marks: [

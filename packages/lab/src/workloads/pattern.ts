@@ -22,7 +22,8 @@ export class PatternWriter {
   readonly #size: number;
   readonly #driver: Driver;
   readonly #pauses: readonly Pause[];
-  #exchange: Exchange | undefined;
+  /** The exchange, while it has room for more. */
+  #writable: Exchange | undefined;
   #written = 0;
 
   /** `size` may be Infinity. */
@@ -31,21 +32,23 @@ export class PatternWriter {
     this.#driver = driver;
     this.#pauses = pauses;
     if (pauses.length === 0) return;
-    driver.beforeFlush = () => this.#exchange && this.#written < size && this.write(this.#exchange);
+    driver.beforeFlush = () => this.#writable && this.write(this.#writable);
     for (const { atMs, forMs } of pauses) driver.network.clock.at(atMs + forMs, () => driver.flush());
   }
 
   /** Writes as much as there is room for. */
   write(exchange: Exchange): void {
-    this.#exchange = exchange;
+    this.#writable = exchange;
     const limit = Math.min(this.#size, this.#limit(exchange));
-    while (this.#written < limit) {
+    while (this.#writable && this.#written < limit) {
       const at = this.#written % PATTERN.length;
       const chunk = PATTERN.subarray(at, at + limit - this.#written);
       this.#written += chunk.length;
-      if (!exchange.write(chunk)) break;
+      if (!exchange.write(chunk)) this.#writable = undefined;
     }
-    if (this.#written === this.#size) exchange.end();
+    if (this.#written < this.#size) return;
+    this.#writable = undefined;
+    exchange.end();
   }
 
   #limit({ bodyBytesAcked }: Exchange): number {
