@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
+import type { Browser, Page } from 'playwright-core';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { formatTable } from '../packages/cli/src/comparison-table.js';
 import { formatVerdicts } from '../packages/cli/src/scorecard-text.js';
@@ -36,7 +36,13 @@ function results(options: SimulateOptions, run: (trial: Trial) => TrialResult = 
 
 /** Stands in for a trial: seeds 1 to 3 give a mean and a median of 2 Mbit/s, and quartiles of 1.5 and 2.5. */
 const bySeed = ({ seed }: Trial): TrialResult => ({ metrics: { goodputMbps: seed } });
-const SMALL = { variants: ['cubic', 'twincubic'], size: 200_000, durationMs: 1000, trials: 1 };
+const SMALL = {
+  variants: ['cubic', 'twincubic'],
+  far: { bitsPerSecond: 1e6 },
+  size: 30_000,
+  durationMs: 500,
+  trials: 1,
+};
 
 test('the plotting libraries load only when a report is asked for', () => {
   const hook = `export const resolve = (name, context, next) => {
@@ -299,21 +305,19 @@ describe('in Chromium', () => {
   let browser: Browser;
   let page: Page;
   /** Requests, and complaints such as that of a NaN in a path. */
-  let noise: string[];
+  const noise: string[] = [];
   beforeAll(async () => {
     browser = await launchChromium();
-  });
-  afterAll(() => browser?.close());
-  afterEach(async () => {
-    await page.close();
-    expect(noise).toEqual([]);
-  });
-
-  async function open(html: string, options: BrowserContextOptions = {}): Promise<void> {
-    noise = [];
-    page = await browser.newPage({ offline: true, ...options });
+    page = await browser.newPage({ offline: true });
     page.on('request', (request) => noise.push(request.url()));
     page.on('console', (message) => noise.push(message.text()));
+  });
+  afterAll(() => browser?.close());
+  afterEach(() => expect(noise.splice(0)).toEqual([]));
+
+  async function open(html: string, width = 1280, colorScheme: 'light' | 'dark' = 'light'): Promise<void> {
+    await page.setContent('');
+    await Promise.all([page.setViewportSize({ width, height: 700 }), page.emulateMedia({ colorScheme })]);
     await page.setContent(html);
   }
 
@@ -328,7 +332,7 @@ describe('in Chromium', () => {
     ['media', ['Latency', 'Figures', TRAFFIC]],
     ['fairness', ['Shares of the bottleneck', TRADEOFF, 'Figures', HISTORY]],
   ] as const)('the report of %s has its sections, and fits a phone', async (scenario, headings) => {
-    await open(renderReport(results({ ...SMALL, scenario })), { viewport: { width: 360, height: 700 } });
+    await open(renderReport(results({ ...SMALL, scenario })), 360);
     expect(await texts('h2')).toEqual(headings);
     expect(await page.locator('script').count()).toBe(0);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
@@ -350,9 +354,7 @@ describe('in Chromium', () => {
       metrics: { goodputMbps: (far.delayMs + size + seed) * (variant.name === 'bbr' ? 2 : 1) },
     });
     const sweep = { 'far.delayMs': [10, 20, 50], size: [100, 200] };
-    await open(renderReport(results({ variants: ['cubic', 'bbr'], sweep }, run)), {
-      viewport: { width: 360, height: 700 },
-    });
+    await open(renderReport(results({ variants: ['cubic', 'bbr'], sweep }, run)), 360);
     const figure = (file: string) => `figure:has([download="${file}.svg"])`;
     const errorBars = await page
       .locator(`${figure('sweep-goodput-size-100')} [aria-label="rule"] line`)
@@ -435,7 +437,7 @@ describe('in Chromium', () => {
       const place = variants.indexOf(variant.name);
       return { metrics: { goodputMbps: 8 - place, queueDelayMs: place ** 2 } };
     };
-    await open(renderReport(results({ variants, trials: 1 }, run)), { colorScheme: 'dark' });
+    await open(renderReport(results({ variants, trials: 1 }, run)), 1280, 'dark');
     const dots = await page
       .locator('.wide [aria-label="Goodput against delay"] [aria-label="dot"] > *')
       .evaluateAll((all) =>
@@ -475,7 +477,7 @@ describe('in Chromium', () => {
 
   test("a suite's page has the scorecard, fits a phone, and stays small with many drawn paths", async () => {
     const source = renderReport(suite(200));
-    await open(source, { viewport: { width: 360, height: 700 } });
+    await open(source, 360);
     expect(await texts('h2')).toEqual(['Scorecard', 'Failed trials', TRADEOFF, 'Drawn paths', 'Paths']);
     expect(await texts('#scorecard td')).toEqual(['✓ pass', '✗ delay', '1 of 1', '0 of 1', '200 of 200', '199 of 200']);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);

@@ -2,6 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { afterAll, describe, expect, it } from 'vitest';
+import { readScenarioFile } from '../../packages/cli/src/scenario-file.js';
+import { simulate } from '../../packages/lab/src/public.js';
 import { type CompareOptions, compare, link, proxy } from '../../packages/library/src/public.js';
 import { cubic } from '../../packages/recovery/src/index.js';
 import type { Reply } from '../../packages/server/src/types.js';
@@ -155,32 +157,18 @@ describe("compare on the user's server", () => {
     const cwd = tempDir();
     const flags = ['--via', `127.0.0.1:${near.address.port}`, '--cacert', tempFile('ca.pem', ca), '-u', 'me:secret'];
     const outputs = ['--report', 'page.html', '--csv', 'rows.csv', '--save-scenario', 'path.json'];
-    const { code, stdout } = await sidekick(
-      [
-        'compare',
-        '--url',
-        `${url}secret/?secret`,
-        '--cc',
-        'cubic,siftcubic',
-        '--size',
-        '150kB',
-        '--trials',
-        '1',
-        ...flags,
-        ...outputs,
-      ],
-      { cwd, env: { XDG_CACHE_HOME: cwd } },
-    );
+    const what = ['--url', `${url}secret/?secret`, '--cc', 'cubic,siftcubic', '--size', '60kB', '--trials', '1'];
+    const env = { XDG_CACHE_HOME: cwd };
+    const { code, stdout } = await sidekick(['compare', ...what, ...flags, ...outputs], { cwd, env });
     expect(readdirSync(cwd)).toEqual(['page.html', 'path.json', 'rows.csv']);
     expect([code, String(stdout)]).toEqual([
       0,
       expect.stringMatching(/\ncubic .* - +\S+\nsiftcubic .* found +\S+\n\n[A-Z][^\n]+\.\n$/),
     ]);
     for (const name of readdirSync(cwd)) expect(readFileSync(join(cwd, name), 'utf8')).not.toContain('secret');
-    const again = await sidekick(['compare', '--scenario', 'path.json', '--json'], { cwd });
-    const { rows } = JSON.parse(String(again.stdout));
+    const { rows } = simulate(await readScenarioFile(join(cwd, 'path.json')));
     // Neither can be faster than the link, nor the round trip shorter than its delay.
-    expect(rows.map(({ variant, goodputMbps, rttP50Ms }) => [variant, goodputMbps < 2.4, rttP50Ms > 19])).toEqual([
+    expect(rows.map((row) => [row.variant, Number(row.goodputMbps) < 2.4, Number(row.rttP50Ms) > 19])).toEqual([
       ['cubic', true, true],
       ['siftcubic', true, true],
     ]);

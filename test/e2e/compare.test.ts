@@ -15,7 +15,9 @@ function exampleController(): string {
   return transformSync(readFileSync(join(ROOT, 'examples/controller.ts'), 'utf8'), { loader: 'ts' }).code;
 }
 
-const SMALL = ['compare', '--size', '200kB'];
+const SMALL = ['compare', '--size', '50kB'];
+/** Long enough to find the proxy and then lose a packet. BBR does not slow down for it. */
+const LOSSY_LIVE = ['compare', '--live', '--size', '200kB', '--near-loss', '8%', '--json'];
 
 describe('compare', () => {
   it('gives on its workers the very numbers that one thread gives with plain ciphers', async () => {
@@ -23,7 +25,7 @@ describe('compare', () => {
     const expected = simulate({
       variants: ['cubic', 'twincubic'],
       nearLoss: [0, 0.04],
-      size: 200_000,
+      size: 50_000,
       trials: 2,
       seed: 7,
     });
@@ -41,49 +43,32 @@ describe('compare', () => {
     expect([code, readdirSync(join(cwd, 'traces')).length]).toEqual([0, 6]);
   });
 
-  it("keeps a user's controller and the built-in ones in the order given", async () => {
-    const own = tempFile('controller.mjs', exampleController());
-    const mixed = jsonOf(await sidekick([...SMALL, '--cc', `bbr,${own},newreno`, '--json'])).rows;
-    expect(mixed.map(({ variant }) => variant)).toEqual(['bbr', 'controller', 'newreno']);
-    expect([mixed[0], mixed[2]]).toEqual(simulate({ variants: ['bbr', 'newreno'], size: 200_000 }).rows);
-  });
-
-  it('names a file by its path when a built-in controller has its name', async () => {
+  it("keeps the order given, and names a user's file by its path when a built-in controller has its name", async () => {
     const cwd = tempDir();
-    tempFile('cubic.mjs', exampleController(), cwd);
-    const { rows } = jsonOf(
-      await sidekick([...SMALL, '--cc', 'cubic,./cubic.mjs', '--trials', '1', '--json'], { cwd }),
-    );
-    expect(rows.map(({ variant }) => variant)).toEqual(['cubic', './cubic.mjs']);
+    for (const name of ['mine.mjs', 'cubic.mjs']) tempFile(name, exampleController(), cwd);
+    const flags = ['--cc', 'bbr,./mine.mjs,cubic,./cubic.mjs', '--trials', '1', '--json'];
+    const { rows } = jsonOf(await sidekick([...SMALL, ...flags], { cwd }));
+    expect(rows.map(({ variant }) => variant)).toEqual(['bbr', 'mine', 'cubic', './cubic.mjs']);
+    expect([rows[0], rows[2]]).toEqual(simulate({ variants: ['bbr', 'cubic'], size: 50_000, trials: 1 }).rows);
   });
 
-  it('prints a table, and writes the report and one trace a trial', async () => {
-    const dir = tempDir();
-    const flags = ['--cc', 'cubic,pacubic', '--trials', '1', '--report', 'my report.html', '--qlog', 'traces'];
-    const { code, stdout } = await sidekick([...SMALL, ...flags], { cwd: dir });
+  it('prints a table and writes its files, with siftcubic for people and twincubic for programs', async () => {
+    const cwd = tempDir();
+    const outputs = ['--report', 'my report.html', '--csv', 'rows.csv', '--plots', 'plots', '--qlog', 'traces'];
+    const { code, stdout } = await sidekick([...SMALL, '--trials', '1', ...outputs], { cwd });
     expect(code).toBe(0);
-    expect(stdout.toString()).toMatch(
-      /^variant +near loss +Mbit\/s +vs cubic.*\ncubic +1% +\d\.\d\d +1\.00x.*\npacubic/m,
-    );
-    expect(readFileSync(join(dir, 'my report.html'), 'utf8').replace(/<\/?span>/g, '')).toContain(
-      'sidekick compare --size 200kB --cc cubic,pacubic',
-    );
-    expect(readdirSync(join(dir, 'traces'))).toEqual(['cubic-loss1%-seed1.sqlog', 'pacubic-loss1%-seed1.sqlog']);
-  });
-
-  it('calls the default siftcubic for people, and keeps twincubic for programs', async () => {
-    const cwd = tempDir();
-    const flags = ['--trials', '1', '--report', 'page.html', '--csv', 'rows.csv', '--plots', 'plots'];
-    const { stdout } = await sidekick([...SMALL, ...flags], { cwd });
-    const help = await sidekick(['compare', '--help']);
+    expect(String(stdout)).toMatch(/^variant +near loss +Mbit\/s +vs cubic.*\ncubic +1% +\d\.\d\d +1\.00x.*\npacubic/m);
     // A link that saves a plot has its file's name.
-    const page = readFileSync(join(cwd, 'page.html'), 'utf8').replace(/download="[^"]*"/g, '');
+    const page = readFileSync(join(cwd, 'my report.html'), 'utf8').replace(/<\/?span>|download="[^"]*"/g, '');
+    expect(page).toContain("sidekick compare --size 50kB --trials 1 --report 'my report.html'");
+    const help = await sidekick(['compare', '--help']);
     for (const text of [stdout, help.stdout, page])
-      expect(String(text).match(/(sift|twin)cubic/g)).toSatisfy((names: string[]) =>
-        names.every((name) => name === 'siftcubic'),
-      );
+      expect(new Set(String(text).match(/(sift|twin)cubic/g))).toEqual(new Set(['siftcubic']));
     expect(readFileSync(join(cwd, 'rows.csv'), 'utf8')).toContain(',twincubic,');
     expect(readdirSync(join(cwd, 'plots'))).toContain('history-twincubic.svg');
+    expect(readdirSync(join(cwd, 'traces'))).toEqual(
+      ['bbr', 'cubic', 'pacubic', 'twincubic'].map((name) => `${name}-loss1%-seed1.sqlog`),
+    );
   });
 
   it('keeps the trace of the spared cubic apart where only the far link loses', async () => {
@@ -97,9 +82,7 @@ describe('compare', () => {
   });
 
   it('on sockets, gives a sidekick only to the variant that takes one', async () => {
-    const { mode, rows } = jsonOf(
-      await sidekick([...SMALL, '--live', '--cc', 'cubic,twincubic', '--near-loss', '8%', '--json']),
-    );
+    const { mode, rows } = jsonOf(await sidekick([...LOSSY_LIVE, '--cc', 'bbr,twincubic']));
     expect(mode).toBe('live');
     expect(rows.map(({ nearLosses }) => nearLosses > 0)).toEqual([false, true]);
     // The far link carries 10 Mbit/s.
@@ -107,15 +90,15 @@ describe('compare', () => {
   });
 
   it('on sockets, repairs only the download that takes a sidekick', async () => {
-    const flags = ['--live', '--scenario', 'download', '--cc', 'cubic,cubic+sidekick', '--near-loss', '8%'];
-    const { mode, rows } = jsonOf(await sidekick([...SMALL, ...flags, '--trials', '1', '--json']));
+    const flags = ['--scenario', 'download', '--cc', 'bbr,bbr+sidekick'];
+    const { mode, rows } = jsonOf(await sidekick([...LOSSY_LIVE, ...flags]));
     expect(mode).toBe('live');
     expect(rows).toMatchObject([{ failures: [], proxyPackets: 0, repairs: 0 }, { failures: [] }]);
     expect(rows[1]?.repairs).toBeGreaterThan(0);
   });
 
   it("on sockets, names the suite's paths that it leaves out", async () => {
-    const flags = ['--live', '--path', 'paper-clean,media', '--duration', '500ms', '--cc', 'cubic'];
+    const flags = ['--live', '--path', 'paper-clean,media', '--duration', '100ms', '--cc', 'cubic'];
     const { stdout } = await sidekick(['compare', ...flags]);
     expect(String(stdout)).toMatch(/^full: 1 path on loopback.*\n.*\nleft out, since only one flow runs live: media$/m);
   });
@@ -174,7 +157,7 @@ describe('compare', () => {
 describe('the demonstration', () => {
   it("uploads the user's file with each controller, from where npm was run", async () => {
     const dir = tempDir();
-    const content = Buffer.alloc(100_000, 'sidekick');
+    const content = Buffer.alloc(10_000, 'sidekick');
     tempFile('my file', content, dir);
     const { code, stdout } = await sidekick(['demo', 'my file'], {
       env: { npm_lifecycle_event: 'start', INIT_CWD: dir },

@@ -236,11 +236,11 @@ describe('reverse traffic and pauses', () => {
   test.each(['cubic', 'split'])('a file by %s outlasts a pause of minutes, and arrives whole', (variant) => {
     const { rows } = simulate({
       variants: [variant],
-      size: 400_000,
+      size: 20_000,
       trials: 1,
-      pauses: [{ atMs: 20, forMs: 600_000 }],
+      pauses: [{ atMs: 0, forMs: 120_000 }],
     });
-    expect(rows[0]).toMatchObject({ failures: [], seconds: expect.closeTo(601, -1) });
+    expect(rows[0]).toMatchObject({ failures: [], seconds: expect.closeTo(120, -1) });
   });
 
   test.each<[SimulateOptions, string]>([

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import type { Address } from '../../../quic/src/index.js';
 import { SeededRandom } from '../random.js';
 import { type LinkOptions, resolveLink } from './link-options.js';
-import { Network } from './network.js';
+import { Network, type Place } from './network.js';
 
 function path(near: LinkOptions, far: LinkOptions) {
   const network = new Network(resolveLink('near', near), resolveLink('far', far), new SeededRandom(1));
@@ -48,25 +48,25 @@ test('FQ-CoDel tells flows apart by their addresses', () => {
   expect(senders).toEqual([bulk, sparse, bulk, bulk].map(({ port }) => port));
 });
 
-function flood(near: LinkOptions, extraMs: number): void {
-  const { network } = path(near, {});
-  const [from, to] = [network.bind('client', () => {}), network.bind('server', () => {})];
-  network.lengthen(to, extraMs);
-  const packet = { from, to, data: Buffer.alloc(1), ecn: 0 };
-  for (let sent = 0; sent < 252_000; sent++) {
-    network.send(packet);
-    network.clock.run(0);
-  }
-}
-
-test.each<[string, LinkOptions, number]>([
-  ['on the way', { delayMs: 1000 }, 0],
-  ['in a managed queue', { bitsPerSecond: 1, queueBytes: 2 ** 30, discipline: 'fq-codel' }, 0],
-  ['on the way to a further server', {}, 1000],
-])('too many packets %s end the trial', (_, near, extraMs) => {
-  expect(() => flood(near, extraMs)).toThrow('the path held over 250000 packets');
-});
-
-test('any number of packets may pass', () => {
-  expect(() => flood({ discipline: 'fq-codel' }, 0)).not.toThrow();
+test('a trial ends when links, the stretch, queues and the way to a further server hold 250,000 packets', () => {
+  const delayed = resolveLink('link', { delayMs: 1 });
+  const queued = resolveLink('far', { down: { bitsPerSecond: 1e6, queueBytes: 2 ** 30, discipline: 'codel' } });
+  const network = new Network(delayed, queued, new SeededRandom(1), delayed);
+  const bind = (place: Place) => network.bind(place, () => {});
+  const [client, middle, server, further] = [bind('client'), bind('middle'), bind('server'), bind('server')];
+  network.lengthen(further, 1);
+  const packets = [
+    { from: client, to: middle },
+    { from: middle, to: server },
+    { from: server, to: middle },
+    { from: further, to: middle },
+  ].map((ends) => ({ ...ends, data: Buffer.alloc(1), ecn: 0 }));
+  const flood = (rounds: number) => () => {
+    for (let round = 0; round < rounds; round++) for (const packet of packets) network.send(packet);
+  };
+  // Those that have passed no longer count. Each of the stretch's has a timer, which counts for a sixteenth.
+  flood(2000)();
+  network.clock.run(10_000);
+  expect(flood(61_400)).not.toThrow();
+  expect(flood(1000)).toThrow('the path held over 250000 packets');
 });
