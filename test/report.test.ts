@@ -299,6 +299,12 @@ describe("the library's compare", () => {
     await expect(compare({ ...options, ...paths, onProgress })).rejects.toMatchObject({ code });
     expect(readdirSync(dir)).toEqual([]);
   });
+
+  test('refuses to draw more rows than a page can hold, before any trial', async () => {
+    const many = { nearLoss: Array(2501).fill(0), report: join(tempDir(), 'page.html') };
+    const onProgress = () => expect.unreachable();
+    await expect(compare({ ...options, ...many, onProgress })).rejects.toThrow('at most 2500 rows, not 2501');
+  });
 });
 
 describe('in Chromium', () => {

@@ -12,6 +12,7 @@ import { sidekick, startSidekick } from '../support/cli.js';
 import { tempDir, tempFile } from '../support/files.js';
 import { ca, listen, serveFolder } from '../support/http3.js';
 import { until } from '../support/program.js';
+import { hashBody, listenTcp } from '../support/tcp.js';
 
 afterAll(cleanUp);
 
@@ -98,20 +99,38 @@ describe("compare on the user's server", () => {
   });
 
   it('counts no refusal as a result, and stops after three in a row', async () => {
-    const { url, methods } = await server((method, count) =>
-      method === 'PUT' && count > 1 ? { status: 507 } : undefined,
-    );
-    const { rows, advice } = await run(`${url}secret/`, { trials: 3 });
+    const { url, methods } = await server((_, count) => ([1, 4].includes(count) ? undefined : { status: 507 }));
+    const { rows, advice } = await run(`${url}secret/`, { trials: 4 });
     expect(JSON.stringify(rows)).not.toContain('secret');
     expect(rows.map(({ runs, failures }) => [runs.length, failures.length])).toEqual([
-      [1, 2],
-      [0, 3],
+      [2, 2],
+      [0, 4],
     ]);
     expect([rows[1]?.goodputMbps, methods(), advice]).toEqual([
       undefined,
-      'PUT PUT PUT PUT DELETE',
+      `${'PUT '.repeat(7)}DELETE`,
       expect.stringMatching(/^Some trials failed/),
     ]);
+  });
+
+  it('counts no upload that the server answered without taking', async () => {
+    const { url } = await listen(() => ({ status: 200 }));
+    await expect(run(url, { size: 2 ** 30 })).rejects.toThrow('answered 200, but the bytes did not all arrive');
+  });
+
+  it('never falls back to TCP, and has nothing to remove where it could not connect', async () => {
+    const { port, sockets } = await listenTcp('http/1.1', undefined, hashBody);
+    const comparing = run(`https://127.0.0.1:${port}/`);
+    await expect(comparing).rejects.toMatchObject({ code: 'ERR_NO_CONNECTION' });
+    expect([sockets.length, comparing.notices.length]).toEqual([0, 1]);
+  });
+
+  it('gives cubic no sidekick, though a proxy is there', async () => {
+    const { url, port } = await server();
+    const relay = await proxy({ listen: '127.0.0.1:0', upstream: `127.0.0.1:${port}` });
+    onCleanUp(() => relay.close());
+    await run(url, { via: `127.0.0.1:${relay.address.port}`, variants: ['cubic'], size: 300_000, trials: 1 });
+    expect(relay.stats().quacks).toBe(0);
   });
 
   it('cuts off a download that ignores the range, but takes no error page for one', async () => {

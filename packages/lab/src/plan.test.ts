@@ -96,3 +96,13 @@ test('a row has each finished run and its intervals, after the older fields, and
     'path,variant,nearLoss,bottleneck,goodputMbps,quartiles,means,trials,failures,intervals,vsCubic,runs',
   );
 });
+
+test('a row says what limited most of its trials, and whether any found a proxy', () => {
+  const plan = planComparison({ variants: ['siftcubic'], trials: 3 });
+  const resultOf = ({ seed }: Trial): TrialResult => ({
+    metrics: {},
+    findings: { limitedBy: seed === 1 ? 'source' : 'congestion', proxyFound: seed === 2 },
+  });
+  const { rows } = summarise(plan, new Map(plan.rows.flat().map((trial) => [trial, resultOf(trial)])), 'url');
+  expect(rows).toMatchObject([{ limitedBy: 'congestion', proxyFound: true }]);
+});

@@ -237,6 +237,13 @@ describe('a trace', () => {
     expect(times(out)).toEqual([1, 2, 3]);
   });
 
+  test('for the return path takes the place of that rate', () => {
+    const { clock, burst, out } = rig({ returnTrace: trace, bitsPerSecond: 12e6 });
+    burst(4, { way: 'down' });
+    clock.run(50);
+    expect(times(out)).toEqual([0, 2, 2, 7]);
+  });
+
   test('kept busy, carries its counted capacity', () => {
     const { fraction } = new SeededRandom('trace');
     const uneven = [...Array.from({ length: 499 }, () => Math.ceil(999 * fraction() ** 2)).sort((a, b) => a - b), 999];
