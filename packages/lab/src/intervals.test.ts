@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { intervalOfMean, ratioOfGoodputs } from './intervals.js';
+import { planComparison } from './plan.js';
 import { SeededRandom } from './random.js';
+import { summarise } from './rows.js';
 import { mean } from './statistics.js';
 
 const trialsOf = (goodputs: number[]) => goodputs.map((goodputMbps) => ({ goodputMbps }));
@@ -64,4 +66,26 @@ test('a rare timeout is allowed for only where the path loses at random', () => 
   const low = (loss: number) => intervalOfMean('goodputMbps', Array(3).fill({ goodputMbps: 8, seconds: 1 }), loss)?.[0];
   // Four trials in a hundred would lose half of their goodput, and three trials see none of those 88% of the time.
   expect([low(0), low(0.01)]).toEqual([8, expect.closeTo(8 - 4 * 0.04 * 0.885)]);
+});
+
+test('a ratio allows for a timeout on either side', () => {
+  const trials = Array(3).fill({ goodputMbps: 8, seconds: 1 });
+  const kept = 1 - 0.5 * 0.04 * 0.885;
+  expect(ratioOfGoodputs(trials, trials, 0.01)?.interval).toEqual([
+    expect.closeTo(kept, 3),
+    expect.closeTo(1 / kept, 3),
+  ]);
+});
+
+test("Wi-Fi's stalls are allowed for only where every trial may have missed them", () => {
+  const rowOf = (seconds: number) => {
+    const plan = planComparison({ variants: ['cubic'], near: { wifi: { stalled: 0.2, stallMs: 250 }, loss: 0 } });
+    const results = new Map(plan.rows.flat().map((trial) => [trial, { metrics: { goodputMbps: 10, seconds } }]));
+    return summarise(plan, results, 'virtual').rows[0]?.intervals;
+  };
+  // A stall comes once a second: three trials miss them all 5% of the time if they take 1 s, and 0.2% if 2 s.
+  expect([rowOf(1), rowOf(2)]).toEqual([
+    { goodputMbps: [8, 10], seconds: [1, 1.25] },
+    { goodputMbps: [10, 10], seconds: [2, 2] },
+  ]);
 });

@@ -1,4 +1,5 @@
 /** 95% confidence intervals. */
+import type { WifiSettings } from './network/link-spec.js';
 import { mean, sum, tidy } from './statistics.js';
 
 type Interval = readonly [low: number, high: number];
@@ -13,6 +14,8 @@ const EXPOSED_PACKETS = 4;
 /** The 97.5th percentile of Student's t, for 1 to 4 degrees of freedom, and of the normal distribution. */
 const T_FEW = [12.7062, 4.30265, 3.18245, 2.77645];
 const Z = 1.959964;
+/** The chance that an interval leaves beyond each end. */
+const TAIL = 0.025;
 
 /** From 5 on, Abramowitz and Stegun's series 26.7.5 is good to three decimals. */
 function criticalT(freedom: number): number {
@@ -50,13 +53,25 @@ function unseenTimeouts(trials: readonly Metrics[], loss: number): { seconds: nu
   return { seconds, share: seconds / (mean(trials.map((trial) => Number(trial.seconds))) + TIMEOUT_S) || 0 };
 }
 
+/** The share of the time that a Wi-Fi link stalls, if the trials were so short that they may have missed every stall. */
+function unseenStalls(trials: readonly Metrics[], { stalled, stallMs }: WifiSettings): number {
+  const expected = (1000 * sum(trials.map((trial) => Number(trial.seconds))) * stalled) / ((1 - stalled) * stallMs);
+  return Math.exp(-expected) > TAIL ? stalled : 0;
+}
+
 /** Of the mean of a metric. One trial says nothing of the noise. */
-export function intervalOfMean(name: string, trials: readonly Metrics[], loss: number): Interval | undefined {
+export function intervalOfMean(
+  name: string,
+  trials: readonly Metrics[],
+  loss: number,
+  radios: readonly WifiSettings[] = [],
+): Interval | undefined {
   const values = trials.map((trial) => trial[name]).filter((value) => typeof value === 'number');
   if (values.length < 2) return undefined;
   let [low, high] = around(values);
-  if (name === 'goodputMbps' || name === 'utilisation') low *= 1 - unseenTimeouts(trials, loss).share;
-  if (name === 'seconds') high += unseenTimeouts(trials, loss).seconds;
+  const clear = radios.reduce((share, radio) => share * (1 - unseenStalls(trials, radio)), 1);
+  if (name === 'goodputMbps' || name === 'utilisation') low *= clear * (1 - unseenTimeouts(trials, loss).share);
+  if (name === 'seconds') high = high / clear + unseenTimeouts(trials, loss).seconds;
   if (FRACTIONS.has(name) && mean(values) <= 1) high = Math.min(1, high);
   return [tidy(Math.max(0, low)), tidy(high)];
 }

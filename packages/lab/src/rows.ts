@@ -1,7 +1,7 @@
 /** From the results of a plan's trials to rows. */
 import { intervalOfMean, type Ratio, ratioOfGoodputs } from './intervals.js';
 import { isBaseline, type Plan, type Trials } from './plan.js';
-import { randomLossOf, type Scenario, slowestLink } from './scenario.js';
+import { radiosOf, randomLossOf, type Scenario, slowestLink } from './scenario.js';
 import { mean, quantile, tidy } from './statistics.js';
 import { type Check, judge } from './suite/criteria.js';
 import { BASELINES, CUBIC } from './suite/references.js';
@@ -134,7 +134,7 @@ function rowOf(trials: Trials, results: ReadonlyMap<Trial, TrialResult>): Row {
     trials: trials.length,
     failures: outcomes.flatMap((outcome) => ('failure' in outcome ? [outcome.failure] : [])),
     ...findingsOf(runs),
-    intervals: each((_, name) => intervalOfMean(name, measured, randomLossOf(scenario))),
+    intervals: each((_, name) => intervalOfMean(name, measured, randomLossOf(scenario), radiosOf(scenario))),
     runs,
   };
 }

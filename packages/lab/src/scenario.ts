@@ -2,6 +2,8 @@ import type { SidekickSettings } from '../../sidekick/src/index.js';
 import { type Competitor, ONE_CUBIC } from './competitors.js';
 import { capacityOf } from './network/capacity.js';
 import { type LinkSpec, PLAIN_LINK } from './network/link.js';
+import type { WifiSettings } from './network/link-spec.js';
+import { resolveWifi } from './network/wifi-presets.js';
 import type { Pause } from './pauses.js';
 import { sum } from './statistics.js';
 import type { Criterion } from './suite/criteria.js';
@@ -160,6 +162,10 @@ export function randomLossOf({ near, stretch, far }: Scenario): number {
     link ? [link.up?.loss ?? link.loss, link.down?.loss ?? link.loss] : [],
   );
   return sum(losses) / 2;
+}
+
+export function radiosOf({ near, stretch, far }: Scenario): WifiSettings[] {
+  return [near, stretch, far].flatMap((link) => (link?.wifi ? resolveWifi(link.wifi).settings : []));
 }
 
 /** An hour takes in the whole of a trace, which repeats. */
