@@ -240,9 +240,10 @@ describe('with a server of our making', () => {
 
   it('starts again if the upload that it finds has another length', async () => {
     const methods: string[] = [];
-    const { url } = await listen(({ method }) => {
+    const { url } = await listen(async ({ method, body }) => {
       if (methods.push(method) === 2) return { status: 409 };
       if (method === 'POST') return created('/1');
+      await text(body);
       return { status: 204, headers: { 'upload-offset': 5, 'upload-length': method === 'HEAD' ? 9 : 5 } };
     });
     const args = ['upload', file, url, '--resume', '-k', '--retry-delay', '1ms'];

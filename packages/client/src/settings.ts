@@ -20,7 +20,7 @@ import { resolveSettings } from '../../sidekick/src/index.js';
 import { PathCache } from './cache/path-cache.js';
 import { Certificates } from './transport/certificates.js';
 import { type HttpProxy, nodeProxyRule, type ProxyRule } from './transport/http-proxy.js';
-import type { ClientOptions } from './types.js';
+import type { ClientOptions, OnSidekickError } from './types.js';
 
 /** `ClientOptions`, checked. */
 export class Settings {
@@ -30,7 +30,7 @@ export class Settings {
   readonly stallTimeoutMs: number | undefined;
   readonly connectTimeoutMs: number | undefined;
   readonly lookup: Lookup | undefined;
-  readonly onSidekickError: ClientOptions['onSidekickError'];
+  readonly onSidekickError: OnSidekickError | undefined;
   readonly controllerName: string;
   readonly customController: boolean;
   readonly cache: PathCache;

@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import type { Readable, Writable } from 'node:stream';
 import type { IncomingHeaders, Lookup, OutgoingHeaders, TransferError } from '../../io/src/index.js';
-import type { ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
+import type { Address, ConnectionStats, QuicVersion, SidekickOptions } from '../../quic/src/index.js';
 import type { ControllerFactory, ControllerName } from '../../recovery/src/index.js';
 import type { Outcome } from './policy/outcome.js';
 import type { CertificateOptions } from './transport/certificates.js';
@@ -25,6 +25,9 @@ export type Protocol = 'h3' | 'h2' | 'http/1.1';
 
 /** The server's flow-control window, the congestion controller, or a source that gave its bytes no faster. */
 export type Limit = 'server-window' | 'congestion' | 'source';
+
+/** The system would not send to `proxy`. To the sender that is a silent proxy, which it can do without. */
+export type OnSidekickError = (error: Error, proxy: Address) => void;
 
 /** How connections are made. */
 export interface ClientOptions extends CertificateOptions {
@@ -59,7 +62,7 @@ export interface ClientOptions extends CertificateOptions {
   /** @internal In place of the system's resolver. */
   lookup?: Lookup | undefined;
   /** @internal Hears that the system would not send to a sidekick proxy. */
-  onSidekickError?: ((error: Error, proxy: { host: string; port: number }) => void) | undefined;
+  onSidekickError?: OnSidekickError | undefined;
   /** 1 keeps to version 1. 2 starts in version 2 and falls back. By default the server may upgrade from 1. */
   quicVersion?: QuicVersion | undefined;
   /** Sends GET, HEAD and OPTIONS in the first flight of a resumed connection, where an attacker could replay them. */

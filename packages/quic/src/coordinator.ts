@@ -13,7 +13,7 @@ import type { QuicError } from './errors.js';
 import { FrameHandler } from './frame-handler.js';
 import type { Handshake, HandshakeListener, HandshakeParts } from './handshake/handshake.js';
 import { type ConnectionState, Lifetime } from './lifetime.js';
-import type { Config, ConnectOptions, Session, SidekickOptions } from './options.js';
+import type { Config, Hints, Session, SidekickOptions } from './options.js';
 import { Outbox } from './outbox.js';
 import { PacketFiller } from './packet-filler.js';
 import { PacketSpace } from './packet-space.js';
@@ -56,7 +56,7 @@ export interface Setup {
   readonly handshake: (parts: HandshakeParts) => Handshake;
   readonly sidekick?: SidekickOptions | undefined;
   readonly stayOnPath?: boolean | undefined;
-  readonly hints?: ConnectOptions['hints'];
+  readonly hints?: Hints | undefined;
   readonly registry?: IdRegistry;
   readonly onComplete?: () => void;
   readonly onGone?: () => void;

@@ -3,7 +3,7 @@ export { CE, ECT0, hostFromBytes, hostToBytes, isLoopback, sameAddress } from '.
 export { PacketKeys } from './crypto/packet-keys.js';
 export { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from './crypto/provider.js';
 export { TransportError } from './errors.js';
-export { STREAM_LIMITS } from './options.js';
+export { type Hints, STREAM_LIMITS } from './options.js';
 export * from './public.js';
 export type { QlogSink } from './qlog/tracer.js';
 export { Queue } from './queue.js';

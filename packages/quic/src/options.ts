@@ -87,9 +87,12 @@ export interface ConnectOptions extends TransportOptions {
   stayOnPath?: boolean;
   /** @internal The version of the first flight, where that is not the best one. */
   originalVersion?: QuicVersion;
-  /** @internal What earlier connections learned of the path. `mtu` is the size to probe first. */
-  hints?: (PathHints & { readonly mtu?: number | undefined }) | undefined;
+  /** @internal */
+  hints?: Hints | undefined;
 }
+
+/** What earlier connections learned of the path. `mtu` is the size to probe first. */
+export type Hints = PathHints & { readonly mtu?: number | undefined };
 
 export interface EndpointOptions extends TransportOptions {
   identity: Identity;

@@ -1,6 +1,6 @@
 /** What one connection leaves for the next on the same network. All of it is a hint, which the next one checks. */
 import { formatAddress, type HostPort, performance } from '../../../io/src/index.js';
-import type { Connection, ConnectOptions, QuicVersion } from '../../../quic/src/index.js';
+import type { Connection, Hints, QuicVersion } from '../../../quic/src/index.js';
 import type { SavedWindow } from '../../../recovery/src/index.js';
 import { currentNetwork } from './network.js';
 import { type Change, type Expiring, MAX_LIFETIME_MS, Store } from './store.js';
@@ -49,7 +49,7 @@ export class PathCache {
 
 /** One connection's use of the cache. */
 export class PathVisit {
-  readonly hints: NonNullable<ConnectOptions['hints']>;
+  readonly hints: Hints;
   readonly #store: Store;
   readonly #path: string;
   readonly #currentPath: () => string;

@@ -2,7 +2,7 @@
  * An upload that is repeated after its path may have changed, as Careful Resume meets it. A trial runs three times: to
  * learn the earlier path, to start cold on the present one, and to start there from what was learned.
  */
-import type { Connection, ConnectOptions } from '../../../quic/src/index.js';
+import type { Connection, Hints } from '../../../quic/src/index.js';
 import { variantOf } from '../competitors.js';
 import type { Scenario } from '../scenario.js';
 import { sum } from '../statistics.js';
@@ -42,7 +42,7 @@ export function runRepeat(
   return { metrics, detail: warm.testbed.detail };
 }
 
-function run(trial: Trial, facilities: Facilities, hints?: ConnectOptions['hints']): Run | undefined {
+function run(trial: Trial, facilities: Facilities, hints?: Hints): Run | undefined {
   const { scenario, variant } = trial;
   const testbed = new Testbed(trial, facilities);
   const { clock } = testbed.network;

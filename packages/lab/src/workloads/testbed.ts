@@ -1,10 +1,4 @@
-import {
-  type Connection,
-  type ConnectOptions,
-  type CryptoProvider,
-  FEW_ACKS,
-  type QlogSink,
-} from '../../../quic/src/index.js';
+import { type Connection, type CryptoProvider, FEW_ACKS, type Hints, type QlogSink } from '../../../quic/src/index.js';
 import { cubic } from '../../../recovery/src/index.js';
 import { resolveSettings, type Sender } from '../../../sidekick/src/index.js';
 import { type Competitor, variantOf } from '../competitors.js';
@@ -48,7 +42,7 @@ export interface FlowPlan extends Role {
   readonly alpn: readonly string[];
   readonly client: Application;
   readonly server: Application;
-  readonly hints?: ConnectOptions['hints'];
+  readonly hints?: Hints | undefined;
 }
 
 /** A trial's network, with a proxy in the middle, and the flows that cross it. */

@@ -1,5 +1,6 @@
 import { isUnicast, openUdpSocket, type UdpSocket } from '../../../../io/src/index.js';
 import { type Address, isLoopback, sameAddress } from '../../../../quic/src/index.js';
+import type { OnSidekickError } from '../../types.js';
 
 /**
  * Whether to send to an address that a proxy named. Anyone on the path can name one, and must not
@@ -8,9 +9,6 @@ import { type Address, isLoopback, sameAddress } from '../../../../quic/src/inde
 export function mayContact(named: Address, server: Address): boolean {
   return isUnicast(named.host) && (!isLoopback(named.host) || isLoopback(server.host));
 }
-
-/** The system would not send to `proxy`. To the sender that is a silent proxy, which it can do without. */
-export type OnSidekickError = (error: Error, proxy: Address) => void;
 
 interface Contact {
   readonly proxy: Address;

@@ -16,7 +16,8 @@ import {
   sameAddress,
   type Transmit,
 } from '../../../../quic/src/index.js';
-import { mayContact, type OnSidekickError, SidekickSocket } from './sidekick-socket.js';
+import type { OnSidekickError } from '../../types.js';
+import { mayContact, SidekickSocket } from './sidekick-socket.js';
 
 /** ICMP can be forged and a relay can restart, so an open connection is given up only after refusals for this long. */
 const REFUSALS_FOR_MS = 3000;
