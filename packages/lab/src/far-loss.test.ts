@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import type { SimulateOptions } from './plan.js';
 import { simulate } from './simulate.js';
 
-/** One trial, with a smaller file, for which slow start counts for more. */
+/** One trial or the median of several, with a smaller file, for which slow start counts for more. */
 function measure(variant: string, options: SimulateOptions = {}): Record<string, unknown> {
   const [row] = simulate({ scenario: 'far-loss', variants: [variant], trials: 1, size: 2 ** 22, ...options }).rows;
   expect(row?.failures).toEqual([]);
@@ -19,7 +19,7 @@ describe('far-loss', () => {
     const both = Number(measure('twincubic+loops', { nearLoss }).goodputMbps);
     expect(both).toBeGreaterThan(8.5);
     expect(measure('cubic+loops', { nearLoss }).goodputMbps).toBeLessThan(both / 2);
-    expect(measure('twincubic', { nearLoss }).goodputMbps).toBeGreaterThan(8);
+    expect(measure('twincubic', { nearLoss, trials: 3 }).goodputMbps).toBeGreaterThan(8);
   });
 
   test("LOOPS's headers count against the stretch's rate and MTU", () => {

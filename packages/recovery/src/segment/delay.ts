@@ -89,7 +89,7 @@ export class QueueDelay {
   onSample(rtt: number, roundMs: number, now: number): boolean {
     this.#lookForStall(rtt, roundMs, now);
     this.#latestMs += (rtt - this.#latestMs) / (this.#latestMs === 0 ? 1 : FEW);
-    if (now < this.#stalledUntil) return false;
+    if (this.isStalled) return false;
     const last = this.#scatter;
     const step = rtt - (last.rtt || rtt);
     this.#scatter = { rtt, step, ms: last.ms + (Math.abs(step - last.step) / 2 - last.ms) / MEMORY };
@@ -114,7 +114,9 @@ export class QueueDelay {
     const isLong = this.#blocks > 0 && gapMs > Math.max(this.#limits.stallMs, 2 * FEW * this.#gapMs);
     const isStall = isLong && rtt > this.#latestMs + gapMs / 2;
     // One stall after another may be how ACKs come on this path.
-    if (!isStall || now < this.#stalledUntil) this.#gapMs += (gapMs - this.#gapMs) / (this.#blocks > 0 ? MEMORY : 2);
+    if (!isStall || this.isStalled) this.#gapMs += (gapMs - this.#gapMs) / (this.#blocks > 0 ? MEMORY : 2);
+    // A stall only adds delay. To wait it out would keep a queue that has drained in the level, and cost more reductions.
+    if (rtt < this.levelMs - this.#leastRiseMs) this.#stalledUntil = -Infinity;
     if (!isStall) return;
     this.#stalledUntil = now + 2 * Math.max(this.levelMs, roundMs / 2);
     this.#stallMs += (gapMs * Math.min(gapMs, 2 * roundMs)) / STALL_MEMORY_MS;

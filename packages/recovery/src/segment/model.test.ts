@@ -295,6 +295,27 @@ describe('the queue', () => {
     expect(flow.run(2, queue(100)).model.queueMs).toBeLessThan(1);
     expect(flow.model.jitterMs).toBeGreaterThan(before + 1);
   });
+
+  it('is seen to have drained, though stalls follow one another', () => {
+    const flow = settled(0).run(6, queue(40));
+    for (let i = 0; i < 4; i++) {
+      flow.now += 100;
+      flow.run(1, { ...queue(140), window: 2 }).run(1);
+    }
+    expect(flow.model.queueMs).toBeLessThan(5);
+  });
+
+  it('of a near segment is found in the denser samples of the whole path', () => {
+    const verdictOf = (hasWhole) => {
+      const [near, whole] = [new Flow(), new Flow()];
+      near.model = new SegmentModel(near, { managedEvidence: 0 }, hasWhole ? whole.model : undefined);
+      whole.run(100);
+      near.run(100, { isLost: chance(0.02) });
+      whole.run(4, queue(10));
+      return near.probe();
+    };
+    expect([verdictOf(false), verdictOf(true)]).toEqual(['random', 'early-drop']);
+  });
 });
 
 describe('the fuse', () => {

@@ -31,6 +31,7 @@ export class SegmentModel implements Segment {
   reorderingMs = 0;
   readonly thresholds: SiftThresholds;
   readonly #flow: Flow;
+  readonly #whole: SegmentModel;
   readonly #delay: QueueDelay;
   readonly #fuse: Fuse;
   readonly #pairs = new Pairs();
@@ -55,8 +56,14 @@ export class SegmentModel implements Segment {
   #drainedAt = -Infinity;
   #now = 0;
 
-  /** @throws RangeError for a threshold that is no number. */
-  constructor(flow: Flow, thresholds?: Partial<SiftThresholds>) {
+  /**
+   * `whole` is the model of a path that this segment is part of. A queue here delays that path too, whose samples are
+   * far denser, so they say whether one is growing.
+   *
+   * @throws RangeError for a threshold that is no number.
+   */
+  constructor(flow: Flow, thresholds?: Partial<SiftThresholds>, whole?: SegmentModel) {
+    this.#whole = whole ?? this;
     this.thresholds = resolveThresholds(thresholds);
     this.#flow = flow;
     this.#delay = new QueueDelay(this.thresholds);
@@ -99,7 +106,7 @@ export class SegmentModel implements Segment {
 
   /** Whether a managed queue is growing, so that it may drop a packet at any time. */
   get dropsEarly(): boolean {
-    return this.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
+    return this.#whole.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
   /** @internal An earlier connection found this random loss. It counts as if this one had, in its first few packets. */
@@ -136,7 +143,7 @@ export class SegmentModel implements Segment {
     this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     const calm = this.#calm;
-    if (this.#delay.isCalm) calm.packets += packets.length;
+    if (this.#whole.#delay.isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
@@ -183,7 +190,7 @@ export class SegmentModel implements Segment {
     if (packet.timeSent <= this.#full.at) return;
 
     const usual = this.#usualRate;
-    if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
+    if (loss.startsRun && this.#whole.#delay.isCalm) this.#calm.losses++;
     if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
     // A stall overflows a queue in one long run.
     const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
@@ -199,12 +206,13 @@ export class SegmentModel implements Segment {
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const { isCalm } = this.#delay;
+    const { isCalm } = this.#whole.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
     if (!isShown && !(isCalm && this.#gracePackets > 0)) return 'unproven';
-    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
+    const drainedAt = Math.min(this.#drainedAt, this.#whole.#drainedAt);
+    if (drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
     return this.dropsEarly && sentAt > this.#full.at + 2 * this.roundMs ? 'early-drop' : 'random';
   }
@@ -220,6 +228,6 @@ export class SegmentModel implements Segment {
     if (verdict === 'overflow') this.#gracePackets = 0;
     // One reduction may not be enough, so the test keeps a head start.
     this.#overflows.evidence *= HEAD_START;
-    this.#delay.restartRise();
+    this.#whole.#delay.restartRise();
   }
 }
