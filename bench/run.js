@@ -107,6 +107,9 @@ const SECTIONS = {
     await contest('Upload to gtlsserver', size, rounds, {
       gtlsclient: theirUpload(server),
       sidekick: ourUpload(server),
+      'sidekick, as on laptops': ourUpload(server, {
+        env: { NODE_OPTIONS: `--require "${script('as-on-laptops.cjs')}"` },
+      }),
       'sidekick, portable': ourUpload(server, { env: { SIDEKICK_PORTABLE: '1' } }),
     });
   },
