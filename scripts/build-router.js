@@ -1,4 +1,4 @@
-// Builds the router programs, dist-router/sidekick-proxy-CPU: QuickJS, the router mode's TypeScript and a little C.
+// Builds the router programs, dist-router/sidekick-proxy-CPU: the router mode's TypeScript, a little C, and LIBRARIES.
 //
 //   npm run build:router [-- CPU...]   With zig and musl. The first build takes two minutes for each processor.
 //   npm run build:router -- --quick    A slower program for this machine's tests, with Debian's musl-tools.
@@ -8,7 +8,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { machine } from 'node:os';
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 // Installs, builds, and moves to the repository's root.
 import './setup.js';
@@ -25,13 +25,19 @@ const TARGETS = {
 };
 const BUILD = resolve('.router-build');
 const OURS = resolve('packages/proxy/src/router/quickjs');
-const QUICKJS = `${BUILD}/quickjs`;
+/** What is compiled of these Debian packages. Mbed TLS is for SHA-256, which QuickJS would be far too slow at. */
+const LIBRARIES = {
+  quickjs: ['quickjs', 'dtoa', 'libregexp', 'libunicode', 'cutils'],
+  mbedtls: ['library/sha256', 'library/platform_util'],
+};
+const INCLUDES = ['-isystem', `${BUILD}/quickjs`, '-isystem', `${BUILD}/mbedtls/include`];
 // musl-gcc leaves out the kernel's headers.
 const QUICK_CC = ['musl-gcc', '-Og', '-idirafter', '/usr/include', '-idirafter', `/usr/include/${machine()}-linux-gnu`];
-const FLAGS = ['-g0', '-ffunction-sections', '-fdata-sections', '-D_GNU_SOURCE'];
+const FLAGS = ['-g0', '-ffunction-sections', '-fdata-sections', '-D_GNU_SOURCE', ...INCLUDES];
+const LINK_FLAGS = ['-static', '-s', '-Wl,--gc-sections'];
 // QuickJS gives every function the same parameters. A fused multiply-add would round times unlike JavaScript.
 const WARNINGS = ['-Wall', '-Wextra', '-Wconversion', '-Wshadow', '-Wno-unused-parameter', '-Werror'];
-const OUR_FLAGS = [...WARNINGS, '-fsigned-char', '-ffp-contract=off', '-fstack-protector-strong', '-isystem', QUICKJS];
+const OUR_FLAGS = [...WARNINGS, '-fsigned-char', '-ffp-contract=off', '-fstack-protector-strong'];
 /** The files that differ between Node and QuickJS. */
 const SWAPPED = {
   'proxy/src/router/host.ts': 'host.ts',
@@ -59,31 +65,20 @@ function run(command, ...args) {
 
 function zig() {
   const prefix = `${BUILD}/zig`;
-  if (!existsSync(`${prefix}/bin/zig`)) {
-    run(
-      'micromamba',
-      'create',
-      '--quiet',
-      '--yes',
-      '-p',
-      prefix,
-      '--override-channels',
-      '-c',
-      'conda-forge',
-      'zig=0.15',
-    );
-  }
+  const create = ['create', '--quiet', '--yes', '-p', prefix, '--override-channels', '-c', 'conda-forge'];
+  if (!existsSync(`${prefix}/bin/zig`)) run('micromamba', ...create, 'zig=0.15');
   return `${prefix}/bin/zig`;
 }
 
-/** Returns QuickJS's objects, which it keeps in `folder`. */
-function compileQuickJs(cc, folder) {
-  if (!existsSync(QUICKJS)) run(resolve('scripts/debian-source'), 'trixie', 'quickjs', QUICKJS);
+/** Returns the library's objects, which it keeps in `folder`. */
+function compile(library, cc, folder) {
+  const source = `${BUILD}/${library}`;
+  if (!existsSync(source)) run(resolve('scripts/debian-source'), 'trixie', library, source);
   mkdirSync(folder, { recursive: true });
-  return ['quickjs', 'dtoa', 'libregexp', 'libunicode', 'cutils'].map((name) => {
-    const object = `${folder}/${name}.o`;
+  return LIBRARIES[library].map((name) => {
+    const object = `${folder}/${basename(name)}.o`;
     if (existsSync(object)) return object;
-    run(...cc, ...FLAGS, '-w', '-fwrapv', '-DCONFIG_VERSION=""', '-c', `${QUICKJS}/${name}.c`, '-o', `${object}.o`);
+    run(...cc, ...FLAGS, '-w', '-fwrapv', '-DCONFIG_VERSION=""', '-c', `${source}/${name}.c`, '-o', `${object}.o`);
     renameSync(`${object}.o`, object);
     return object;
   });
@@ -133,21 +128,10 @@ if (values.replay) await bundle('test/router/replay-program.js', 'replay');
 const sources = readdirSync(OURS).flatMap((name) => (name.endsWith('.c') ? `${OURS}/${name}` : []));
 for (const cpu of cpus) {
   const cc = values.quick ? QUICK_CC : [zig(), 'cc', '-O2', ...TARGETS[cpu]];
-  const engine = compileQuickJs(cc, `${BUILD}/${values.quick ? 'quick' : cpu}`);
+  const folder = `${BUILD}/${values.quick ? 'quick' : cpu}`;
+  const objects = Object.keys(LIBRARIES).flatMap((library) => compile(library, cc, folder));
   const link = (script, output) =>
-    run(
-      ...cc,
-      ...FLAGS,
-      ...OUR_FLAGS,
-      ...sources,
-      script,
-      ...engine,
-      '-static',
-      '-s',
-      '-Wl,--gc-sections',
-      '-o',
-      output,
-    );
+    run(...cc, ...FLAGS, ...OUR_FLAGS, ...sources, script, ...objects, ...LINK_FLAGS, '-o', output);
   link(`${BUILD}/proxy.c`, resolve(`dist-router/sidekick-proxy-${cpu}`));
   if (values.replay) link(`${BUILD}/replay.c`, `${BUILD}/replay-${cpu}`);
   console.log(`dist-router/sidekick-proxy-${cpu}`);

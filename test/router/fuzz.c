@@ -1,6 +1,7 @@
 // Gives frames to the router programs' C, each in memory of just its size, so that the sanitizers see any read past it.
 // fuzz.test.ts feeds it. With clang's -fsanitize=fuzzer and -DLIBFUZZER, coverage guides it instead.
 #include <math.h>
+#include <mbedtls/sha256.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +11,13 @@
 enum { SETTINGS = 12 };
 
 static unsigned long parsed, forwarded;
+
+// It reads every byte, which is all that the sanitizers need of it.
+int mbedtls_sha256(const uint8_t *bytes, size_t length, uint8_t *digest, int is_224) {
+  memset(digest, 0, 32);
+  for (size_t i = 0; i < length; i++) digest[i % 32] ^= bytes[i];
+  return 0;
+}
 
 void on_losing(void) {}
 void on_frame(size_t at, uint32_t status, size_t whole_length, double now) {}

@@ -8,7 +8,7 @@ import { UdpPacket } from '../../packages/proxy/src/router/packet.js';
 import { cleanUp } from '../support/cleanup.js';
 import { ROOT } from '../support/cli.js';
 import { tempDir } from '../support/files.js';
-import { proxyCommand } from '../support/namespaces.js';
+import { built } from '../support/namespaces.js';
 import { requireProgram } from '../support/program.js';
 import { oddTraffic } from './odd-traffic.js';
 import { u16 } from './packets.js';
@@ -20,13 +20,12 @@ afterAll(cleanUp);
 describe.skipIf(process.platform !== 'linux')('the C of the router programs', () => {
   it('stays inside each frame, and finds UDP in the same ones as TypeScript', () => {
     // Whoever has built the program has a compiler.
-    proxyCommand('QuickJS');
+    const mbedtls = built('.router-build/mbedtls');
     const fuzzer = join(tempDir(), 'fuzz');
-    const sources = ['packet', 'flows', 'ring', 'sums', 'sha256'].map(
-      (name) => `packages/proxy/src/router/quickjs/${name}.c`,
-    );
+    const ours = ['packet', 'flows', 'ring', 'sums'].map((name) => `packages/proxy/src/router/quickjs/${name}.c`);
     const sanitizers = ['-fsanitize=address,undefined,float-cast-overflow', '-fno-sanitize-recover=all'];
-    const flags = ['-D_GNU_SOURCE', ...sanitizers, 'test/router/fuzz.c', ...sources, '-lm', '-o', fuzzer];
+    const sources = ['test/router/fuzz.c', ...ours];
+    const flags = ['-D_GNU_SOURCE', `-I${mbedtls}/include`, ...sanitizers, ...sources, '-lm', '-o', fuzzer];
     execFileSync(requireProgram('cc'), flags, { cwd: ROOT });
 
     const samples = oddTraffic(0, 300).flatMap(({ frame }) => frame ?? []);

@@ -111,6 +111,3 @@ void serve_until(struct pollfd *fds, size_t count, double deadline);
 void add_powers(uint32_t *sums, size_t threshold, uint32_t identifier);
 bool build_polynomial(const uint32_t *sums, size_t degree, size_t threshold);
 size_t find_roots(const uint32_t *identifiers, size_t count, size_t degree, uint32_t *roots);
-
-// sha256.c
-void sha256(const uint8_t *bytes, size_t length, uint8_t digest[32]);

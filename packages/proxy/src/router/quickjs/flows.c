@@ -1,5 +1,6 @@
 // Finds a datagram's session, counts it there, and sends the quACK that is due: `observe` and `takeQuack` of flow.ts.
 #include <math.h>
+#include <mbedtls/sha256.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -72,7 +73,7 @@ void count_datagram(struct flow *flow, const uint8_t *datagram, size_t length, d
   struct row *row = flow->row;
   uint8_t digest[32];
   const uint8_t *name = digest;
-  if (row->offset == HASHED) sha256(datagram, length, digest);
+  if (row->offset == HASHED) mbedtls_sha256(datagram, length, digest, false);
   else if (row->offset + 4 <= length) name = datagram + row->offset;
   else return;
   uint32_t identifier = (uint32_t)name[3] << 24 | (uint32_t)name[2] << 16 | (uint32_t)name[1] << 8 | name[0];

@@ -4,6 +4,7 @@
 #include <linux/capability.h>
 #include <linux/filter.h>
 #include <math.h>
+#include <mbedtls/sha256.h>
 #include <quickjs.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -140,7 +141,7 @@ NATIVE(sha256) {
   size_t length;
   const uint8_t *data = bytes(argv[0], &length);
   uint8_t digest[32];
-  sha256(data, length, digest);
+  mbedtls_sha256(data, length, digest, false);
   return JS_NewArrayBufferCopy(ctx, digest, sizeof digest);
 }
 
