@@ -139,10 +139,16 @@ describe('a survey of the links', () => {
     link(3, 'eth0.5', { master: 1, kind: 'vlan', parent: 2 }),
     link(4, 'eth1.5', { master: 1, kind: 'vlan', parent: 5 }),
     link(5, 'eth1', {}),
+    link(6, 'br.1', { kind: 'vlan', parent: 1 }),
   ];
 
   it('takes a bridge for its ports, less those whose packets another has', () => {
     expect(survey(links, ['br'], [], []).ports.map(({ name }) => name)).toEqual(['eth0', 'eth1.5']);
+  });
+
+  it('leaves out a VLAN of a bridge whose ports it has, so that no packet is counted twice', () => {
+    const portsOf = (...names: string[]) => survey(links, names, [], []).ports.map(({ name }) => name);
+    expect([portsOf('br', 'br.1'), portsOf('br.1')]).toEqual([['eth0', 'eth1.5'], ['br.1']]);
   });
 
   it("takes the first usable address of each family, a port's from its bridge, and keeps one that is in use", () => {
@@ -156,12 +162,12 @@ describe('a survey of the links', () => {
 });
 
 describe('defaults', () => {
-  it('shrink with memory, down to the smallest ring', () => {
+  it('shrink with memory, down to the smallest ring, and leave half the flows to other clients', () => {
     const host = { defaults: { maxClients: 2048, cacheSize: 4 * MIB, ringSize: 4 * MIB }, ampleMemory: 256 * MIB };
     expect([1024, 64, 1].map((size) => defaultsOf({ ...host, memory: size * MIB }))).toEqual([
-      host.defaults,
-      { maxClients: 512, cacheSize: MIB, ringSize: MIB },
-      { maxClients: 8, cacheSize: 16_384, ringSize: 65_536 },
+      { ...host.defaults, maxClientsPerSource: 1024 },
+      { maxClients: 512, maxClientsPerSource: 256, cacheSize: MIB, ringSize: MIB },
+      { maxClients: 8, maxClientsPerSource: 4, cacheSize: 16_384, ringSize: 65_536 },
     ]);
   });
 

@@ -1,6 +1,6 @@
 /** A router that changes under its proxy. */
 import { randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { afterEach, describe, expect, it } from 'vitest';
 import { cleanUp } from '../support/cleanup.js';
 import { jsonOf } from '../support/cli.js';
@@ -89,6 +89,17 @@ describe.skipIf(noNamespaces()).each(BUILDS)('the proxy on %s', (build) => {
     await isAt(proxy, /"ports":\["lan"\],"control":\["10\.1\.0\.1:/);
     await isHelped();
     expect((await proxy.program.stop()).code).toBe(0);
+  });
+
+  it('outlives an address that goes before it can listen there', async () => {
+    const network = new Network(build);
+    const proxy = await network.startProxy(workers);
+    const descriptors = () => readdirSync(`/proc/${proxy.program.child.pid}/fd`).length;
+    const before = descriptors();
+    const flaps = 'address flush lan\naddress add 10.1.0.7/24 dev lan\n'.repeat(300);
+    network.router.sh('ip -batch -', `${flaps}address flush lan\naddress add 10.1.0.8/24 dev lan\n`);
+    await isAt(proxy, /"control":\["10\.1\.0\.8:/);
+    await proxy.program.until('it has closed the other sockets', () => descriptors() <= before);
   });
 
   it('warns when a session sees none of its traffic', async () => {

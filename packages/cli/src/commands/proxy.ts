@@ -116,7 +116,7 @@ export function addOptions(
     .optionsGroup('Options:')
     .option('--allow <NETWORK,...>', 'serve only these clients, such as 192.168.1.0/24 (default: all)', repeated)
     .option('--max-clients <N>', `the most flows at once (default: up to ${own.maxClients})`, clients)
-    .option('--max-clients-per-source <N>', 'the most from one IP address (default: 1024)', clients)
+    .option('--max-clients-per-source <N>', 'the most from one IP address (default: up to 1024)', clients)
     .option('--idle-timeout <TIME>', 'forget a flow that is silent for this long (default: 60s)', parseDuration)
     .option('--discovery-rate <N>', 'requests answered a second, for one IP address (default: 200)', rate)
     .option('--total-discovery-rate <N>', 'and for all together (default: 10000)', rate)

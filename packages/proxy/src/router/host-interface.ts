@@ -12,12 +12,6 @@ export type Constants = Record<
 
 export type ControlSocket = Pick<UdpSocket, 'address' | 'send' | 'close'>;
 
-export interface Defaults {
-  maxClients: number;
-  cacheSize: number;
-  ringSize: number;
-}
-
 export interface Host {
   readonly constants: Constants;
   /** The kernel's version. */
@@ -25,7 +19,7 @@ export interface Host {
   /** The bytes that this process may use. */
   readonly memory: number;
   /** They hold from `ampleMemory` up. */
-  readonly defaults: Defaults;
+  readonly defaults: Record<'maxClients' | 'cacheSize' | 'ringSize', number>;
   readonly ampleMemory: number;
   /** Makes a system call, with a typed array standing for its address. A failure is the negated `errno`. */
   call(name: string, ...args: (number | ArrayBufferView)[]): number;

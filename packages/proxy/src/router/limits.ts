@@ -6,6 +6,7 @@ import { DEFAULT_IDLE_TIMEOUT_MS } from '../forwarder.js';
 import { AllowList } from './allow-list.js';
 
 const MAX_CLIENTS = 2 ** 24;
+export const DEFAULT_CLIENTS_PER_SOURCE = 1024;
 /** Some 60 kB is kept for a download at 10 Mbit/s, so this serves 4,000 of those. It is taken only as needed. */
 export const DEFAULT_CACHE_SIZE = 2 ** 28;
 const MAX_CACHE_SIZE = 2 ** 36;
@@ -42,7 +43,7 @@ export function resolveLimits(given: ProxyLimits, defaultMaxClients: number): Li
   return {
     allow,
     maxClients: integer('maxClients', defaultMaxClients, 1, MAX_CLIENTS),
-    maxClientsPerSource: integer('maxClientsPerSource', 1024, 1, MAX_CLIENTS),
+    maxClientsPerSource: integer('maxClientsPerSource', DEFAULT_CLIENTS_PER_SOURCE, 1, MAX_CLIENTS),
     idleTimeoutMs: integer('idleTimeoutMs', DEFAULT_IDLE_TIMEOUT_MS, 1, MAX_IDLE_TIMEOUT_MS),
     discoveryRate: integer('discoveryRate', 200, MIN_RATE, MAX_RATE),
     totalDiscoveryRate: integer('totalDiscoveryRate', 10_000, MIN_RATE, MAX_RATE),

@@ -4,8 +4,8 @@ import { codeOf, Deferred, describe, invalidArgument, TransferError } from '../.
 import type { Address } from '../../../sidekick/src/index.js';
 import type { Monitored } from './counters.js';
 import { loadHost } from './host.js';
-import type { Defaults, Host } from './host-interface.js';
-import { divideLimits, type ProxyLimits, resolveLimits } from './limits.js';
+import type { Host } from './host-interface.js';
+import { DEFAULT_CLIENTS_PER_SOURCE, divideLimits, type ProxyLimits, resolveLimits } from './limits.js';
 import { listLinks, watchLinks } from './links.js';
 import { PacketCalls } from './packet-calls.js';
 import { openStation, type Station, type StationCounters, type StationSetup } from './station.js';
@@ -64,12 +64,10 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
 
   let last: Survey | undefined;
   const look = (): Survey => survey(listLinks(calls), names, chosen, last?.hosts ?? []);
-  /** Returns where it is now, if that is news. */
-  const follow = async (): Promise<Place | undefined> => {
+  const follow = async (): Promise<Place> => {
     const [before, now] = [last, look()];
     last = now;
     if (now.problem && now.problem !== before?.problem) onWarning(`${now.problem}; waiting for that to change`);
-    if (JSON.stringify([now.ports, now.hosts]) === JSON.stringify([before?.ports, before?.hosts])) return undefined;
     const control = await Promise.all(stations.map((station) => station.follow(now)));
     return { ports: now.ports.map(({ name }) => name), control: control.flat() };
   };
@@ -78,14 +76,14 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
   const fail = (cause: unknown): void =>
     failure.resolve(new Error(`stopped watching ${names}: ${describe(cause)}`, { cause }));
   const stopWatching = watchLinks(calls, () => {
-    following = following.then(async () => {
+    following = following.then(async (before) => {
       const place = await follow();
-      if (place) options.onChange(place);
+      if (JSON.stringify(place) !== JSON.stringify(before)) options.onChange(place);
+      return place;
     });
     following.catch(fail);
   });
-  const started = follow();
-  let following: Promise<unknown> = started;
+  let following = follow();
   const watchdog = new Watchdog(onWarning);
   const check = async (): Promise<void> => watchdog.check(await countersOf(stations));
   const timer = setInterval(() => check().catch(fail), CHECK_PERIOD_MS);
@@ -96,10 +94,10 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
     await Promise.all(stations.map((station) => station.close()));
     for (const { tap } of setups) for (const fd of [tap.capture, tap.reply]) calls.close(fd);
   };
-  const place = await started.catch((error) => close().then(() => Promise.reject(error)));
+  const place = await following.catch((error) => close().then(() => Promise.reject(error)));
   if (setups[0]) warnOfOffloads(calls, setups[0].tap, onWarning);
   return {
-    place: place ?? { ports: [], control: [] },
+    place,
     failure: failure.promise,
     counters: async () => (await countersOf(stations)).reduce(add),
     dropPrivileges: () => calls.host.dropPrivileges?.(),
@@ -109,20 +107,23 @@ export async function openRouter(options: RouterOptions): Promise<Router> {
 }
 
 /** The host's defaults, in proportion to its memory if that is less than they need. */
-export function defaultsOf({
-  defaults,
-  memory,
-  ampleMemory,
-}: Pick<Host, 'defaults' | 'memory' | 'ampleMemory'>): Defaults {
+export function defaultsOf({ defaults, memory, ampleMemory }: Pick<Host, 'defaults' | 'memory' | 'ampleMemory'>) {
   const part = (whole: number): number => Math.ceil(whole * Math.min(memory / ampleMemory, 1));
-  const ringSize = Math.max(part(defaults.ringSize), BLOCK_SIZE);
-  return { maxClients: part(defaults.maxClients), cacheSize: part(defaults.cacheSize), ringSize };
+  return {
+    maxClients: part(defaults.maxClients),
+    // One client must not be able to fill a small table.
+    maxClientsPerSource: Math.min(part(defaults.maxClients / 2), DEFAULT_CLIENTS_PER_SOURCE),
+    cacheSize: part(defaults.cacheSize),
+    ringSize: Math.max(part(defaults.ringSize), BLOCK_SIZE),
+  };
 }
 
 function setUp(calls: PacketCalls, options: RouterOptions): StationSetup[] {
   const defaults = defaultsOf(calls.host);
-  const { workers = 1, controlPort = 0, ringSize = defaults.ringSize, cacheSize = defaults.cacheSize } = options;
-  const limits = divideLimits(resolveLimits({ ...options, cacheSize }, defaults.maxClients), workers);
+  const { workers = 1, controlPort = 0, ringSize = defaults.ringSize } = options;
+  const { cacheSize = defaults.cacheSize, maxClientsPerSource = defaults.maxClientsPerSource } = options;
+  const given = { ...options, cacheSize, maxClientsPerSource };
+  const limits = divideLimits(resolveLimits(given, defaults.maxClients), workers);
   if (ringSize < BLOCK_SIZE || ringSize > MAX_RING_SIZE) throw invalidArgument('give --ring-size from 64KiB to 1GiB');
   if (controlPort + workers > 0x10000) throw invalidArgument('each worker takes a port: give a lower --control-port');
   const wanted = { ringSize: ringSize - (ringSize % BLOCK_SIZE), bothWays: cacheSize > 0 };

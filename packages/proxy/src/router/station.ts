@@ -1,4 +1,4 @@
-import { Pump } from '../../../io/src/index.js';
+import { codeOf, Pump } from '../../../io/src/index.js';
 import type { Address } from '../../../sidekick/src/index.js';
 import { Capture } from './capture.js';
 import type { ControlSocket, Host } from './host-interface.js';
@@ -35,6 +35,7 @@ export function openStation(host: Host, { tap, limits, controlPort }: StationSet
   let interfaces: number[] = [];
   let pausedUntil = Infinity;
   let repairPauses = 0;
+  let hasStarted = false;
   const select = (): void => capture.select(interfaces, tap.bothWays && pausedUntil === Infinity);
   const socketFor = (remote: Address): ControlSocket | undefined =>
     sockets.find(({ address }) => address.host.includes(':') === remote.host.includes(':'));
@@ -65,6 +66,14 @@ export function openStation(host: Host, { tap, limits, controlPort }: StationSet
     observer.onControl(message, from, performance.now());
     pump.wake();
   };
+  const listen = async (own: string): Promise<void> => {
+    try {
+      sockets.push(await host.listenUdp({ host: own, port: controlPort }, onControl));
+    } catch (error) {
+      // An address may have gone since the survey, and then another survey follows.
+      if (!(hasStarted && error instanceof Error && codeOf(error.cause) === 'EADDRNOTAVAIL')) throw error;
+    }
+  };
   return {
     async follow({ ports, hosts }) {
       const isNew = ports.some(({ index }) => !interfaces.includes(index));
@@ -74,9 +83,8 @@ export function openStation(host: Host, { tap, limits, controlPort }: StationSet
       if (isNew) observer.onDropped();
       for (const socket of sockets) if (!hosts.includes(socket.address.host)) socket.close();
       sockets = sockets.filter(({ address }) => hosts.includes(address.host));
-      for (const own of hosts.filter((own) => !sockets.some(({ address }) => address.host === own))) {
-        sockets.push(await host.listenUdp({ host: own, port: controlPort }, onControl));
-      }
+      for (const own of hosts) if (!sockets.some(({ address }) => address.host === own)) await listen(own);
+      hasStarted = true;
       const control = sockets.map(({ address }) => address);
       observer.control = control;
       return control;

@@ -24,7 +24,7 @@ export function survey(links: Link[], names: readonly string[], chosen: string[]
   const all = new Set(
     named.flatMap((link) => (link.kind === 'bridge' ? links.filter(({ master }) => master === link.index) : link)),
   );
-  const indexes = new Set([...all].map(({ index }) => index));
+  const indexes = new Set([...named, ...all].map(({ index }) => index));
   const ports = [...all].filter(({ kind, parent }) => !(STACKED.includes(kind) && indexes.has(parent)));
 
   const bridges = links.filter(({ index }) => named.some(({ master }) => master === index));

@@ -50,7 +50,10 @@ export function openSocket(
   const fd = call('socket', isIpv6 ? AF_INET6 : AF_INET, type | native.SOCK_NONBLOCK, 0);
   call('setsockopt', fd, native.SOL_SOCKET, option, Int32Array.of(value), 4);
   const result = fd < 0 ? fd : call('bind', fd, sockaddr, SOCKADDR_SIZE);
-  if (result < 0) throw cannotListen(formatAddress(local), systemError('bind', result));
+  if (result < 0) {
+    call('close', fd);
+    throw cannotListen(formatAddress(local), systemError('bind', result));
+  }
   call('getsockname', fd, sockaddr, Int32Array.of(SOCKADDR_SIZE));
   return { fd, address: addressOf(sockaddr, isIpv6) };
 }
