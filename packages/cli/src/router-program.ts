@@ -25,7 +25,7 @@ addOptions(program, {
   workers: needsNode('--workers <N>', 'this program has one thread', '1'),
   ringSize: '4MiB',
   maxClients: '2048',
-  cacheSize: '4MiB',
+  cacheSize: '3MiB',
 })
   .action((flags) => run(flags, startRouter))
   .parseAsync(process.argv.slice(2), { from: 'user' })

@@ -5,22 +5,26 @@ export const SLOT_BYTES = 1536;
 /** Memory is taken as it is needed, this many slots at a time. */
 const PAGE_SLOTS = 256;
 
+/** In place of a slot: it has been given back, or there was no room. */
 export const NO_SLOT = -1;
+export const REFUSED = -2;
 
 /**
  * Room for datagrams, shared by all flows. A source gets more only while it holds less than is free. So `n` greedy ones
  * end with 1/(`n` + 1) each, and as much is left for the rest.
  */
 export class Cache {
-  readonly #capacity: number;
+  /** How many datagrams were refused, and have not been released. */
+  refused = 0;
+  readonly capacity: number;
   readonly #shares: Shares;
   #pages: Uint8Array[] = [];
   #free: number[] = [];
   #made = 0;
 
   constructor(maxBytes: number) {
-    this.#capacity = Math.floor(maxBytes / SLOT_BYTES);
-    this.#shares = new Shares(this.#capacity);
+    this.capacity = Math.floor(maxBytes / SLOT_BYTES);
+    this.#shares = new Shares(this.capacity);
   }
 
   get bytes(): number {
@@ -28,12 +32,15 @@ export class Cache {
   }
 
   hasRoom(source: string): boolean {
-    return this.#shares.hasRoom(source, this.#capacity - this.#made + this.#free.length);
+    return this.#shares.hasRoom(source, this.capacity - this.#made + this.#free.length);
   }
 
-  /** Returns `NO_SLOT` if there is no room for `bytes[start, end)`. */
+  /** Returns `REFUSED` if there is no room for `bytes[start, end)`. */
   store(source: string, bytes: Uint8Array, start: number, end: number): number {
-    if (end - start > SLOT_BYTES || !this.hasRoom(source)) return NO_SLOT;
+    if (end - start > SLOT_BYTES || !this.hasRoom(source)) {
+      this.refused++;
+      return REFUSED;
+    }
     const slot = this.#free.pop() ?? this.#makeSlot();
     this.#shares.take(source);
     const datagram = end - start === bytes.length ? bytes : bytes.subarray(start, end);
@@ -47,7 +54,8 @@ export class Cache {
   }
 
   release(source: string, slot: number): void {
-    if (slot === NO_SLOT) return;
+    if (slot === REFUSED) this.refused--;
+    if (slot < 0) return;
     this.#free.push(slot);
     this.#shares.release(source);
   }
@@ -62,7 +70,7 @@ export class Cache {
 
   #makeSlot(): number {
     if (this.#made % PAGE_SLOTS === 0) {
-      this.#pages.push(new Uint8Array(Math.min(PAGE_SLOTS, this.#capacity - this.#made) * SLOT_BYTES));
+      this.#pages.push(new Uint8Array(Math.min(PAGE_SLOTS, this.capacity - this.#made) * SLOT_BYTES));
     }
     return this.#made++;
   }

@@ -2,7 +2,7 @@ import { NO_IDENTIFIER } from '../identifier.js';
 import { isAfter, RECEIPT_SUMS, type Receipt, type Reply } from '../messages.js';
 import { Timing } from '../sender/timing.js';
 import { Arrivals } from './arrivals.js';
-import { type Cache, NO_SLOT, SLOT_BYTES } from './cache.js';
+import { type Cache, NO_SLOT, REFUSED, SLOT_BYTES } from './cache.js';
 import { hasLongHeader, receiptIdentifier } from './datagram.js';
 import { type Client, Holes, type Kept, type RepairTotals, type SendCopy } from './holes.js';
 import { NearLink } from './near-link.js';
@@ -70,7 +70,7 @@ export class Download {
     return this.#looks < 0;
   }
 
-  /** Returns false, and keeps nothing, if the flow is at its limit. */
+  /** Returns false if the flow is at a limit, and has to be closed. */
   onForwarded(bytes: Uint8Array, start: number, end: number, ecn: number, now: number): boolean {
     const identifier = receiptIdentifier(bytes, start, end);
     // A duplicate from beyond the proxy counts once at the client too.
@@ -82,11 +82,12 @@ export class Download {
     const { timeSent, packetNumber } = this.#link.onForwarded(size, now);
     const slot = this.#cache.store(this.#source, bytes, start, end);
     this.#fresh.push({ identifier, forwardedAt: now, timeSent, packetNumber, size, ecn, slot });
-    this.#isKeeping = slot !== NO_SLOT;
+    this.#isKeeping = slot !== REFUSED;
     this.activeAt = now;
     this.#client.creditBytes = Math.min(this.#client.creditBytes + Math.floor(MAX_SHARE * size), MAX_CREDIT_BYTES);
     this.#looks = Math.min(this.#looks + LOOKS_A_DATAGRAM, LOOKS_A_DATAGRAM * MAX_KEPT);
-    return true;
+    // A refused datagram's record takes memory too, so all flows share a limit on those.
+    return this.#isKeeping || this.#cache.refused <= Math.max(this.#cache.capacity, MAX_KEPT);
   }
 
   onCopyLeft(bytes: Uint8Array, start: number, end: number, now: number): void {
@@ -112,7 +113,8 @@ export class Download {
   }
 
   close(): void {
-    for (const datagram of this.#fresh) this.#release(datagram);
+    // Emptied, as QuickJS frees what nothing refers to at once, but this object only when it collects cycles.
+    for (const datagram of this.#fresh.splice(0)) this.#release(datagram);
     this.#holes.close();
   }
 
@@ -148,8 +150,10 @@ export class Download {
     if (opening > MAX_OPENING_LOSSES)
       for (const datagram of this.#fresh.splice(0, opening)) this.#holes.open(datagram, after, 'left');
     const reached = this.#fresh.splice(0, this.#fresh.findLastIndex(has) + 1);
-    this.#onArrived(reached.filter(has), now);
-    for (const datagram of reached) if (!has(datagram)) this.#openHole(datagram, after);
+    const [present, absent]: [Kept[], Kept[]] = [[], []];
+    for (const datagram of reached) (arrived.has(datagram.identifier) ? present : absent).push(datagram);
+    this.#onArrived(present, now);
+    for (const datagram of absent) this.#openHole(datagram, after);
   }
 
   #onArrived(datagrams: Kept[], now: number): void {

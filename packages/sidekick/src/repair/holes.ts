@@ -1,6 +1,5 @@
 import type { SentPacket } from '../../../recovery/src/index.js';
 import type { Timing } from '../sender/timing.js';
-import { NO_SLOT } from './cache.js';
 import type { NearLink } from './near-link.js';
 
 /** Holes past this many are given up. It takes in four offloaded batches. */
@@ -181,7 +180,7 @@ export class Holes {
       if (!hole.isOwed) continue;
       const { slot, size, ecn } = hole.datagram;
       const copies = COPIES[hole.attempts] ?? 0;
-      if (slot === NO_SLOT || copies * size > this.#client.creditBytes) {
+      if (slot < 0 || copies * size > this.#client.creditBytes) {
         this.#leave(hole, 'unrepaired');
         continue;
       }

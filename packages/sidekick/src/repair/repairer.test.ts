@@ -36,6 +36,18 @@ describe('the flows that a proxy repairs', () => {
     expect(report()?.standsAside).toBe(false);
   });
 
+  it('are let go once 4,096 datagrams wait that the cache had no room for, unless they have room', () => {
+    const repairer = new Repairer(100 * SLOT_BYTES, (key) => key.slice(0, 1));
+    const report = download(repairer, 'a1', 50 + 3000);
+    download(repairer, 'a2', 1096);
+    download(repairer, 'a3', 1);
+    download(repairer, 'b1', 10);
+    expect(['a1', 'a2', 'a3', 'b1'].map((key) => repairer.has(key))).toEqual([true, true, false, true]);
+    report();
+    download(repairer, 'a3', 3000);
+    expect(repairer.has('a3')).toBe(true);
+  });
+
   it('give up their places when they are idle and places are short', () => {
     const repairer = new Repairer(2 ** 20);
     download(repairer, 'busy', 1, 1900)();

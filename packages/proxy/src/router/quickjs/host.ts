@@ -14,8 +14,8 @@ export const loadHost = (): Host => ({
   constants: native,
   release: native.release,
   memory: native.memory,
-  // Enough for a home's clients at a gigabit, in a sixteenth of that memory.
-  defaults: { maxClients: 2048, cacheSize: 4 * 2 ** 20, ringSize: 4 * 2 ** 20 },
+  // With these, 200 flows take under a sixteenth of that memory.
+  defaults: { maxClients: 2048, cacheSize: 3 * 2 ** 20, ringSize: 4 * 2 ** 20 },
   ampleMemory: 2 ** 28,
   call,
   filterOf: (instructions) => new Uint8Array(native.filterOf(instructions)),
