@@ -114,7 +114,6 @@ async function bundle(entry, name) {
   if (chunk.imports.length > 0) stop(`${entry} uses ${chunk.imports}, which QuickJS lacks`);
   writeFileSync(`${BUILD}/${name}.js`, chunk.code);
   writeFileSync(`${BUILD}/${name}.c`, `const char bundle[] = {${new Int8Array(Buffer.from(chunk.code))},0};\n`);
-  return chunk;
 }
 
 const options = { quick: { type: 'boolean' }, replay: { type: 'boolean' } };

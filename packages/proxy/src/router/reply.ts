@@ -91,7 +91,7 @@ function ipv6Header(addresses: Buffer, payloadLength: number, trafficClass: numb
 /** Of big-endian 16-bit words, the last padded with zero. */
 function sum(bytes: Buffer): number {
   let total = 0;
-  for (let i = 0; i < bytes.length; i += 2) total += ((bytes[i] ?? 0) << 8) | (bytes[i + 1] ?? 0);
+  for (let i = 0, { length } = bytes; i < length; i += 2) total += ((bytes[i] ?? 0) << 8) | (bytes[i + 1] ?? 0);
   return total;
 }
 

@@ -26,13 +26,21 @@ void flush_forwarded(void) {
   waiting_count = 0;
 }
 
+// Whether `next` can join the end of `last`, as if an offload had joined them.
+static bool continues(const struct waiting *last, const struct waiting *next) {
+  if (last->flow != next->flow || last->ecn != next->ecn || last->time != next->time) return false;
+  return last->segment_size == next->segment_size && (last->end - last->start) % last->segment_size == 0;
+}
+
 static void keep_forwarded(const struct packet *packet, struct flow *flow, double now) {
-  size_t start = waiting_count > 0 ? waiting[waiting_count - 1].end : 0;
-  size_t length = least((size_t)(packet->end - packet->payload), MAX_PACKET);
+  struct waiting *last = waiting_count > 0 ? &waiting[waiting_count - 1] : NULL;
+  size_t start = last ? last->end : 0, length = least((size_t)(packet->end - packet->payload), MAX_PACKET);
+  if (length == 0) return;
   memcpy(ring.forwarded + start, packet->payload, length);
-  int ecn = packet->traffic_class & ~DSCP_MASK;
-  waiting[waiting_count++] = (struct waiting){flow, start, start + length, packet->segment_size, ecn, now};
-  if (waiting_count == sizeof waiting / sizeof *waiting || start + length > MAX_PACKET) flush_forwarded();
+  struct waiting next = {flow, start, start + length, packet->segment_size, packet->traffic_class & ~DSCP_MASK, now};
+  if (last && continues(last, &next)) last->end = next.end;
+  else waiting[waiting_count++] = next;
+  if (waiting_count == sizeof waiting / sizeof *waiting || next.end > MAX_PACKET) flush_forwarded();
 }
 
 static bool handle_outgoing(const struct frame *frame, const struct packet *packet, struct flow *flow, double now) {
