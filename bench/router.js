@@ -8,8 +8,8 @@
 //          kernel's copy into the ring, which is charged to whatever receives the packet.
 // repair:  Datagrams forwarded for each CPU second, in a 25 MiB download from Caddy at 100 Mbit/s, of which the client
 //          loses 1%. The median of three, after one to warm up.
-// small:   Peak resident size with 200 flows that upload, and are sent datagrams until the cache is full.
-// help:    The path of `goodput`, both ways. CLIENTS may name other releases' main.js, with commas between them.
+// small:   Peak resident size with 200 flows that upload, and are then sent 100,000 datagrams for which no receipt comes.
+// help:    The path of `goodput`, both ways. CLIENTS may name the main.js of other releases, with commas between them.
 // memory:  Peak resident size, with the ring and metrics. Each flow has an address of its own.
 // flood:   Two million discovery requests and forged control messages, from random addresses.
 // goodput: 10 MiB to Caddy, over a far link of 10 Mbit/s and 25 ms each way. nftables drops 1% of datagrams at the
@@ -39,10 +39,14 @@ const cpuSeconds = ({ program }) => cpuSecondsOf(program.child.pid);
 const peakMiB = ({ program }) => peakMiBOf(program.child.pid);
 const count = (value) => Math.round(value).toLocaleString('en');
 
-/** Runs `measure` on both builds at once, each on a network of its own, `ROUNDS` times over, and prints the medians. */
-async function compare(title, measure, format = count) {
+/** Runs `measure` on each build `ROUNDS` times, and prints the medians. They take turns, unless it needs little CPU. */
+async function compare(title, measure, { format = count, atOnce = false } = {}) {
   const runs = BUILDS.map(() => []);
-  for (let round = 0; round < ROUNDS; round++) await Promise.all(runs.map(async (of, i) => of.push(await measure(i))));
+  const steps = runs.map((values, i) => async () => values.push(await measure(i)));
+  for (let round = 0; round < ROUNDS; round++) {
+    if (atOnce) await Promise.all(steps.map((step) => step()));
+    else for (const step of steps) await step();
+  }
   const [node, program] = runs.map(median);
   const each = runs.map((values, i) => `${BUILDS[i]} ${format(median(values))} (${values.map(format).join(' ')})`);
   console.log(`${title}: ${each.join(', ')}: ${(program / node).toFixed(2)} times`);
@@ -79,15 +83,20 @@ async function repair() {
     const { download } = await lossyPath(network, 25 * MIB, ['--delay', '5ms', '--rate', '100mbit']);
     sides.push({ network, download, proxy: await network.startProxy() });
   }
-  await Promise.all(sides.map(({ download }) => download()));
+  for (const { download } of sides) await download();
   await compare('Repaired packets a CPU second', async (i) => {
     const { network, download, proxy } = sides[i];
     const forwarded = () => Number(network.router.sh('cat /sys/class/net/lan/statistics/tx_packets'));
     const [before, packets, cpu] = [proxy.metrics(), forwarded(), cpuSeconds(proxy)];
     const { goodputMbps } = await download();
     const [spent, after] = [cpuSeconds(proxy) - cpu, proxy.metrics()];
-    const [copies, receipts] = ['repairs_total', 'receipts_total'].map((name) => after[name] - before[name]);
-    console.log(`  ${BUILDS[i]}: ${count(goodputMbps)} Mbit/s, ${copies} copies, ${receipts} receipts`);
+    const growth = (name) => after[`${name}_total`] - before[`${name}_total`];
+    const [copies, receipts, left] = [
+      growth('repairs'),
+      growth('receipts'),
+      growth('congestion_losses') + growth('unrepaired'),
+    ];
+    console.log(`  ${BUILDS[i]}: ${count(goodputMbps)} Mbit/s, ${copies} copies, ${left} losses left to the server`);
     // Each receipt has drawn a reply.
     return (forwarded() - packets - copies - receipts) / spent;
   });
@@ -102,11 +111,11 @@ async function small() {
     await senders.ask('open', 200, { packets: 8 }, 20, true);
     await senders.ask('send', 500);
     const uploading = peakMiB(proxy);
-    await servers.ask('forward', 50, 200);
-    const { flows, cache_bytes } = proxy.metrics();
+    await servers.ask('forward', 500, 200);
+    const { flows } = proxy.metrics();
     console.log(
       `${build}, ${flows} flows: ${uploading.toFixed(1)} MiB uploading,`,
-      `${peakMiB(proxy).toFixed(1)} with ${(cache_bytes / MIB).toFixed(1)} MiB in the cache`,
+      `${peakMiB(proxy).toFixed(1)} once sent datagrams`,
     );
   }
 }
@@ -118,10 +127,10 @@ async function help() {
     paths.push(await lossyPath(network, 10 * MIB));
     await network.startProxy();
   }
-  for (const cli of [CLI, ...(process.env.CLIENTS?.split(',') ?? [])]) {
+  for (const cli of process.env.CLIENTS?.split(',') ?? [CLI]) {
     for (const way of ['upload', 'download']) {
       const goodputOf = async (i) => (await paths[i][way]([], cli)).goodputMbps;
-      await compare(`Mbit/s, ${way} by ${cli}`, goodputOf, (value) => value.toFixed(2));
+      await compare(`Mbit/s, ${way} by ${cli}`, goodputOf, { format: (value) => value.toFixed(2), atOnce: true });
     }
   }
 }
