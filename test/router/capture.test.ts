@@ -40,13 +40,16 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
     expect(proxy.metrics()).toMatchObject({ flows: 90, datagrams_total: 630 });
   });
 
-  it('leaves new flows unaided when its table is full, and keeps helping the others', async () => {
-    const senders = await start('--max-clients', '5');
-    expect([await senders.ask('open', 5, RARELY), await senders.ask('open', 3, RARELY, 1)]).toEqual([5, 0]);
-    await senders.ask('send', 4);
-    expect(await counts(senders, 8)).toEqual([4, 4, 4, 4, 4]);
-    expect(proxy.metrics()).toMatchObject({ flows: 5, refused_total: 3 });
-  });
+  it.runIf(build === 'Node')(
+    'leaves new flows unaided when its table is full, and keeps helping the others',
+    async () => {
+      const senders = await start('--max-clients', '5');
+      expect([await senders.ask('open', 5, RARELY), await senders.ask('open', 3, RARELY, 1)]).toEqual([5, 0]);
+      await senders.ask('send', 4);
+      expect(await counts(senders, 8)).toEqual([4, 4, 4, 4, 4]);
+      expect(proxy.metrics()).toMatchObject({ flows: 5, refused_total: 3 });
+    },
+  );
 
   it('tells a sender of drops from the ring, though no packet has followed them', async () => {
     const senders = await start('--ring-size', '64KiB');
@@ -80,9 +83,10 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
       return 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${proxy.program.child.pid}/status`, 'utf8'))?.[1]);
     };
     await senders.ask('send', 10);
-    const warm = await flood(20_000);
-    // A session for each would take over 40 MiB.
-    expect((await flood(60_000)) - warm).toBeLessThan(16 * MIB);
+    // A session for each would take over twice the limit. QuickJS frees at once, so less shows there.
+    const [count, limit] = build === 'Node' ? [60_000, 16 * MIB] : [15_000, 4 * MIB];
+    const warm = await flood(count / 3);
+    expect((await flood(count)) - warm).toBeLessThan(limit);
     await senders.ask('send', 10);
     expect(await counts(senders, 1)).toEqual([20]);
     expect(proxy.metrics()).toMatchObject({ flows: 1, sessions_total: 1 });

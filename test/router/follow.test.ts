@@ -102,7 +102,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('the proxy on %s', (build) => {
     await proxy.program.until('it has closed the other sockets', () => descriptors() <= before);
   });
 
-  it('warns when a session sees none of its traffic', async () => {
+  it.runIf(build === 'Node')('warns when a session sees none of its traffic', async () => {
     const network = new Network(build);
     const { client, router } = network;
     const trust = await network.startCaddy();

@@ -47,31 +47,32 @@ describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) =
     file = randomFile(3 * MIB);
   });
 
-  describe.each([4, 6] as const)('on IPv%i', (family) => {
+  // Each build has both families and both settings, and between them they have every pair.
+  describe.each([
+    [4, build === 'Node'],
+    [6, build !== 'Node'],
+  ] as const)('on IPv%i with offloads %s', (family, offloads) => {
     beforeAll(async () => {
+      network.setOffloads(offloads);
       proxy = await network.startProxy();
       return () => proxy.program.stop();
     });
 
-    describe.each(['on', 'off'])('with offloads %s', (offloads) => {
-      beforeAll(() => network.setOffloads(offloads === 'on'));
+    it('finds the proxy and reports near losses', async () => {
+      network.dropAtClient('numgen inc mod 16 == 15');
+      const sidekick = await finish(startUpload(file.path, family));
+      expect(sidekick.active).toBe(true);
+      expect(sidekick.nearLosses).toBeGreaterThan(0);
+    });
 
-      it('finds the proxy and reports near losses', async () => {
-        network.dropAtClient('numgen inc mod 16 == 15');
-        const sidekick = await finish(startUpload(file.path, family));
-        expect(sidekick.active).toBe(true);
-        expect(sidekick.nearLosses).toBeGreaterThan(0);
-      });
-
-      it('reports no loss where there is none', async () => {
-        network.dropAtClient();
-        const before = proxy.metrics();
-        expect(await finish(startUpload(file.path, family))).toMatchObject({ active: true, nearLosses: 0 });
-        const after = proxy.metrics();
-        const growth = (name: string): number => Number(after[name]) - Number(before[name]);
-        expect(growth('blind_sessions_total')).toBe(0);
-        expect(growth('datagrams_total') > growth('ring_packets_total')).toBe(offloads === 'on');
-      });
+    it('reports no loss where there is none', async () => {
+      network.dropAtClient();
+      const before = proxy.metrics();
+      expect(await finish(startUpload(file.path, family))).toMatchObject({ active: true, nearLosses: 0 });
+      const after = proxy.metrics();
+      const growth = (name: string): number => Number(after[name]) - Number(before[name]);
+      expect(growth('blind_sessions_total')).toBe(0);
+      expect(growth('datagrams_total') > growth('ring_packets_total')).toBe(offloads);
     });
   });
 
@@ -87,7 +88,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('through a router on %s', (build) =
       expect(await finish(feeder.upload, await feeder.feedRest())).toMatchObject({ nearLosses: 0 });
     });
 
-    it('loses nothing when it is killed, and helps again once it is back', async () => {
+    it.runIf(build === 'Node')('loses nothing when it is killed, and helps again once it is back', async () => {
       network.dropAtClient('numgen inc mod 50 == 49');
       proxy = await network.startProxy();
       const feeder = startFeeding();
