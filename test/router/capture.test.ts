@@ -4,7 +4,15 @@ import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { decodeMessage, encodeMessage } from '../../packages/sidekick/src/messages.js';
 import { cleanUp } from '../support/cleanup.js';
 import { MIB } from '../support/files.js';
-import { BUILDS, HOSTS, Network, noNamespaces, type RouterProxy, Traffic } from '../support/namespaces.js';
+import {
+  BUILDS,
+  HOSTS,
+  Network,
+  noNamespaces,
+  proxyCommand,
+  type RouterProxy,
+  Traffic,
+} from '../support/namespaces.js';
 import { until } from '../support/program.js';
 import { u16, udpPacket } from './packets.js';
 
@@ -64,6 +72,31 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
     expect(after.count).toBe(32);
     expect(after.misses).not.toBe(before.misses);
     await proxy.program.printed(/"level":"warn".*missed \d+ packets/);
+  });
+
+  it('sends a timed quACK and its two repeats, with no traffic to wake it', async () => {
+    const senders = await start('--cache-size', '0');
+    await senders.ask('open', 1, { ms: 5 });
+    network.client.sh(
+      `nft 'table ip quacks { chain in { type filter hook input priority 0; udp dport 5001 counter; }; }'`,
+    );
+    await senders.ask('send', 1);
+    await until('three have come', () => /packets [3-9]/.test(network.client.sh('nft list table ip quacks')));
+  });
+
+  it.runIf(build === 'QuickJS')('closes the oldest connection to its metrics when a 33rd comes', async () => {
+    proxy = await network.startProxy();
+    const [, port] = await proxy.program.printed(/127\.0\.0\.1:(\d+)/);
+    const socket = `/dev/tcp/127.0.0.1/${port}`;
+    const script = `exec 3<>${socket}; for i in {1..32}; do exec {fd}<>${socket}; done; timeout 20 cat <&3`;
+    expect([network.router.sh('bash', script), proxy.get('/healthz').status]).toEqual(['', 200]);
+  });
+
+  it('refuses a control host that the machine does not have', async () => {
+    const command = [...proxyCommand(build), '--interface', 'lan', '--control-host', '10.1.0.9'];
+    const program = network.router.start(command);
+    await program.printed(/cannot listen on 10\.1\.0\.9:0: .*choose an address of this machine/);
+    expect((await program.outcome).code).toBe(45);
   });
 
   it('is not grown, disturbed or made an amplifier by floods', async () => {

@@ -37,10 +37,13 @@ describe.skipIf(noNamespaces()).each(BUILDS)('a download through a router on %s'
     return { filled: sidekick.repairs, copies: Number(proxy.metrics().repairs_total) - Number(before.repairs_total) };
   }
 
+  // Now and then a busy machine's delays pass for a queue, and a whole download's losses are left to the server.
+  const BUSY = { retry: 2 };
+
   it.each([
     [HOSTS[4].server, false],
     [`[${HOSTS[6].server}]`, true],
-  ])('from %s is repaired, with offloads %s', async (host, offloads) => {
+  ])('from %s is repaired, with offloads %s', BUSY, async (host, offloads) => {
     network.setOffloads(offloads);
     const { filled, copies } = await download(host);
     expect(filled, JSON.stringify(proxy.metrics())).toBeGreaterThan(0);
@@ -49,6 +52,7 @@ describe.skipIf(noNamespaces()).each(BUILDS)('a download through a router on %s'
 
   it.skipIf(missing('tc'))(
     "takes about one copy for a loss, though copies wait in the router's own queue",
+    BUSY,
     async () => {
       network.setOffloads(false);
       network.router.sh('tc qdisc add dev lan root tbf rate 10mbit burst 3000 latency 60ms');

@@ -72,21 +72,43 @@ export function oddTraffic(seed, length) {
     if (message.type === 'configure' || message.type === 'renew') flow.ids.proof = proof.readBigUInt64BE();
   }
 
-  function download(flow) {
+  function forward(flow) {
     const size = pick(100, 1200);
-    const datagrams = Array.from({ length: pick(1, 1, 4) }, () => bytes(size));
+    const datagrams = pick([size], [size], [size, size, size, size], [size, 60]).map(bytes);
     push(frame(flow, true, Buffer.concat(datagrams), { segmentSize: datagrams.length > 1 ? size : 0 }));
-    for (const datagram of datagrams) if (below(30) > 0) flow.arrived.insert(receiptIdentifier(datagram, 0, size));
+    for (const one of datagrams) if (below(30) > 0) flow.arrived.insert(receiptIdentifier(one, 0, one.length));
+  }
+
+  /** More flows pass than the proxy remembers ways for, so it has to learn the others' again. */
+  function crowd() {
+    for (let n = 100; n < 200; n++) {
+      const flow = open(n);
+      for (let i = 0; i < 3; i++) forward(flow);
+      tell(flow, { type: 'close' });
+    }
+    for (const flow of [...flows, ...flows, ...flows]) {
+      forward(flow);
+      push({});
+    }
+  }
+
+  function download(flow) {
+    for (let left = pick(1, 1, 4); left > 0; left--) forward(flow);
     if (below(3) > 0) return;
     const receipt = { sequence: ++flow.sequence, holdUs: 0, rttMs: 50, nearRttUs: 1000, quack: flow.arrived };
     push({ control: hex(encodeMessage({ type: 'receipt', ...flow.ids, ...receipt })) });
   }
 
   const flows = Array.from({ length: 8 }, (_, n) => open(n + 1));
+  let crowdAt = 1000;
   while (events.length < length) {
+    if (events.length >= crowdAt) {
+      crowdAt = Infinity;
+      crowd();
+    }
     const [n, roll] = [below(flows.length), below(200)];
     const flow = flows[n];
-    if (roll < 50) push(frame(flow, false, bytes(pick(below(30), below(200), 1200))));
+    if (roll < 50) push(frame(flow, false, bytes(pick(below(30), below(200), 1200)), { followsDrop: roll === 0 }));
     else if (roll < 60)
       push(frame(flow, false, bytes(below(9000)), { segmentSize: pick(300, 1200, 1 + below(2000) + 200) }));
     else if (roll < 130) download(flow);

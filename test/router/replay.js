@@ -7,7 +7,7 @@ import { FRAME_SIZE, Ring } from '../../packages/proxy/src/router/ring.js';
 import { LITTLE_ENDIAN } from '../../packages/proxy/src/router/wire.js';
 
 const [AF_INET, SLOTS, NETWORK_AT, OFFLOAD_LENGTH] = [2, 100, 96, 10];
-const [USER, COPY, VLAN_VALID] = [1, 2, 16];
+const [USER, COPY, LOSING, VLAN_VALID] = [1, 2, 4, 16];
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 const hex = (bytes) => Array.from(bytes, (byte) => HEX[byte]).join('');
 
@@ -26,7 +26,7 @@ function writeFrame(memory, at, frame, bytes) {
   const link = NETWORK_AT - frame.network;
   const captured = bytes.subarray(0, FRAME_SIZE - link);
   const isQueued = captured.length < bytes.length && !frame.isTruncated;
-  const status = USER | (isQueued ? COPY : 0) | (frame.tagProtocol ? VLAN_VALID : 0);
+  const status = USER | (isQueued ? COPY : 0) | (frame.followsDrop ? LOSING : 0) | (frame.tagProtocol ? VLAN_VALID : 0);
   const words = {
     0: status,
     4: bytes.length + Number(frame.isTruncated),
@@ -70,7 +70,7 @@ export async function replay(host, events, data) {
   observer.control = [{ host: '10.1.0.1', port: 4434 }];
   const memory = new ArrayBuffer(SLOTS * FRAME_SIZE);
   const source = { memory, fd: queue.fd, describesOffloads: true, receiveWhole: () => receive(queue.fd) };
-  const listener = { onFrame: (frame, now) => observer.onFrame(frame, now) };
+  const listener = { onFrame: (frame, now) => observer.onFrame(frame, now), onLosing: () => observer.onDropped() };
   const ring = host.openRing?.(source, listener, observer) ?? new Ring(source);
 
   const lines = [];
