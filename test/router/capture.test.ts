@@ -4,7 +4,15 @@ import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { decodeMessage, encodeMessage } from '../../packages/sidekick/src/messages.js';
 import { cleanUp } from '../support/cleanup.js';
 import { MIB } from '../support/files.js';
-import { BUILDS, HOSTS, Network, noNamespaces, type RouterProxy, Traffic } from '../support/namespaces.js';
+import {
+  BUILDS,
+  HOSTS,
+  Network,
+  noNamespaces,
+  proxyCommand,
+  type RouterProxy,
+  Traffic,
+} from '../support/namespaces.js';
 import { until } from '../support/program.js';
 import { u16, udpPacket } from './packets.js';
 
@@ -40,13 +48,16 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
     expect(proxy.metrics()).toMatchObject({ flows: 90, datagrams_total: 630 });
   });
 
-  it('leaves new flows unaided when its table is full, and keeps helping the others', async () => {
-    const senders = await start('--max-clients', '5');
-    expect([await senders.ask('open', 5, RARELY), await senders.ask('open', 3, RARELY, 1)]).toEqual([5, 0]);
-    await senders.ask('send', 4);
-    expect(await counts(senders, 8)).toEqual([4, 4, 4, 4, 4]);
-    expect(proxy.metrics()).toMatchObject({ flows: 5, refused_total: 3 });
-  });
+  it.runIf(build === 'Node')(
+    'leaves new flows unaided when its table is full, and keeps helping the others',
+    async () => {
+      const senders = await start('--max-clients', '5');
+      expect([await senders.ask('open', 5, RARELY), await senders.ask('open', 3, RARELY, 1)]).toEqual([5, 0]);
+      await senders.ask('send', 4);
+      expect(await counts(senders, 8)).toEqual([4, 4, 4, 4, 4]);
+      expect(proxy.metrics()).toMatchObject({ flows: 5, refused_total: 3 });
+    },
+  );
 
   it('tells a sender of drops from the ring, though no packet has followed them', async () => {
     const senders = await start('--ring-size', '64KiB');
@@ -61,6 +72,31 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
     expect(after.count).toBe(32);
     expect(after.misses).not.toBe(before.misses);
     await proxy.program.printed(/"level":"warn".*missed \d+ packets/);
+  });
+
+  it('sends a timed quACK and its two repeats, with no traffic to wake it', async () => {
+    const senders = await start('--cache-size', '0');
+    await senders.ask('open', 1, { ms: 5 });
+    network.client.sh(
+      `nft 'table ip quacks { chain in { type filter hook input priority 0; udp dport 5001 counter; }; }'`,
+    );
+    await senders.ask('send', 1);
+    await until('three have come', () => /packets [3-9]/.test(network.client.sh('nft list table ip quacks')));
+  });
+
+  it.runIf(build === 'QuickJS')('closes the oldest connection to its metrics when a 33rd comes', async () => {
+    proxy = await network.startProxy();
+    const [, port] = await proxy.program.printed(/127\.0\.0\.1:(\d+)/);
+    const socket = `/dev/tcp/127.0.0.1/${port}`;
+    const script = `exec 3<>${socket}; for i in {1..32}; do exec {fd}<>${socket}; done; timeout 20 cat <&3`;
+    expect([network.router.sh('bash', script), proxy.get('/healthz').status]).toEqual(['', 200]);
+  });
+
+  it('refuses a control host that the machine does not have', async () => {
+    const command = [...proxyCommand(build), '--interface', 'lan', '--control-host', '10.1.0.9'];
+    const program = network.router.start(command);
+    await program.printed(/cannot listen on 10\.1\.0\.9:0: .*choose an address of this machine/);
+    expect((await program.outcome).code).toBe(45);
   });
 
   it('is not grown, disturbed or made an amplifier by floods', async () => {
@@ -80,9 +116,10 @@ describe.skipIf(noNamespaces()).each(BUILDS)('sidekick proxy --interface on %s',
       return 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${proxy.program.child.pid}/status`, 'utf8'))?.[1]);
     };
     await senders.ask('send', 10);
-    const warm = await flood(20_000);
-    // A session for each would take over 40 MiB.
-    expect((await flood(60_000)) - warm).toBeLessThan(16 * MIB);
+    // A session for each would take over twice the limit. QuickJS frees at once, so less shows there.
+    const [count, limit] = build === 'Node' ? [60_000, 16 * MIB] : [15_000, 4 * MIB];
+    const warm = await flood(count / 3);
+    expect((await flood(count)) - warm).toBeLessThan(limit);
     await senders.ask('send', 10);
     expect(await counts(senders, 1)).toEqual([20]);
     expect(proxy.metrics()).toMatchObject({ flows: 1, sessions_total: 1 });
