@@ -26,23 +26,8 @@ const RULES = [
   ['Trim', { trimSlack: Infinity }, 'paper', 'queueDelayMs'],
   ['Undoing a trim', { ownShare: 0 }, 'share-far-4', 'share'],
   ['Slower growth', { renoShare: 1 }, { ...lossyCodel(0.02), ...policed(), competitors: [{ cc: 'cubic' }] }, 'share'],
-  ['Regrowth', { regrowth: 0, regainBelow: 0 }, 'fade', 'utilisation'],
-  ['Climbing back', { regainBelow: 0 }, dipping(), 'utilisation'],
+  ['Regrowth', { regrowth: 0 }, 'fade', 'utilisation'],
 ];
-
-function dipping() {
-  const changes = [3e6, 30e6].map((bitsPerSecond, i) => ({ atMs: 4000 + 2000 * i, bitsPerSecond }));
-  const near = { delayMs: 10, bitsPerSecond: 30e6, queueBytes: 2e5, loss: 0.01, changes };
-  const far = { delayMs: 30, bitsPerSecond: 500e6, queueBytes: 2.5e6 };
-  return {
-    name: 'A tenth of the rate for 2 s',
-    near,
-    far,
-    competitors: [],
-    eitherBottleneck: false,
-    durationMs: 20_000,
-  };
-}
 
 function policed() {
   const policer = { bitsPerSecond: 10e6, burstBytes: 30_000 };

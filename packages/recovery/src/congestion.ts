@@ -11,7 +11,7 @@ import { Pacer } from './pacer.js';
 import { RateSampler } from './rate-sampler.js';
 import { RttEstimator } from './rtt.js';
 import { SegmentModel } from './segment/model.js';
-import type { SiftThresholds } from './segment/thresholds.js';
+import { type SiftThresholds, sparseThresholds } from './segment/thresholds.js';
 import { TracedValues } from './traced-values.js';
 import type { SavedWindow } from './window-observer.js';
 
@@ -20,8 +20,6 @@ export const PACING_GAIN = 1.25;
 /** A rate under this many windows a round trip, as BBR's is, cannot win back the time spent waiting for ACKs. */
 const LEAST_GAIN = 1.2;
 const QUANTUM_MS = 1;
-/** For a near model that has only quACKs to find a queue in. They are sparse, and their noise must not pass for calm. */
-const SPARSE_THRESHOLDS = { calmMargin: 1, minQueuedNeed: 3.75 };
 
 /** A controller gave a window or a rate that cannot be used. */
 export class ControllerError extends Error {
@@ -232,7 +230,7 @@ export class Congestion implements Path {
     const arrived = !this.nearRtt;
     this.nearRtt ??= new RttEstimator();
     this.nearRtt.update(rtt, 0, now);
-    this.#near ??= new SegmentModel(this, this.#whole?.thresholds ?? SPARSE_THRESHOLDS, this.#whole);
+    this.#near ??= new SegmentModel(this, sparseThresholds(this.#whole?.thresholds), this.#whole);
     this.#near.onRtt(rtt, this.#isWindowLimited(now), now);
     if (arrived) this.#controller.onSidekickChange?.({ now, active: true });
     this.#controller.onNearRttSample?.({ now, rtt });

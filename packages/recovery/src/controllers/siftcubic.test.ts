@@ -205,46 +205,6 @@ describe('regrowth', () => {
   });
 });
 
-describe('a flow that has fallen behind its best rate', () => {
-  /** It carried 100 packets a round trip, and has then been reduced this many times. */
-  function fallen(reductions, thresholds = {}) {
-    const flow = Driven.reduced('overflow', thresholds).queue(5).run(6, { packets: 100, appLimited: true });
-    for (let i = 1; i < reductions; i++) flow.lose('overflow').wait(200);
-    return flow.queue(0);
-  }
-  const gain = (reductions, drive) =>
-    drive(fallen(reductions)).window / drive(fallen(reductions, { regainBelow: 0 })).window;
-
-  it('is back at it within ten round trips', () => {
-    expect(fallen(4).run(10).window).toBeGreaterThan(70);
-    expect(fallen(4, { regainBelow: 0 }).run(10).window).toBeLessThan(40);
-  });
-
-  it('does not take back one reduction, or climb behind a queue', () => {
-    expect(gain(1, (flow) => flow.run(10))).toBe(1);
-    expect(gain(4, (flow) => flow.queue(5).run(10))).toBe(1);
-  });
-
-  it('gives all of the climb back at congestion, and does not try again', () => {
-    const flow = fallen(4).run(6);
-    expect(flow.window).toBeGreaterThan(40);
-    expect(flow.lose('overflow').window).toBeLessThan(30);
-    expect(flow.wait(200).run(6).window).toBeLessThan(32);
-  });
-
-  it('keeps a climb that got there', () => {
-    const flow = fallen(4).run(12);
-    const before = flow.window;
-    expect(flow.lose('overflow').window).toBeCloseTo(0.7 * before);
-  });
-
-  it('is delayed by stalls, and not stopped', () => {
-    const flow = fallen(4);
-    for (let i = 0; i < 20; i++) Object.assign(flow.run(1).segment, { isStalled: i % 2 === 0 });
-    expect(flow.window).toBeGreaterThan(70);
-  });
-});
-
 describe('a trim', () => {
   /** 14 ms of queue, of which 4 may be jitter, in a round trip of 64. */
   const TRIMMED = (70 * 54) / 64;

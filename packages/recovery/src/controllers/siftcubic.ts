@@ -23,9 +23,6 @@ const BETTER = 1.2;
 /** In slow start each excused loss costs this many packets, so that it stops doubling while an overflow is being weighed. */
 const START_PENALTY = 5;
 const MAX_REGROWTH = 1 / 4;
-/** A flow that has fallen far behind its best rate climbs back to this share of it, and the best fades over this long. */
-const REGAINED = 0.8;
-const PEAK_MEMORY_MS = 40_000;
 const MAX_CATCH_UP = 1.5;
 
 class SiftCubic implements CongestionController {
@@ -45,11 +42,6 @@ class SiftCubic implements CongestionController {
   /** When the path last showed no sign of having got better. */
   #fullAt = -Infinity;
   #ackedAt = -Infinity;
-  /** In bytes a millisecond, each measured over a span of two round trips. */
-  #peakRate = 0;
-  #span = { start: 0, bytes: 0 };
-  /** While it climbs back to that rate, the window from which it began. */
-  #regainedFrom = 0;
 
   constructor(path: Path, thresholds?: Partial<SiftThresholds>) {
     this.#path = path;
@@ -103,13 +95,6 @@ class SiftCubic implements CongestionController {
     if (this.#trim.abandon()) window.undo();
     const before = this.congestionWindow;
     window.cwnd = before;
-    // The rate was not there to be had. It may be another flow's by now, so all of the climb is given back.
-    if (this.#regainedFrom > 0 && event.verdict !== 'fade') {
-      window.cwnd = Math.min(before, this.#regainedFrom);
-      this.#peakRate = 0;
-      this.#span = { start: event.now, bytes: 0 };
-    }
-    this.#regainedFrom = 0;
     // The losses that showed an outage may have been excused, and slow start needs a threshold.
     if (event.cause === 'persistent' && this.#start) window.reduce();
     this.#cubic.onCongestion(event);
@@ -156,32 +141,16 @@ class SiftCubic implements CongestionController {
 
   /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */
   #regrow({ now, bytes, timeSent, appLimited }: AckEvent): void {
-    const { rttMs, roundMs, queueMs, jitterMs, spreadMs, isStalled, thresholds } = this.#segment;
+    const { rttMs, roundMs, queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
     const window = this.#window;
-    const carried = this.#peakRateAfter(bytes, now) * rttMs;
-    if (window.cwnd >= REGAINED * carried) this.#regainedFrom = 0;
-    const isBehind = this.#regainedFrom > 0 || window.cwnd < thresholds.regainBelow * carried;
-    const hasRoom = rttMs > 0 && queueMs < Math.max(jitterMs, spreadMs);
-    const isBetter = hasRoom && (isBehind || window.cwnd > BETTER * this.#congestedWindow);
+    const isBetter =
+      rttMs > 0 && queueMs < Math.max(jitterMs, spreadMs) && window.cwnd > BETTER * this.#congestedWindow;
     const wasIdle = appLimited || timeSent > this.#ackedAt;
-    // No queue can show in a stall, so its time counts neither way.
-    if (isStalled) this.#fullAt = Math.min(this.#fullAt + now - this.#ackedAt, now);
-    else if (!isBetter || wasIdle || window.inSlowStart || now < this.#settledAt) this.#fullAt = now;
     this.#ackedAt = now;
+    if (!isBetter || wasIdle || this.#segment.isStalled || window.inSlowStart || now < this.#settledAt)
+      this.#fullAt = now;
     const rounds = (now - this.#fullAt) / roundMs - SETTLING_ROUNDS;
-    if (isStalled || !(rounds > 0)) return;
-    if (isBehind) this.#regainedFrom ||= window.cwnd;
-    window.cwnd += bytes * (isBehind ? MAX_REGROWTH : Math.min(rounds * thresholds.regrowth, MAX_REGROWTH));
-  }
-
-  #peakRateAfter(bytes: number, now: number): number {
-    const ms = now - this.#span.start;
-    this.#span.bytes += bytes;
-    if (ms > 2 * this.#segment.roundMs) {
-      this.#peakRate = Math.max(this.#peakRate * Math.exp(-ms / PEAK_MEMORY_MS), this.#span.bytes / ms);
-      this.#span = { start: now, bytes: 0 };
-    }
-    return this.#peakRate;
+    if (rounds > 0) window.cwnd += bytes * Math.min(rounds * thresholds.regrowth, MAX_REGROWTH);
   }
 }
 

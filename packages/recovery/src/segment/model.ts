@@ -31,8 +31,8 @@ export class SegmentModel implements Segment {
   reorderingMs = 0;
   readonly thresholds: SiftThresholds;
   readonly #flow: Flow;
-  readonly #whole: SegmentModel;
   readonly #delay: QueueDelay;
+  readonly #wholeDelay: QueueDelay | undefined;
   readonly #fuse: Fuse;
   readonly #pairs = new Pairs();
   /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
@@ -58,12 +58,12 @@ export class SegmentModel implements Segment {
 
   /**
    * `whole` is the model of a path that this segment is part of. A queue here delays that path too, whose samples are
-   * far denser, so they say whether one is growing.
+   * far denser, and so show a smaller one.
    *
    * @throws RangeError for a threshold that is no number.
    */
   constructor(flow: Flow, thresholds?: Partial<SiftThresholds>, whole?: SegmentModel) {
-    this.#whole = whole ?? this;
+    this.#wholeDelay = whole && whole.#delay;
     this.thresholds = resolveThresholds(thresholds);
     this.#flow = flow;
     this.#delay = new QueueDelay(this.thresholds);
@@ -106,7 +106,8 @@ export class SegmentModel implements Segment {
 
   /** Whether a managed queue is growing, so that it may drop a packet at any time. */
   get dropsEarly(): boolean {
-    return this.#whole.#delay.hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
+    const hasRisen = this.#delay.hasRisen || Boolean(this.#wholeDelay?.hasRisen);
+    return hasRisen && (this.#now < this.#managedUntil || this.thresholds.managedEvidence === 0);
   }
 
   /** @internal An earlier connection found this random loss. It counts as if this one had, in its first few packets. */
@@ -143,7 +144,7 @@ export class SegmentModel implements Segment {
     this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     const calm = this.#calm;
-    if (this.#whole.#delay.isCalm) calm.packets += packets.length;
+    if (this.#isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
@@ -165,6 +166,10 @@ export class SegmentModel implements Segment {
   get #usualRate(): number {
     const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
     return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss || Number.EPSILON);
+  }
+
+  get #isCalm(): boolean {
+    return this.#delay.isCalm && (this.#wholeDelay?.isCalm ?? true);
   }
 
   get #isLight(): boolean {
@@ -190,7 +195,7 @@ export class SegmentModel implements Segment {
     if (packet.timeSent <= this.#full.at) return;
 
     const usual = this.#usualRate;
-    if (loss.startsRun && this.#whole.#delay.isCalm) this.#calm.losses++;
+    if (loss.startsRun && this.#isCalm) this.#calm.losses++;
     if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
     // A stall overflows a queue in one long run.
     const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
@@ -206,13 +211,12 @@ export class SegmentModel implements Segment {
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const { isCalm } = this.#whole.#delay;
+    const isCalm = this.#isCalm;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
     if (!isShown && !(isCalm && this.#gracePackets > 0)) return 'unproven';
-    const drainedAt = Math.min(this.#drainedAt, this.#whole.#drainedAt);
-    if (drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
+    if (this.#drainedAt > Math.max(this.#full.at, this.#slowedAt, now - DRAIN_ROUNDS * this.roundMs)) return 'drain';
     // The level lags, so the last reduction gets two round trips to show in it.
     return this.dropsEarly && sentAt > this.#full.at + 2 * this.roundMs ? 'early-drop' : 'random';
   }
@@ -228,6 +232,7 @@ export class SegmentModel implements Segment {
     if (verdict === 'overflow') this.#gracePackets = 0;
     // One reduction may not be enough, so the test keeps a head start.
     this.#overflows.evidence *= HEAD_START;
-    this.#whole.#delay.restartRise();
+    this.#delay.restartRise();
+    this.#wholeDelay?.restartRise();
   }
 }

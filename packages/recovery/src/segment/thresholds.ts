@@ -47,13 +47,16 @@ const DEFAULTS = {
   renoShare: 0.4,
   /** On a path that has got better, growth in a round trip rises by this share of the window with each one. */
   regrowth: 1 / 32,
-  /** Under this share of its best rate, and behind no queue, a flow climbs back at once. One reduction stays above it. */
-  regainBelow: 0.5,
 };
 
 export type SiftThresholds = Readonly<typeof DEFAULTS>;
 /** What was chosen by experiment in the default controller, and may change. docs/results.md says what each rule gains. */
 export const SIFT_THRESHOLDS: SiftThresholds = Object.freeze(DEFAULTS);
+
+/** QuACKs are sparse, so their noise is high, and it must not pass for calm. */
+export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_THRESHOLDS): SiftThresholds {
+  return { ...rest, calmMargin: calmMargin / 4, minQueuedNeed: 2.5 * minQueuedNeed };
+}
 
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
