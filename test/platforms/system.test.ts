@@ -7,7 +7,7 @@ import { afterAll, afterEach, expect, it, onTestFinished, vi } from 'vitest';
 import { explainSidekickError } from '../../packages/cli/src/client-flags.js';
 import { interruption } from '../../packages/cli/src/signals.js';
 import { noConnection } from '../../packages/client/src/policy/unreachable.js';
-import { loadDontFragment } from '../../packages/io/src/fast/dont-fragment.js';
+import { loadDgramHandles } from '../../packages/io/src/fast/dgram-handle.js';
 import { fastPath, loadFfi } from '../../packages/io/src/index.js';
 import { openPortableSocket } from '../../packages/io/src/udp/portable.js';
 import { cleanUp } from '../support/cleanup.js';
@@ -31,8 +31,8 @@ async function bound(host: string): Promise<Socket> {
 // The loopback of a real Windows has no MTU.
 it.skipIf(noKoffi || (ON_WINDOWS && !process.env.WINEPREFIX))("sets don't-fragment on our socket alone", async () => {
   const [older, ours, newer] = [await bound('::1'), await bound('::1'), await bound('::1')];
-  const forbidFragments = loadDontFragment(loadFfi([process.platform]));
-  expect(forbidFragments({ host: '::1', port: ours.address().port })).toBe(true);
+  const findHandle = loadDgramHandles(loadFfi([process.platform]));
+  expect(findHandle({ host: '::1', port: ours.address().port }).forbidFragments()).toBe(true);
   const sendLargest = (socket: Socket) =>
     new Promise((done) => socket.send(Buffer.alloc(65_527), older.address().port, '::1', (error) => done(error?.code)));
   expect(await Promise.all([older, ours, newer].map(sendLargest))).toEqual([undefined, 'EMSGSIZE', undefined]);

@@ -3,7 +3,7 @@ import type { Address, CryptoProvider } from '../../../quic/src/index.js';
 import { describe } from '../errors.js';
 import type { UdpOptions, UdpSocket } from '../udp/socket.js';
 import { loadCachedRead } from './cached-read.js';
-import { type ForbidFragments, loadDontFragment } from './dont-fragment.js';
+import { type FindDgramHandle, loadDgramHandles } from './dgram-handle.js';
 import { type Ffi, loadFfi } from './ffi.js';
 import { loadOpenSsl } from './openssl.js';
 import { checkFastSockets, openFastSocket } from './socket.js';
@@ -13,7 +13,7 @@ import { UdpCalls } from './udp-calls.js';
 export interface FastPath {
   readonly crypto: CryptoProvider | undefined;
   readonly openSocket: ((bind: Address, options: UdpOptions) => UdpSocket) | undefined;
-  readonly forbidFragments: ForbidFragments | undefined;
+  readonly findDgramHandle: FindDgramHandle | undefined;
   readonly cachedRead: ReturnType<typeof loadCachedRead> | undefined;
   /** Ends the process without waiting for its threads. */
   readonly exit: ((code: number) => void) | undefined;
@@ -46,13 +46,13 @@ function choose(): FastPath {
   const linux = process.platform === 'linux' ? ffi : undefined;
   const calls = linux && attempt(() => loadUdpCalls(linux));
   const cachedRead = linux && attempt(() => loadCachedRead(linux));
-  const forbidFragments = ffi && !calls ? attempt(() => loadDontFragment(ffi)) : undefined;
+  const findDgramHandle = ffi && !calls ? attempt(() => loadDgramHandles(ffi)) : undefined;
   const parts = `${calls ? 'batched system calls' : 'node:dgram'} and ${crypto ? 'reused OpenSSL contexts' : 'node:crypto'}`;
   const why = reasons.size > 0 ? ` (${[...reasons].join('; ')})` : '';
   return {
     crypto,
     cachedRead,
-    forbidFragments,
+    findDgramHandle,
     exit: ffi && ((code) => exitAtOnce(ffi, code)),
     openSocket: calls && ((bind, options) => openFastSocket(calls, bind, options)),
     description: `${calls || crypto ? 'fast' : 'portable'} path: ${parts}${why}`,

@@ -1,5 +1,6 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import { type Address, type Arrival, datagramsOf } from '../../../quic/src/index.js';
+import type { DgramHandle } from '../fast/dgram-handle.js';
 import { fastPath } from '../fast/index.js';
 import { mayBeTerminated } from '../fast/runtime.js';
 import { setTimeout } from '../timers.js';
@@ -57,6 +58,7 @@ class PortableSocket implements UdpSocket {
   readonly ecn = false;
   readonly dontFragment: boolean;
   readonly #socket: Socket;
+  readonly #handle: DgramHandle | undefined;
   readonly #connected: boolean;
   readonly #options: UdpOptions;
   /** Node reads from here, later if the kernel is full, so the caller's buffer stays the caller's. */
@@ -70,7 +72,8 @@ class PortableSocket implements UdpSocket {
     this.#socket = socket;
     this.#connected = connect !== undefined;
     this.#options = options;
-    this.dontFragment = forbidFragments(this.address);
+    this.#handle = findHandle(this.address);
+    this.dontFragment = this.#handle?.forbidFragments() ?? false;
     // Deno would leave the kernel's buffer as it is, and allocate that much for each datagram.
     if (!DENO) enlarge((size) => socket.setRecvBufferSize(size));
     enlarge((size) => socket.setSendBufferSize(size));
@@ -92,8 +95,18 @@ class PortableSocket implements UdpSocket {
   }
 
   send(data: Uint8Array, { remote, segmentSize = data.length }: SendOptions = {}): void {
+    if (this.#closed) return;
+    const handle = this.#connected && this.#handle && this.#socket.getSendQueueCount() === 0 ? this.#handle : undefined;
+    let sent = 0;
+    while (sent < data.length && handle?.send(data, sent, Math.min(sent + segmentSize, data.length)))
+      sent += segmentSize;
+    // Node queues what the kernel has no room for, and names an error.
+    if (sent === 0 || sent < data.length) this.#sendThroughNode(data.subarray(sent), segmentSize, remote);
+  }
+
+  #sendThroughNode(data: Uint8Array, segmentSize: number, remote: Address | undefined): void {
     const socket = this.#socket;
-    if (this.#closed || (!DENO && socket.getSendQueueSize() > MAX_SEND_QUEUE)) return;
+    if (!DENO && socket.getSendQueueSize() > MAX_SEND_QUEUE) return;
     if (this.#staging.length < data.length) this.#staging = Buffer.allocUnsafeSlow(data.length);
     this.#staging.set(data);
     const datagrams = datagramsOf(this.#staging.subarray(0, data.length), segmentSize);
@@ -126,12 +139,12 @@ class PortableSocket implements UdpSocket {
   };
 }
 
-function forbidFragments(bound: Address): boolean {
+function findHandle(bound: Address): DgramHandle | undefined {
   try {
-    return fastPath().forbidFragments?.(bound) ?? false;
+    return fastPath().findDgramHandle?.(bound);
   } catch {
     // The failure is koffi's, and the socket can do without.
-    return false;
+    return undefined;
   }
 }
 
