@@ -63,7 +63,7 @@ export class SegmentModel implements Segment {
    * @throws RangeError for a threshold that is no number.
    */
   constructor(flow: Flow, thresholds?: Partial<SiftThresholds>, whole?: SegmentModel) {
-    this.#wholeDelay = whole && whole.#delay;
+    if (whole) this.#wholeDelay = whole.#delay;
     this.thresholds = resolveThresholds(thresholds);
     this.#flow = flow;
     this.#delay = new QueueDelay(this.thresholds);
