@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { transformSync } from 'esbuild';
 import { afterAll, describe, expect, it } from 'vitest';
-import { simulate } from '../../packages/lab/src/index.js';
 import { cubic, siftcubic } from '../../packages/recovery/src/index.js';
 import { cleanUp } from '../support/cleanup.js';
 import { tempFile } from '../support/files.js';
+import { simulate } from '../support/simulate.js';
 
 afterAll(cleanUp);
 

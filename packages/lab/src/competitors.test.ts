@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
+import { simulate } from '../../../test/support/simulate.js';
 import { cubic } from '../../recovery/src/index.js';
 import type { CompetitorOptions } from './competitors.js';
 import { LabError } from './errors.js';
 import type { SimulateOptions } from './options.js';
 import { planComparison } from './plan.js';
 import { runTrial } from './run-trial.js';
-import { simulate } from './simulate.js';
 import { mean } from './statistics.js';
 
 /** Slow, so that a trial has few packets. The round trip is 22 ms, and a full queue takes 60 ms to drain. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { simulate } from '../../../test/support/simulate.js';
 import type { SimulateOptions } from './plan.js';
-import { simulate } from './simulate.js';
 
 /** One trial or the median of several, with a smaller file, for which slow start counts for more. */
 function measure(variant: string, options: SimulateOptions = {}): Record<string, unknown> {
