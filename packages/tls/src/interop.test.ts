@@ -25,6 +25,8 @@ vi.mock('./quic-rules.js', () => ({
 }));
 
 const openssl = new Openssl();
+/** The default groups vary with how Node was built. */
+const GROUPS = 'X25519:P-256:P-384';
 
 function currentIdentity(host: string, keyType: 'ecdsa' | 'ed25519'): Identity {
   const dates = { notBefore: Date.now() - DAY, notAfter: Date.now() + DAY };
@@ -59,7 +61,7 @@ async function echo(socket: tls.TLSSocket, layer: RecordLayer): Promise<Result> 
 }
 
 function nodeServer(options: tls.TlsOptions = {}, identity = SERVER): tls.Server {
-  return tls.createServer({ ...pem(identity), ALPNProtocols: ['h3'], ...options });
+  return tls.createServer({ ...pem(identity), ALPNProtocols: ['h3'], ecdhCurve: GROUPS, ...options });
 }
 
 async function asClient(
@@ -82,8 +84,7 @@ async function asServer(theirs: tls.ConnectionOptions, options: Partial<TlsServe
   const { identity = SERVER } = options;
   const layer = new RecordLayer(newServer({ identity, ...options }));
   const ca = certificatePem(...identity.chain);
-  // The default order of groups varies with how Node was built.
-  const defaults = { servername: 'example.com', ALPNProtocols: ['h3'], ca, ecdhCurve: 'X25519:P-256:P-384' };
+  const defaults = { servername: 'example.com', ALPNProtocols: ['h3'], ca, ecdhCurve: GROUPS };
   return echo(tls.connect({ socket: layer, ...defaults, ...theirs }), layer);
 }
 
