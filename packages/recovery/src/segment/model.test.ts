@@ -316,13 +316,6 @@ describe('the queue', () => {
     };
     expect([verdictOf(false), verdictOf(true)]).toEqual(['random', 'early-drop']);
   });
-
-  it('on the whole path leaves a first near loss unproven', () => {
-    const [near, whole] = [new Flow(), settled(0).run(4, queue(10))];
-    expect(near.run(1, { isLost: (i) => i === 50 }).verdicts).toEqual(['random']);
-    near.model = new SegmentModel(near, {}, whole.model);
-    expect(near.run(1, { isLost: (i) => i === 50 }).verdicts).toEqual(['unproven']);
-  });
 });
 
 describe('the fuse', () => {

@@ -144,7 +144,7 @@ export class SegmentModel implements Segment {
     this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     const calm = this.#calm;
-    if (this.#isCalm) calm.packets += packets.length;
+    if (this.#delay.isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#singles.onTrials(pairs, usual);
@@ -166,10 +166,6 @@ export class SegmentModel implements Segment {
   get #usualRate(): number {
     const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
     return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss || Number.EPSILON);
-  }
-
-  get #isCalm(): boolean {
-    return this.#delay.isCalm && (this.#wholeDelay?.isCalm ?? true);
   }
 
   get #isLight(): boolean {
@@ -195,7 +191,7 @@ export class SegmentModel implements Segment {
     if (packet.timeSent <= this.#full.at) return;
 
     const usual = this.#usualRate;
-    if (loss.startsRun && this.#isCalm) this.#calm.losses++;
+    if (loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
     if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
     // A stall overflows a queue in one long run.
     const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
@@ -211,7 +207,7 @@ export class SegmentModel implements Segment {
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const isCalm = this.#isCalm;
+    const { isCalm } = this.#delay;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
