@@ -38,6 +38,24 @@ it.skipIf(noKoffi || (ON_WINDOWS && !process.env.WINEPREFIX))("sets don't-fragme
   expect(await Promise.all([older, ours, newer].map(sendLargest))).toEqual([undefined, 'EMSGSIZE', undefined]);
 });
 
+it.skipIf(noKoffi)('sends a run directly, and leaves to Node what the system does not take', async () => {
+  const findHandle = loadDgramHandles(loadFfi([process.platform]));
+  const peer = await bound('127.0.0.1');
+  const received: string[] = [];
+  peer.on('message', (datagram) => received.push(String(datagram)));
+  vi.spyOn(fastPath(), 'findDgramHandle', 'get').mockReturnValue((address) => {
+    const handle = findHandle(address);
+    return { ...handle, send: (data, start, end) => start < 4 && handle.send(data, start, end) };
+  });
+  const connect = { host: '127.0.0.1', port: peer.address().port };
+  const socket = await openPortableSocket({ host: '127.0.0.1', port: 0 }, { connect, onDatagram() {} });
+  onTestFinished(() => socket.close());
+  const throughNode = vi.spyOn(Socket.prototype, 'send');
+  for (const run of ['abc', 'defghij']) socket.send(Buffer.from(run), { segmentSize: 2 });
+  await until('the datagrams', () => received.length === 6);
+  expect([received, throughNode.mock.calls.length]).toEqual([['ab', 'c', 'de', 'fg', 'hi', 'j'], 2]);
+});
+
 it('goes on reading after an error, at which libuv stops on Windows', async () => {
   pretend('win32');
   const bind = vi.spyOn(Socket.prototype, 'bind');
