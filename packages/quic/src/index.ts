@@ -2,7 +2,7 @@ export { FEW_ACKS } from './ack-frequency.js';
 export { CE, ECT0, hostFromBytes, hostToBytes, isLoopback, sameAddress } from './address.js';
 export { PacketKeys } from './crypto/packet-keys.js';
 export { type Aead, type CryptoProvider, type HeaderCipher, NODE_CRYPTO } from './crypto/provider.js';
-export { TransportError } from './errors.js';
+export { TRANSPORT_ERRORS, TransportError } from './errors.js';
 export { type Hints, STREAM_LIMITS } from './options.js';
 export * from './public.js';
 export type { QlogSink } from './qlog/tracer.js';

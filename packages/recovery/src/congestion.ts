@@ -180,8 +180,10 @@ export class Congestion implements Path {
 
   /** What an ACK shows, before its losses. `rtt` is without the peer's delay, if the ACK gave a sample. */
   onArrived(packets: readonly SentPacket[], rtt: number | undefined, now: number): void {
-    if (rtt !== undefined) this.#whole?.onRtt(rtt, this.#isWindowLimited(now), now);
-    if (rtt !== undefined) this.#resume?.observer.onRtt(rtt, packets.at(-1));
+    if (rtt !== undefined) {
+      this.#whole?.onRtt(rtt, this.#isWindowLimited(now), now);
+      this.#resume?.observer.onRtt(rtt, packets.at(-1));
+    }
     this.#whole?.onArrived(packets, now);
   }
 

@@ -157,6 +157,11 @@ export function whisker(interval: Bar['interval'], y: number): Plot.Markish {
   ]);
 }
 
+/** The furthest that a bar or its whisker goes. */
+export function reach({ value, interval }: Bar): number {
+  return Math.max(value, interval?.[1] ?? 0);
+}
+
 /** Horizontal bars, each with its name and its value written beside it. */
 export function bars(
   title: string,
@@ -164,8 +169,7 @@ export function bars(
   format: (value: number) => string,
   width = WIDTH.panel,
 ): Chart {
-  const end = ({ value, interval }: Bar): number => Math.max(value, interval?.[1] ?? 0);
-  const domain = fromZero(all.map(end));
+  const domain = fromZero(all.map(reach));
   return chart(title, {
     ...namedRows(all.map(({ series }) => series.name)),
     width,
@@ -177,7 +181,7 @@ export function bars(
       return [
         Plot.barX([bar], { x1: 0, x2: 'value', y: [y], fill: color, ...paint }),
         whisker(bar.interval, y),
-        Plot.text([[end(bar), y]], { text: [format(bar.value)], textAnchor: 'start', dx: 6 }),
+        Plot.text([[reach(bar), y]], { text: [format(bar.value)], textAnchor: 'start', dx: 6 }),
       ];
     }),
   });

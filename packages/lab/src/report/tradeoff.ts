@@ -1,7 +1,7 @@
 /** Goodput against delay: what a controller takes, and the queue that it builds to take it. */
 import * as Plot from '@observablehq/plot';
 import { quantile } from '../statistics.js';
-import { type Bar, bottomAxis, chart, fromZero, leftAxis } from './chart.js';
+import { type Bar, bottomAxis, chart, fromZero, leftAxis, reach } from './chart.js';
 import { percent } from './format.js';
 import type { Figure, Gallery } from './gallery.js';
 import { barsOf, panels, section } from './layout.js';
@@ -14,8 +14,6 @@ const DELAY_TITLE = 'Mean queueing delay (ms)';
 /** A shorter axis would make a gulf of a few microseconds. */
 const LEAST_SPAN_MS = 5;
 const MARGINS = { marginTop: 30, marginBottom: 44, marginLeft: 48 };
-
-const reach = ({ value, interval }: Bar): number => Math.max(value, interval?.[1] ?? 0);
 
 /** A symbol at the two values, on a cross of their intervals. */
 function crosses(points: readonly (readonly [x: Bar, y: Bar])[]): Plot.Markish {

@@ -13,6 +13,7 @@ import {
   type ConnectOptions,
   connect,
   type QuicError,
+  TRANSPORT_ERRORS,
   type Transmit,
 } from '../../../../quic/src/index.js';
 import type { PathVisit } from '../../cache/path-cache.js';
@@ -22,9 +23,6 @@ import type { ConnectionPlan, Dialable } from '../connection.js';
 import { type Circumstances, connectionFailure, unreachable } from './failures.js';
 import { ClientSockets } from './sockets.js';
 import { repeatSplitHello } from './split-hello.js';
-
-/** RFC 9000 §20.1. */
-const INVALID_TOKEN = 0x0b;
 
 /** A client's QUIC connection to one address, on its own sockets. A subclass speaks HTTP/3 on it, or WebTransport. */
 export abstract class QuicClient implements Dialable {
@@ -120,7 +118,8 @@ export abstract class QuicClient implements Dialable {
         this.connected ||= event.type === 'connected';
         if (event.type !== 'closed') return this.onEvent(quic, event);
         // RFC 9000 §8.1.3 has a server pass over a token that it cannot read, but nginx refuses it, as after a restart.
-        tokenRefused = !this.connected && token !== undefined && event.error.errorCode === INVALID_TOKEN;
+        tokenRefused =
+          !this.connected && token !== undefined && event.error.errorCode === TRANSPORT_ERRORS.INVALID_TOKEN;
         if (tokenRefused) return this.onEvent(quic, { type: 'early-data-rejected' });
         this.onTurn(quic);
         this.#end(connectionFailure(event.error, this.#circumstances), event.error);
