@@ -1,6 +1,6 @@
 /** Real HTTP/2 and HTTP/1.1 servers that stall, or refuse a body. */
 import { once } from 'node:events';
-import { constants } from 'node:http2';
+import { constants, type Http2Session } from 'node:http2';
 import { createServer } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -58,12 +58,14 @@ describe.concurrent('a server that stops halfway through a body', () => {
 
 describe.concurrent('an HTTP/2 connection that ends', () => {
   it.each([{}, { 'content-length': 2 * MIB }])('leaves a slow reader all that has come, with %j', async (headers) => {
-    const { url, sockets } = await listenTcp('h2', certificate, (request, response) => {
-      const { session } = request.stream;
+    let session: Http2Session;
+    const { url } = await listenTcp('h2', certificate, (request, response) => {
+      ({ session } = request.stream);
       response.writeHead(200, headers).end(Buffer.alloc(2 * MIB), () => session.close());
     });
     const { body } = await client().request(url);
-    await until('it has closed', () => sockets[0]?.destroyed);
+    // After GOAWAY Node may stop reading the socket, so the client's half can stay open until the body is read.
+    await until('the server has closed its half', () => session.destroyed);
     await sleep(50);
     expect((await text(body)).length).toBe(2 * MIB);
   });
