@@ -17,6 +17,7 @@ export { bbr } from './controllers/bbr/bbr.js';
 export { bbr1 } from './controllers/bbr1/bbr1.js';
 export { Cubic, cubic } from './controllers/cubic.js';
 export { type CubicConstants, CubicWindow } from './controllers/cubic-window.js';
+export { DelayWindow } from './controllers/delay-window.js';
 export { HyStart } from './controllers/hystart.js';
 export type { ControllerName } from './controllers/index.js';
 export { MeasuredStart } from './controllers/measured-start.js';

@@ -125,6 +125,18 @@ describe('a verdict', () => {
     expect(shareOfReno()).toBeCloseTo(0.4);
     expect(shareOfReno()).toBeCloseTo(1);
   });
+
+  it("of random leaves 0.75 of CUBIC's constant, so the way back takes a tenth longer", () => {
+    const secondsBack = (flow) => {
+      grownTo(flow.controller, 1000);
+      const from = flow.lose('overflow').now;
+      while (flow.window < 990) flow.run(1);
+      return (flow.now - from) / 1000;
+    };
+    // RFC 9438 §4.2: the curve is 10 packets short of its plateau at (∛300 - ∛10) / ∛C seconds.
+    expect(secondsBack(new Driven())).toBeCloseTo(6.16, 0.7);
+    expect(secondsBack(new Driven().lose('random'))).toBeCloseTo(6.78, 0.7);
+  });
 });
 
 describe('pacing', () => {
@@ -139,65 +151,26 @@ describe('pacing', () => {
   });
 });
 
-describe('regrowth', () => {
-  /** The window as a multiple of what it would be with the rule off. */
-  const gain = (verdict, drive) =>
-    drive(Driven.reduced(verdict)).window / drive(Driven.reduced(verdict, { regrowth: 0 })).window;
+describe('the delay window', () => {
+  const faded = (thresholds = {}) => Driven.reduced('fade', thresholds);
 
-  it('begins three round trips after a fade, and doubles the window within ten more', () => {
-    expect(gain('fade', (flow) => flow.run(3))).toBe(1);
-    expect(gain('fade', (flow) => flow.run(13))).toBeGreaterThan(2);
+  it('counts where it is the larger, and is paced at its own rate', () => {
+    const [flow, plain] = [faded().run(16), faded({ regrowth: 0 }).run(16)];
+    expect(flow.window).toBeGreaterThan(1.5 * plain.window);
+    expect(flow.controller.pacingRate).toBeCloseTo((1.25 * flow.window * MSS) / 50);
   });
 
-  it('waits for the reduction to act first', () => {
-    expect(gain('fade', (flow) => flow.lose('fade').run(5))).toBe(1);
-  });
-
-  it('counts no round trips while the flow is idle', () => {
-    const idle = (flow) => {
-      flow.now += 1000;
-      return flow.run(2);
-    };
-    expect(gain('fade', idle)).toBe(1);
-  });
-
-  it('adds at most a quarter of what is acknowledged', () => {
-    const flow = Driven.reduced('fade').run(20, { packets: 100 });
+  it('is reduced by congestion, and not by an excused loss, which trims nothing under it', () => {
+    const flow = faded().run(16);
     const before = flow.window;
-    expect(flow.run(1, { packets: 100 }).window - before).toBeCloseTo(25, -0.5);
+    expect(flow.queue(14).lose('random').window).toBe(before);
+    expect(flow.lose('unproven').window).toBeCloseTo(0.8 * before);
   });
 
-  it('waits after congestion until the window is a fifth above the one that met it', () => {
-    const reachedAt = (window, thresholds) => {
-      const flow = Driven.reduced('overflow', thresholds);
-      while (flow.window < window && flow.now < 60_000) flow.run(1);
-      return flow.now;
-    };
-    expect(reachedAt(119, {})).toBe(reachedAt(119, { regrowth: 0 }));
-    expect(reachedAt(200, {})).toBeLessThan(reachedAt(200, { regrowth: 0 }) - 1000);
-  });
-
-  it.each([
-    ['behind a queue', (flow) => flow.queue(5).run(13)],
-    ['while the window is not in use', (flow) => flow.run(13, { appLimited: true })],
-    [
-      'before the model knows the round trip',
-      (flow) => {
-        flow.segment.rttMs = 0;
-        return flow.run(13);
-      },
-    ],
-  ])('does not happen %s', (_, drive) => {
-    expect(gain('fade', drive)).toBe(1);
-  });
-
-  it('waits out a stall, during which no queue could show', () => {
-    const grown = (isStalled) => {
-      const flow = Driven.reduced('fade');
-      Object.assign(flow.segment, { isStalled });
-      return flow.run(12, { packets: 70 }).window;
-    };
-    expect(grown(true)).toBeLessThan(0.7 * grown(false));
+  it('is forgotten at a retreat of Careful Resume', () => {
+    const flow = faded().run(16);
+    flow.controller.onCarefulResume({ window: 20 * MSS, threshold: 10 * MSS });
+    expect(flow.window).toBe(20);
   });
 
   it('adds nothing to slow start', () => {
@@ -284,9 +257,9 @@ describe('slow start', () => {
     expect(started(50, flow).window).toBe(330);
   });
 
-  it('loses five packets to each excused loss, but keeps the initial window', () => {
-    expect(started(50).lose('random').window).toBe(165);
-    expect(new Driven().lose('random').lose('random').lose('random').window).toBe(10);
+  it('is over if the rest of that flight shows an overflow', () => {
+    const flow = new Driven().lose('unproven');
+    expect(started(50, flow.lose('overflow').wait(160)).window).toBeLessThan(30);
   });
 
   it('goes on three times after an unproven loss that no queue bears out', () => {

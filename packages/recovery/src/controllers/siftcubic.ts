@@ -4,6 +4,7 @@
  * The model (`segment/model.ts`) sifts out the losses that chance explains, and the rest reach one ordinary CUBIC
  * window. On a path that loses nothing at random, that is every loss. Sifting takes a few losses to be sure where CUBIC
  * acts on the first, so slow start ends by measurement, and a flow that sifts grows more slowly and trims its own queue.
+ * What that window leaves idle, a delay window uses until a queue shows.
  *
  * All that this file imports is exported from `sidekick-quic/recovery`, so a copy of it can be your own controller.
  */
@@ -12,36 +13,31 @@ import { initialWindow } from '../controller.js';
 import { SegmentModel } from '../segment/model.js';
 import type { SiftThresholds } from '../segment/thresholds.js';
 import { Cubic } from './cubic.js';
-import { CubicWindow } from './cubic-window.js';
+import { type CubicConstants, CubicWindow } from './cubic-window.js';
+import { DelayWindow } from './delay-window.js';
 import { MeasuredStart } from './measured-start.js';
 import { QueueTrim } from './queue-trim.js';
 
 /** One round trip for a change of window to act, and two for the delay to show it. */
 const SETTLING_ROUNDS = 3;
-/** The path has got better if the window is this many times the last that met congestion, and no queue shows. */
-const BETTER = 1.2;
-/** In slow start each excused loss costs this many packets, so that it stops doubling while an overflow is being weighed. */
-const START_PENALTY = 5;
-const MAX_REGROWTH = 1 / 4;
 const MAX_CATCH_UP = 1.5;
+/** RFC 9438 §5.1. */
+const CUBIC_C = 0.4;
 
 class SiftCubic implements CongestionController {
   readonly #path: Path;
   readonly #segment: Segment;
   readonly #window: CubicWindow;
   readonly #cubic: Cubic;
+  readonly #delayWindow: DelayWindow;
   readonly #trim: QueueTrim;
   /** Undefined once slow start is over for good. */
   #start: MeasuredStart | undefined;
   /** Whether a loss has been excused since the last reduction. */
   #hasExcused = false;
-  #congestedWindow = 0;
   #doubts = 0;
   /** Until then, the last reduction has not finished acting on the queue. */
   #settledAt = -Infinity;
-  /** When the path last showed no sign of having got better. */
-  #fullAt = -Infinity;
-  #ackedAt = -Infinity;
 
   constructor(path: Path, thresholds?: Partial<SiftThresholds>) {
     this.#path = path;
@@ -51,31 +47,32 @@ class SiftCubic implements CongestionController {
     const beta = this.#segment.thresholds.drainBeta;
     this.#cubic = new Cubic(path, ({ verdict }) => (verdict === 'drain' ? { beta } : this.#growth), this.#window);
     this.#start = new MeasuredStart(path, this.#segment);
+    this.#delayWindow = new DelayWindow(path, this.#segment);
     this.#trim = new QueueTrim(path, this.#segment);
   }
 
-  /** RFC 9002 §7.2: the initial window follows the datagram size. */
   get congestionWindow(): number {
-    return Math.max(this.#window.cwnd, this.#start ? initialWindow(this.#path) : 0);
+    return Math.max(this.#cubicWindow, this.#delayWindow.bytes);
   }
 
   /** A stall raises the smoothed RTT just when the link has to be filled again. */
   get pacingRate(): number {
     const inflation = this.#path.rtt.smoothedRtt / (this.#segment.rttMs || Infinity);
-    return this.#cubic.pacingRate * Math.min(Math.max(inflation, 1), MAX_CATCH_UP);
+    const scale = Math.max(this.#delayWindow.bytes / this.#window.cwnd, 1);
+    return scale * this.#cubic.pacingRate * Math.min(Math.max(inflation, 1), MAX_CATCH_UP);
   }
 
   onAck(event: AckEvent): void {
     const window = this.#window;
     if (this.#start) {
       const limit = Math.max(this.#start.limit(event), initialWindow(this.#path));
-      window.cwnd = window.inSlowStart ? Math.min(this.congestionWindow, limit) : this.congestionWindow;
+      window.cwnd = window.inSlowStart ? Math.min(this.#cubicWindow, limit) : this.#cubicWindow;
       if (window.cwnd >= limit) window.exitSlowStart();
       else if (event.now >= this.#settledAt) window.resumeSlowStart();
     }
     this.#cubic.onAck(event);
     if (this.#trim.hasFailed(event.now)) window.undo();
-    this.#regrow(event);
+    this.#delayWindow.onAck(event, window);
   }
 
   onCongestion(event: CongestionEvent): void {
@@ -83,9 +80,8 @@ class SiftCubic implements CongestionController {
     const settledAt = event.now + SETTLING_ROUNDS * this.#segment.roundMs;
     if (event.looksRandom || (event.verdict === 'random' && !(event.location === 'near' && this.#path.near))) {
       this.#hasExcused = true;
-      const slowed = window.cwnd - START_PENALTY * this.#path.maxDatagramSize;
-      if (this.#start && window.inSlowStart) window.cwnd = Math.max(slowed, initialWindow(this.#path));
-      const beta = event.now < this.#settledAt || window.inSlowStart ? undefined : this.#trim.begin(event, settledAt);
+      const mayTrim = event.now >= this.#settledAt && !window.inSlowStart && window.cwnd >= this.#delayWindow.bytes;
+      const beta = mayTrim ? this.#trim.begin(event, settledAt) : undefined;
       if (beta === undefined) return;
       window.reduce({ ...this.#growth, beta });
       this.#start = undefined;
@@ -93,14 +89,15 @@ class SiftCubic implements CongestionController {
     }
     // One reduction is enough for one queue.
     if (this.#trim.abandon()) window.undo();
-    const before = this.congestionWindow;
+    const before = this.#cubicWindow;
+    this.#delayWindow.onCongestion(event, before);
     window.cwnd = before;
     // The losses that showed an outage may have been excused, and slow start needs a threshold.
     if (event.cause === 'persistent' && this.#start) window.reduce();
     this.#cubic.onCongestion(event);
     this.#settledAt = settledAt;
+    if (event.verdict === 'overflow') this.#start = undefined;
     if (window.cwnd === before) return;
-    this.#congestedWindow = event.verdict === 'fade' ? 0 : before;
     this.#hasExcused = false;
     // Leaving slow start by mistake idles a long path for many seconds, and jitter alone can leave a loss unproven.
     const { queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
@@ -119,11 +116,11 @@ class SiftCubic implements CongestionController {
     this.#cubic.onPause(now);
     // The bunched ACKs that follow would pass for jitter, and raise the limit.
     if (!this.#window.inSlowStart && !this.#start?.isExpecting) this.#start = undefined;
-    this.#fullAt = now;
   }
 
   onCarefulResume({ window, expected, threshold }: { window: number; expected?: number; threshold?: number }): void {
     this.#window.cwnd = window;
+    this.#delayWindow.reset();
     this.#window.resumeSlowStart(threshold);
     this.#start = expected ? new MeasuredStart(this.#path, this.#segment, expected) : undefined;
   }
@@ -135,22 +132,14 @@ class SiftCubic implements CongestionController {
     return { randomLoss: randomLoss + (near?.randomLoss ?? 0), queueMs, jitterMs, ...ofNear };
   }
 
-  get #growth(): { renoShare: number } {
-    return { renoShare: this.#hasExcused ? this.#segment.thresholds.renoShare : 1 };
+  /** RFC 9002 §7.2: the initial window follows the datagram size. */
+  get #cubicWindow(): number {
+    return Math.max(this.#window.cwnd, this.#start ? initialWindow(this.#path) : 0);
   }
 
-  /** CUBIC takes many seconds to climb back after a fade, or to find a higher rate. */
-  #regrow({ now, bytes, timeSent, appLimited }: AckEvent): void {
-    const { rttMs, roundMs, queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
-    const window = this.#window;
-    const isBetter =
-      rttMs > 0 && queueMs < Math.max(jitterMs, spreadMs) && window.cwnd > BETTER * this.#congestedWindow;
-    const wasIdle = appLimited || timeSent > this.#ackedAt;
-    this.#ackedAt = now;
-    if (!isBetter || wasIdle || this.#segment.isStalled || window.inSlowStart || now < this.#settledAt)
-      this.#fullAt = now;
-    const rounds = (now - this.#fullAt) / roundMs - SETTLING_ROUNDS;
-    if (rounds > 0) window.cwnd += bytes * Math.min(rounds * thresholds.regrowth, MAX_REGROWTH);
+  get #growth(): Partial<CubicConstants> {
+    const { renoShare, cubicShare } = this.#segment.thresholds;
+    return this.#hasExcused ? { renoShare, c: cubicShare * CUBIC_C } : {};
   }
 }
 

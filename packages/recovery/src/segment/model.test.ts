@@ -183,20 +183,46 @@ describe('an overflow', () => {
     expect([verdicts(settled(0.01)), verdicts(settled(0.01).run(1, run).run(20))]).toEqual([['overflow'], ['random']]);
   });
 
-  it('is found again sooner if it goes on', () => {
-    const { verdicts } = settled(0.02).run(8, { isLost: (i) => i % 8 === 1 });
+  it.each([
+    ['the seconds of pairs', { clusterEvidence: Infinity }, 1, 0.7],
+    ['clusters', {}, 0, 0.8],
+  ])('is found again sooner if it goes on, by %s', (_, thresholds, index, share) => {
+    const { verdicts } = settled(0.02, thresholds).run(8, { isLost: (i) => i % 8 === index });
     const excused = verdicts
       .map((verdict) => (verdict === 'random' ? 'r' : ' '))
       .join('')
       .trim()
       .split(/ +/);
-    expect(excused[1]?.length ?? 0).toBeLessThan(0.7 * excused[0].length);
+    expect(excused[1]?.length ?? 0).toBeLessThan(share * excused[0].length);
   });
 
   it("ends the first flight's benefit of the doubt", () => {
     const flow = new Flow().run(4, { window: 20, isLost: (i) => i % 2 === 1 });
     expect(flow.verdicts).toContain('overflow');
     expect(flow.run(2, { window: 8 }).run(1, { window: 8, isLost: (i) => i === 3 }).verdicts).not.toContain('random');
+  });
+
+  /** Jitter has bunched the pairs, so that the queue drops the first of one as readily as the second. */
+  const bunched = { isLost: (i) => i % 12 === 0 };
+
+  it('is found when its runs come close together, whichever packets they take', () => {
+    const verdicts = (thresholds) => settled(0.005, thresholds).run(1, bunched).verdicts;
+    expect(verdicts({})).toContain('overflow');
+    expect(verdicts({ clusterEvidence: Infinity })).not.toContain('overflow');
+  });
+
+  it('teaches nothing of the random rate, even by the losses that came before it was sure', () => {
+    const flow = new Flow().run(10, { isLost: chance(0.005) }).run(3);
+    const before = flow.model.randomLoss;
+    expect(flow.run(1, bunched).verdicts).toContain('overflow');
+    expect(flow.model.randomLoss).toBeLessThan(1.1 * before);
+  });
+
+  it('is found in the rest of a flight whose first loss was unproven, and costs no second reduction', () => {
+    const flow = new Flow().run(400).run(1, { isLost: (i) => i === 2 || (i > 50 && i % 4 === 1) });
+    expect([flow.verdicts[0], flow.verdicts.at(-1)]).toEqual(['unproven', 'overflow']);
+    flow.model.onRtt(ROUND_MS, true, flow.now + 10);
+    expect(flow.model.isFull).toBe(false);
   });
 
   it('is found when it takes whole pairs', () => {
@@ -239,9 +265,9 @@ describe('a managed queue', () => {
     expect(after((_, number) => number % 101 === 0).probe(jittery(8))).toBe('early-drop');
   });
 
-  /** Singles come thick and fast for one round, behind a queue. */
+  /** Singles come thick and fast for one round, behind a queue. They would be a cluster too. */
   const justFound = () =>
-    settled(0.01)
+    settled(0.01, { clusterEvidence: Infinity })
       .run(3, queue(10))
       .run(1, { ...queue(10), isLost: (i) => i % 4 === 0 });
 

@@ -12,6 +12,8 @@ const DEFAULTS = {
   overflowEvidence: 4,
   managedEvidence: 8,
   evennessEvidence: 7,
+  /** Runs of losses that come close together are an overflow at this much more than `overflowEvidence`. */
+  clusterEvidence: 1,
   /** A run of losses behind a deep queue is an overflow if it is this much more than twice the longest seen without one. */
   floodPackets: 6,
   /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
@@ -43,10 +45,17 @@ const DEFAULTS = {
   trimSlack: 1 / 8,
   /** A trim drains the queue in proportion to this flow's share of it. Under this share, the queue is another's. */
   ownShare: 0.65,
-  /** The share of Reno's growth that a flow keeps while it excuses losses, and so hears of congestion late. */
+  /** The shares of Reno's growth and of CUBIC's that a flow keeps while it excuses losses, and so hears of congestion late. */
   renoShare: 0.4,
-  /** On a path that has got better, growth in a round trip rises by this share of the window with each one. */
-  regrowth: 1 / 32,
+  cubicShare: 0.75,
+  /** A queue is empty if a round trip's least delay is within this share of `minQueueMs` plus the jitter. */
+  emptyShare: 1 / 6,
+  /** After this many round trips with an empty queue, the delay window tries for more than the path has carried. */
+  probeRounds: 5,
+  /** Its growth in a round trip then rises by this share of the window with each one. At 0 there is no delay window. */
+  regrowth: 1 / 64,
+  /** The share of it that is kept after congestion. It has given way to the queue already. */
+  delayBeta: 0.8,
 };
 
 export type SiftThresholds = Readonly<typeof DEFAULTS>;
@@ -62,7 +71,7 @@ export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_T
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
   const given = Object.entries(changes ?? {}).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
-    const most = ['maxRandomLoss', 'drainBeta', 'fuseShare', 'renoShare'].includes(name) ? 1 : Infinity;
+    const most = ['maxRandomLoss', 'drainBeta', 'delayBeta', 'fuseShare', 'renoShare'].includes(name) ? 1 : Infinity;
     const isValid = typeof value === 'number' && value >= 0 && value <= most;
     if (!Object.hasOwn(SIFT_THRESHOLDS, name)) process.emitWarning(`siftcubic has no option ${JSON.stringify(name)}`);
     else if (!isValid) throw new RangeError(`${name} must be a number from 0 to ${most}`);
