@@ -16,7 +16,7 @@ class Flow {
 
   /** CUBIC has built a queue, met congestion, and been left with 70 packets. */
   static reduced(verdict = 'overflow') {
-    return new Flow().withCubic(120).run(4).lose(verdict).withCubic(70);
+    return new Flow().withCubic(125).run(4).lose(verdict).withCubic(70);
   }
 
   get window() {
@@ -138,6 +138,12 @@ describe('congestion', () => {
     expect(flow.window).toBeCloseTo(80, 0);
   });
 
+  it('acts for a round trip before the window grows again', () => {
+    const flow = Flow.reduced().run(4).lose('fade');
+    expect(flow.run(0.9).window).toBeCloseTo(80, 0);
+    expect(flow.run(1).window).toBeGreaterThan(90);
+  });
+
   it.each([
     ['unproven', false, 80],
     ['unproven', true, 100],
@@ -163,6 +169,12 @@ describe('where no queue shows, as behind a policer', () => {
   it("it stays out until CUBIC's window is a fifth above the one that met congestion", () => {
     expect(policed('unproven').withCubic(119).run(20).window).toBe(119);
     expect(policed('unproven').withCubic(121).run(20).window).toBeGreaterThan(200);
+  });
+
+  it('it stays out of a queue that has never held a fifth of the round trip', () => {
+    const window = (packets) => new Flow().withCubic(packets).run(4).lose('overflow').withCubic(70).run(4).window;
+    expect(window(118)).toBe(70);
+    expect(window(122)).toBeGreaterThan(95);
   });
 
   it('it still climbs back after a fade', () => {

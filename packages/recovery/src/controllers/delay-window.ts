@@ -3,9 +3,10 @@
  * up, CUBIC takes many seconds to fill it. This window grows only while the queue is empty, and gives way to any that
  * stands. The larger of the two counts, so a flow that shares a queue is still CUBIC.
  *
- * That relies on a queue showing before it drops. Behind a policer none does, so there this window stays out until
- * CUBIC's has passed the size that last met congestion.
+ * That relies on a queue showing before it drops. Behind a policer or in a short queue none does, so there this window
+ * stays out until CUBIC's has passed the size that last met congestion.
  */
+import { PACING_GAIN } from '../congestion.js';
 import type { AckEvent, CongestionEvent, Path, Segment } from '../controller.js';
 import { MIN_BLOCK_MS } from '../segment/delay.js';
 import { WindowedMax } from '../windowed-max.js';
@@ -16,6 +17,8 @@ const STEPS = 4;
 const MAX_GROWTH = 1 / 4;
 /** The path has got better if CUBIC's window is this many times the last that met congestion. */
 const BETTER = 1.2;
+/** Pacing runs ahead of the ACKs, and so can queue this share of a round trip while the window changes. */
+const BURST_SHARE = 1 - 1 / PACING_GAIN;
 /** A burst on the radio can pass for an overflow, so one behind no queue leaves this share of the queue that was seen. */
 const SEEN_KEPT = 0.4;
 /** The queue after a stall is most likely the stall's, so it leaves this share of the window that filled the path. */
@@ -36,7 +39,8 @@ export class DelayWindow {
   /** The window that last filled the path with no queue. */
   #fullWindow = 0;
   #congested = { window: 0, at: -Infinity };
-  /** The longest queue that has stood. */
+  /** The longest queue that has stood, and the same but for what later overflows have put in doubt. */
+  #deepestMs = 0;
   #seenMs = 0;
 
   constructor(path: Path, segment: Segment) {
@@ -45,12 +49,12 @@ export class DelayWindow {
   }
 
   /** `cubic` is the other window. */
-  onAck({ now, bytes, appLimited }: AckEvent, cubic: { cwnd: number; inSlowStart: boolean }): void {
+  onAck({ now, bytes, timeSent, appLimited }: AckEvent, cubic: { cwnd: number; inSlowStart: boolean }): void {
     const { number, end } = this.#step;
     this.#negatedRtt.update(-this.#path.rtt.latestRtt, number, STEPS);
     if (appLimited) this.#heldAt = number;
     if (now >= end && this.#segment.rttMs > 0) this.#review(cubic.cwnd, cubic.inSlowStart, now);
-    if (!appLimited) this.bytes += bytes * this.#growth;
+    if (!appLimited && timeSent > this.#congested.at) this.bytes += bytes * this.#growth;
   }
 
   /** For a loss or a mark that is taken for congestion. Call it before the other window, `cwnd`, is reduced. */
@@ -82,7 +86,9 @@ export class DelayWindow {
     const baseMs = rttMs - queueMs;
     const window = Math.max(this.bytes, cwnd);
     this.#seenMs = Math.max(this.#seenMs, leastMs - baseMs);
-    const isBlind = this.#seenMs < thresholds.minQueueMs && cwnd < BETTER * this.#congested.window;
+    this.#deepestMs = Math.max(this.#deepestMs, this.#seenMs);
+    const hasRoom = this.#seenMs >= thresholds.minQueueMs && this.#deepestMs >= BURST_SHARE * baseMs;
+    const isBlind = !hasRoom && cwnd < BETTER * this.#congested.window;
     this.#growth = 0;
     if (inSlowStart || isBlind || thresholds.regrowth === 0) {
       this.#heldAt = step;

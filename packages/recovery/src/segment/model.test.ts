@@ -331,6 +331,17 @@ describe('the queue', () => {
     expect(flow.model.queueMs).toBeLessThan(5);
   });
 
+  it('of a near segment cannot be ruled out in a stall that only the whole path shows', () => {
+    const verdictAfter = (silenceMs) => {
+      const [near, whole] = [new Flow(), new Flow()];
+      near.model = new SegmentModel(near, {}, whole.model);
+      whole.run(10).now += silenceMs;
+      whole.run(1, queue(silenceMs));
+      return near.run(7).probe();
+    };
+    expect([verdictAfter(0), verdictAfter(100)]).toEqual(['random', 'unproven']);
+  });
+
   it('of a near segment is found in the denser samples of the whole path', () => {
     const verdictOf = (hasWhole) => {
       const [near, whole] = [new Flow(), new Flow()];

@@ -150,7 +150,7 @@ export class SegmentModel implements Segment {
     if (!this.#metOverflow(packets[0])) this.#rate.onArrived(packets.length, pairs, most);
     if (this.#isLight) this.#lightRate.onArrived(packets.length, pairs);
     const calm = this.#calm;
-    if (this.#delay.isCalm) calm.packets += packets.length;
+    if (this.#isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
     this.#clusters.onTrials(packets.length, Math.max(usual, MIN_CLUSTER_RATE));
@@ -173,6 +173,11 @@ export class SegmentModel implements Segment {
   get #usualRate(): number {
     const least = Math.max(-this.#negatedLeastRate.value || 1, this.#lightRate.estimate());
     return Math.min(this.#rate.estimate(1), least, this.thresholds.maxRandomLoss || Number.EPSILON);
+  }
+
+  /** QuACKs are too sparse to show every stall. */
+  get #isCalm(): boolean {
+    return this.#delay.isCalm && !this.#wholeDelay?.isStalled;
   }
 
   get #isLight(): boolean {
@@ -204,7 +209,7 @@ export class SegmentModel implements Segment {
     if (!isNews && (this.#full.verdict === 'overflow' || this.#full.verdict === 'fade')) return;
 
     const usual = this.#usualRate;
-    if (isNews && loss.startsRun && this.#delay.isCalm) this.#calm.losses++;
+    if (isNews && loss.startsRun && this.#isCalm) this.#calm.losses++;
     // A window lasts about its square in packets between reductions. Chance should seldom pass a test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
     // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.
@@ -231,7 +236,7 @@ export class SegmentModel implements Segment {
 
   #weigh(sentAt: number, now: number): Verdict {
     const { minNeed, minQueuedNeed } = this.thresholds;
-    const { isCalm } = this.#delay;
+    const isCalm = this.#isCalm;
     const square = (this.#flow.congestionWindow / this.#flow.maxDatagramSize) ** 2;
     const calmRate = Math.max(this.#calm.losses - (isCalm ? 0 : 1 / 2), 0) / this.#calm.packets;
     const isShown = square * this.randomLoss >= minNeed && square * calmRate >= (isCalm ? minNeed : minQueuedNeed);
