@@ -56,9 +56,19 @@ describe('a rule of the default controller', () => {
     expect(gain('queueDelayMs', { trimSlack: Infinity }, links)).toBeLessThan(0.5);
   });
 
-  it('takes back a trim when the delay is that of a longer path', () => {
-    const links = { near: { loss: 0.01, changes: [{ atMs: 2000, delayMs: 12 }] }, far: PAPER.far };
-    expect(gain('utilisation', { ownShare: 0 }, links)).toBeGreaterThan(1.1);
+  it("takes back a trim when the queue is another flow's", () => {
+    const links = { ...PAPER, ...BESIDE_CUBIC, trials: 2 };
+    expect(gain('share', { ownShare: 0 }, links)).toBeGreaterThan(1.1);
+  });
+
+  it('fills a link whose rate has risen', () => {
+    const far = { ...PAPER.far, delayMs: 40, queueBytes: 100_000, changes: [{ atMs: 3000, bitsPerSecond: 15e6 }] };
+    expect(gain('utilisation', { regrowth: 0 }, { near: { loss: 0.01 }, far })).toBeGreaterThan(1.1);
+  });
+
+  it.each([12_000, 15_000])('keeps the delay window from overflowing a queue of %i bytes', (queueBytes) => {
+    const links = { near: { ...FAST, delayMs: 2, bitsPerSecond: 20e6, queueBytes }, far: { ...FAST, delayMs: 20 } };
+    expect(gain('utilisation', { regrowth: 0 }, links)).toBeGreaterThan(0.98);
   });
 
   it('ends slow start before it overflows the queue', () => {
