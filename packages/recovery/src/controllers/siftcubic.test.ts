@@ -106,6 +106,12 @@ describe('a verdict', () => {
     expect(Driven.reduced(verdict).window).toBeCloseTo(window);
   });
 
+  it('from quACKs reduces the window once in a whole round trip, however soon they come', () => {
+    const again = (afterMs) => Driven.reduced().lose('overflow', 'near').wait(afterMs).lose('overflow', 'near').window;
+    expect(again(45)).toBeCloseTo(49);
+    expect(again(55)).toBeCloseTo(34.3);
+  });
+
   it('of random is overruled by a wrapper that clears looksRandom on a near loss', () => {
     const flow = Driven.reduced();
     flow.path.near = { queueMs: 0 };

@@ -87,22 +87,7 @@ class SiftCubic implements CongestionController {
       this.#start = undefined;
       return;
     }
-    // One reduction is enough for one queue.
-    if (this.#trim.abandon()) window.undo();
-    const before = this.#cubicWindow;
-    this.#delayWindow.onCongestion(event, before);
-    window.cwnd = before;
-    // The losses that showed an outage may have been excused, and slow start needs a threshold.
-    if (event.cause === 'persistent' && this.#start) window.reduce();
-    this.#cubic.onCongestion(event);
-    this.#settledAt = settledAt;
-    if (event.verdict === 'overflow') this.#start = undefined;
-    if (window.cwnd === before) return;
-    this.#hasExcused = false;
-    // Leaving slow start by mistake idles a long path for many seconds, and jitter alone can leave a loss unproven.
-    const { queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
-    const isDoubtful = event.verdict === 'unproven' && queueMs < jitterMs + spreadMs;
-    if (!isDoubtful || ++this.#doubts > thresholds.startDoubts) this.#start = undefined;
+    this.#reduce(this.#asFromAck(event), settledAt);
   }
 
   onSpuriousLoss(packet: SentPacket): void {
@@ -130,6 +115,32 @@ class SiftCubic implements CongestionController {
     const { randomLoss, queueMs, jitterMs } = this.#segment;
     const ofNear = { nearQueueMs: near?.queueMs, nearJitterMs: near?.jitterMs };
     return { randomLoss: randomLoss + (near?.randomLoss ?? 0), queueMs, jitterMs, ...ofNear };
+  }
+
+  /** A quACK reports a loss early, but the window is still reduced only once in a whole round trip (RFC 9002 §7.3.2). */
+  #asFromAck(event: CongestionEvent): CongestionEvent {
+    if (event.location !== 'near') return event;
+    return { ...event, timeSent: Math.min(event.timeSent, event.now - this.#path.rtt.smoothedRtt) };
+  }
+
+  #reduce(event: CongestionEvent, settledAt: number): void {
+    const window = this.#window;
+    // One reduction is enough for one queue.
+    if (this.#trim.abandon()) window.undo();
+    const before = this.#cubicWindow;
+    this.#delayWindow.onCongestion(event, before);
+    window.cwnd = before;
+    // The losses that showed an outage may have been excused, and slow start needs a threshold.
+    if (event.cause === 'persistent' && this.#start) window.reduce();
+    this.#cubic.onCongestion(event);
+    this.#settledAt = settledAt;
+    if (event.verdict === 'overflow') this.#start = undefined;
+    if (window.cwnd === before) return;
+    this.#hasExcused = false;
+    // Leaving slow start by mistake idles a long path for many seconds, and jitter alone can leave a loss unproven.
+    const { queueMs, jitterMs, spreadMs, thresholds } = this.#segment;
+    const isDoubtful = event.verdict === 'unproven' && queueMs < jitterMs + spreadMs;
+    if (!isDoubtful || ++this.#doubts > thresholds.startDoubts) this.#start = undefined;
   }
 
   /** RFC 9002 §7.2: the initial window follows the datagram size. */
