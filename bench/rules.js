@@ -14,17 +14,9 @@ const lossyCodel = (loss) => ({
   ...{ competitors: [{ cc: 'cubic' }], eitherBottleneck: false, durationMs: 20_000 },
 });
 
-const BUNCHED = {
-  name: 'Jitter before a short queue',
-  near: { delayMs: 10, bitsPerSecond: 100e6, jitterMs: 5, loss: 0.002 },
-  far: { delayMs: 20, bitsPerSecond: 20e6, queueBytes: 30_000 },
-  ...{ competitors: [{ cc: 'cubic' }], eitherBottleneck: false, durationMs: 20_000 },
-};
-
 const RULES = [
   ['Proof of random loss', { minNeed: 0, minQueuedNeed: 0 }, 'fq-codel-on-wifi', 'queueDelayP95Ms'],
   ['Overflow', { overflowEvidence: Infinity }, { ...lossyCodel(0.01), ...policed() }, 'lossRate'],
-  ['Clusters', { clusterEvidence: Infinity }, BUNCHED, 'share'],
   ['Managed, by rate', { managedEvidence: Infinity }, lossyCodel(0.03), 'share'],
   ['Managed, by evenness', { evennessEvidence: Infinity }, lossyCodel(0.005), 'share'],
   ['Managed, both', { managedEvidence: Infinity, evennessEvidence: Infinity }, lossyCodel(0.01), 'share'],

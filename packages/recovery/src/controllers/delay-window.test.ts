@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { SIFT_THRESHOLDS } from '../segment/thresholds.js';
-import { acked, lost, MSS, newPath, packetsAt, signal } from '../testing/events.js';
+import { acked, lost, MSS, newPath, packetsAt, rtt, signal } from '../testing/events.js';
 import { DelayWindow } from './delay-window.js';
 
 const BASE_MS = 48;
@@ -10,7 +10,7 @@ class Flow {
   now = 1000;
   capacity = 100;
   cubic = { cwnd: 70 * MSS, inSlowStart: false };
-  path = newPath(undefined);
+  path = { ...newPath(undefined), rtt: rtt(BASE_MS) };
   segment = { rttMs: BASE_MS, queueMs: 0, jitterMs: 3, isStalled: false, thresholds: SIFT_THRESHOLDS };
   delay = new DelayWindow(this.path, this.segment);
 
@@ -75,11 +75,30 @@ describe('an idle link', () => {
     expect(flow.run(1).window / before).toBeCloseTo(Math.exp(1 / 4));
   });
 
+  it('adds no more in 25 ms on a far shorter path', () => {
+    const flow = new Flow().with({ rttMs: 1 });
+    flow.path.rtt = rtt(1);
+    const run = (ms) => {
+      for (const end = flow.now + ms; flow.now < end && flow.window < 10_000; flow.now += 10 / flow.window) {
+        flow.delay.onAck(acked(flow.now, packetsAt(...Array(10).fill(flow.now - 1))), flow.cubic);
+      }
+      return flow.window;
+    };
+    const before = run(600);
+    expect(run(25) / before).toBeCloseTo(Math.exp(1 / 4), 1);
+  });
+
+  it('is not probed on the word of quACKs, which come sooner than a round trip', () => {
+    const flow = new Flow();
+    flow.path.rtt.minRtt = 2 * BASE_MS;
+    expect(flow.run(20).window).toBe(70);
+  });
+
   it('is not probed for the time that the flow spent idle, or short of data', () => {
     const idle = new Flow().run(1);
     idle.now += 10_000;
     expect(idle.run(3).window).toBe(70);
-    expect(new Flow().run(20, { appLimited: true }).run(4).window).toBe(70);
+    expect(new Flow().run(4).run(20, { appLimited: true }).run(4).window).toBe(70);
     expect(Flow.reduced().run(1.5, { appLimited: true }).window).toBeLessThan(81);
   });
 
@@ -101,6 +120,17 @@ describe('a queue', () => {
   it('is answered once, though it takes a round trip to drain', () => {
     const flow = Flow.reduced().run(4);
     expect(flow.run(2, { extraMs: () => 12 }).window).toBeCloseTo(80, 0);
+  });
+
+  it('that a reduction is about to drain is not answered again', () => {
+    const flow = new Flow().withCubic(125).run(4).lose('overflow').withCubic(87.5);
+    // The packets in flight still meet the queue of 12 ms.
+    expect(flow.run(1, { extraMs: () => 12 }).run(3).window).toBeGreaterThan(95);
+  });
+
+  it("is not a peer's delay in answering a flow that is short of data", () => {
+    const flow = new Flow().run(4, { appLimited: true, extraMs: () => 25 }).run(1, { appLimited: true });
+    expect(flow.run(1).lose('unproven').withCubic(50).run(20).window).toBe(50);
   });
 
   it('is not jitter, which spares some packets in each round trip', () => {
@@ -134,13 +164,15 @@ describe('congestion', () => {
   it('takes a fifth off, once for each flight', () => {
     const flow = Flow.reduced().run(4);
     const event = { ...lost(flow.now, 'unknown', packetsAt(flow.now - 1)), verdict: 'unproven' };
+    const before = flow.window;
     for (let i = 0; i < 2; i++) flow.delay.onCongestion(event, flow.cubic.cwnd);
-    expect(flow.window).toBeCloseTo(80, 0);
+    expect(flow.window / before).toBeCloseTo(0.8);
   });
 
   it('acts for a round trip before the window grows again', () => {
     const flow = Flow.reduced().run(4).lose('fade');
-    expect(flow.run(0.9).window).toBeCloseTo(80, 0);
+    const reduced = flow.window;
+    expect(flow.run(0.9).window).toBe(reduced);
     expect(flow.run(1).window).toBeGreaterThan(90);
   });
 

@@ -145,6 +145,18 @@ describe('a verdict', () => {
   });
 });
 
+it.each(['cubicShare', 'renoShare', 'delayBeta', 'regrowth', 'probeRounds', 'emptyShare'])(
+  'the window stays a number with %s at 0 and at 1',
+  (name) => {
+    for (const value of [0, 1]) {
+      const flow = Driven.reduced('fade', { [name]: value })
+        .lose('random')
+        .lose('fade');
+      expect(flow.run(12, { packets: 50 }).window).toBeGreaterThan(40);
+    }
+  },
+);
+
 describe('pacing', () => {
   it.each([
     [40, 1],
@@ -166,11 +178,16 @@ describe('the delay window', () => {
     expect(flow.controller.pacingRate).toBeCloseTo((1.25 * flow.window * MSS) / 50);
   });
 
-  it('is reduced by congestion, and not by an excused loss, which trims nothing under it', () => {
+  it('is reduced by congestion, and not by an excused loss', () => {
     const flow = faded().run(16);
     const before = flow.window;
     expect(flow.queue(14).lose('random').window).toBe(before);
     expect(flow.lose('unproven').window).toBeCloseTo(0.8 * before);
+  });
+
+  it("answers its own queue, so that CUBIC's window is not trimmed for it", () => {
+    const left = (queueMs) => faded().run(16).queue(queueMs).lose('random').queue(0).wait(200).lose('fuse').window;
+    expect(left(14)).toBe(left(0));
   });
 
   it('is forgotten at a retreat of Careful Resume', () => {

@@ -87,7 +87,7 @@ class SiftCubic implements CongestionController {
       this.#start = undefined;
       return;
     }
-    this.#reduce(this.#asFromAck(event), settledAt);
+    this.#reduce(this.#backdated(event), settledAt);
   }
 
   onSpuriousLoss(packet: SentPacket): void {
@@ -118,7 +118,7 @@ class SiftCubic implements CongestionController {
   }
 
   /** A quACK reports a loss early, but the window is still reduced only once in a whole round trip (RFC 9002 §7.3.2). */
-  #asFromAck(event: CongestionEvent): CongestionEvent {
+  #backdated(event: CongestionEvent): CongestionEvent {
     if (event.location !== 'near') return event;
     return { ...event, timeSent: Math.min(event.timeSent, event.now - this.#path.rtt.smoothedRtt) };
   }
@@ -150,7 +150,7 @@ class SiftCubic implements CongestionController {
 
   get #growth(): Partial<CubicConstants> {
     const { renoShare, cubicShare } = this.#segment.thresholds;
-    return this.#hasExcused ? { renoShare, c: cubicShare * CUBIC_C } : {};
+    return this.#hasExcused ? { renoShare, c: (cubicShare || Number.EPSILON) * CUBIC_C } : {};
   }
 }
 

@@ -4,17 +4,14 @@ import type { SiftThresholds } from './thresholds.js';
 /** That some kind of loss has become more common than its usual rate. */
 export class Excess {
   evidence = 0;
-  readonly #factor: number;
-  readonly #minExcess: number;
+  readonly #limits: SiftThresholds;
 
-  /** A larger `scale` tunes it to a sharper rise. */
-  constructor({ excessFactor, minExcess }: SiftThresholds, scale = 1) {
-    this.#factor = scale * excessFactor;
-    this.#minExcess = scale * minExcess;
+  constructor(limits: SiftThresholds) {
+    this.#limits = limits;
   }
 
   #over(usual: number): number {
-    return Math.min(Math.max(this.#factor * usual, usual + this.#minExcess), 1);
+    return Math.min(Math.max(this.#limits.excessFactor * usual, usual + this.#limits.minExcess), 1);
   }
 
   onTrials(count: number, usual: number): void {

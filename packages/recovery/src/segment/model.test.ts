@@ -183,17 +183,14 @@ describe('an overflow', () => {
     expect([verdicts(settled(0.01)), verdicts(settled(0.01).run(1, run).run(20))]).toEqual([['overflow'], ['random']]);
   });
 
-  it.each([
-    ['the seconds of pairs', { clusterEvidence: Infinity }, 1, 0.7],
-    ['clusters', {}, 0, 0.8],
-  ])('is found again sooner if it goes on, by %s', (_, thresholds, index, share) => {
-    const { verdicts } = settled(0.02, thresholds).run(8, { isLost: (i) => i % 8 === index });
+  it('is found again sooner if it goes on', () => {
+    const { verdicts } = settled(0.02).run(8, { isLost: (i) => i % 8 === 1 });
     const excused = verdicts
       .map((verdict) => (verdict === 'random' ? 'r' : ' '))
       .join('')
       .trim()
       .split(/ +/);
-    expect(excused[1]?.length ?? 0).toBeLessThan(share * excused[0].length);
+    expect(excused[1]?.length ?? 0).toBeLessThan(0.7 * excused[0].length);
   });
 
   it("ends the first flight's benefit of the doubt", () => {
@@ -202,19 +199,10 @@ describe('an overflow', () => {
     expect(flow.run(2, { window: 8 }).run(1, { window: 8, isLost: (i) => i === 3 }).verdicts).not.toContain('random');
   });
 
-  /** Jitter has bunched the pairs, so that the queue drops the first of one as readily as the second. */
-  const bunched = { isLost: (i) => i % 12 === 0 };
-
-  it('is found when its runs come close together, whichever packets they take', () => {
-    const verdicts = (thresholds) => settled(0.005, thresholds).run(1, bunched).verdicts;
-    expect(verdicts({})).toContain('overflow');
-    expect(verdicts({ clusterEvidence: Infinity })).not.toContain('overflow');
-  });
-
-  it('teaches nothing of the random rate, even by the losses that came before it was sure', () => {
-    const flow = new Flow().run(10, { isLost: chance(0.005) }).run(3);
+  it('teaches nothing of the random rate by the rest of its flight, whichever packets that loses', () => {
+    const flow = new Flow().run(10, { isLost: chance(0.005) });
     const before = flow.model.randomLoss;
-    expect(flow.run(1, bunched).verdicts).toContain('overflow');
+    expect(flow.run(1, { isLost: (i) => (i < 12 ? i % 2 === 1 : i % 4 === 0) }).verdicts).toContain('overflow');
     expect(flow.model.randomLoss).toBeLessThan(1.1 * before);
   });
 
@@ -265,9 +253,9 @@ describe('a managed queue', () => {
     expect(after((_, number) => number % 101 === 0).probe(jittery(8))).toBe('early-drop');
   });
 
-  /** Singles come thick and fast for one round, behind a queue. They would be a cluster too. */
+  /** Singles come thick and fast for one round, behind a queue. */
   const justFound = () =>
-    settled(0.01, { clusterEvidence: Infinity })
+    settled(0.01)
       .run(3, queue(10))
       .run(1, { ...queue(10), isLost: (i) => i % 4 === 0 });
 
@@ -404,7 +392,7 @@ describe('thresholds', () => {
 
   it.each([0, Infinity])('leave the estimates numbers at %f', (value) => {
     for (const name of Object.keys(SIFT_THRESHOLDS).filter(
-      (name) => value === 0 || !/Loss|Beta|fuseShare|reno/.test(name),
+      (name) => value === 0 || !/Loss|Beta|fuseShare|reno|cubic|regrowth/.test(name),
     )) {
       const { model } = new Flow({ [name]: value }).run(10, { isLost: chance(0.05) });
       expect([name, model.randomLoss, model.queueMs, model.jitterMs].includes(Number.NaN)).toBe(false);

@@ -17,8 +17,6 @@ const FIRST_PACKETS = 300;
 const MEMORY_SQUARES = 8;
 /** A drain may be this flow's own doing for this many round trips after it slows, and is news for as many. */
 const DRAIN_ROUNDS = 6;
-/** On a cleaner link than this, one run of losses would pass for a cluster. */
-const MIN_CLUSTER_RATE = 0.005;
 const HEAD_START = 3 / 4;
 /** The least of many estimates is too low, unless each is raised by this many standard deviations. */
 const LEAST_DEVIATIONS = 2.2;
@@ -38,15 +36,12 @@ export class SegmentModel implements Segment {
   readonly #fuse: Fuse;
   readonly #pairs = new Pairs();
   /** Congestion only ever adds loss. So the random rate is the least of late, or that at under half the window. */
-  #rate = new LossRate();
+  readonly #rate = new LossRate();
   #lightRate = new LossRate();
   #lightAt = -Infinity;
-  /** `#rate` before the losses that may prove to be an overflow, from which it must not learn. */
-  #rateBefore: LossRate | undefined;
   readonly #negatedLeastRate = new WindowedMax();
   readonly #peakWindow = new WindowedMax();
   readonly #overflows: Excess;
-  readonly #clusters: Excess;
   readonly #singles: Excess;
   readonly #evenness = new Evenness();
   /** What has been seen behind no growing queue, since the queue was found to be managed. */
@@ -74,7 +69,6 @@ export class SegmentModel implements Segment {
     this.#delay = new QueueDelay(this.thresholds);
     this.#fuse = new Fuse(this.thresholds);
     this.#overflows = new Excess(this.thresholds);
-    this.#clusters = new Excess(this.thresholds, 2);
     this.#singles = new Excess(this.thresholds);
   }
 
@@ -153,7 +147,6 @@ export class SegmentModel implements Segment {
     if (this.#isCalm) calm.packets += packets.length;
     if (calm.packets > most) [calm.packets, calm.losses] = [most, (calm.losses * most) / calm.packets];
     this.#overflows.onTrials(Math.max(pairs, packets.length / 2), usual);
-    this.#clusters.onTrials(packets.length, Math.max(usual, MIN_CLUSTER_RATE));
     this.#singles.onTrials(pairs, usual);
     this.#fuse.onArrived(packets.length, this.#window, now);
   }
@@ -190,6 +183,7 @@ export class SegmentModel implements Segment {
     return isHigh && this.#isLight && this.queueMs < this.jitterMs;
   }
 
+  /** Behind jitter a full queue drops either packet of a pair, so such a flight teaches nothing of chance. */
   #metOverflow(packet: SentPacket | undefined): boolean {
     return this.#full.verdict === 'overflow' && packet !== undefined && packet.timeSent <= this.#full.at;
   }
@@ -199,7 +193,6 @@ export class SegmentModel implements Segment {
     const gap = numberOf(packet) - this.#lastLost;
     this.#lastLost = numberOf(packet);
     this.#run.length = gap === 1 ? this.#run.length + 1 : 1;
-    if (this.#overflows.evidence + this.#clusters.evidence === 0) this.#rateBefore = this.#rate.copy();
     if (!this.#metOverflow(packet)) this.#rate.onLost(loss);
     if (this.#isLight) this.#lightRate.onLost(loss);
     if (this.#isFading) this.#managedUntil = -Infinity;
@@ -210,28 +203,22 @@ export class SegmentModel implements Segment {
 
     const usual = this.#usualRate;
     if (isNews && loss.startsRun && this.#isCalm) this.#calm.losses++;
-    // A window lasts about its square in packets between reductions. Chance should seldom pass a test in that time.
+    // A window lasts about its square in packets between reductions. Chance should seldom pass the test in that time.
     const enough = overflowEvidence + Math.max(Math.log(usual * this.#window ** 2) - 2, 0);
     // In a long train an overflow drops singly too, so a managed queue has to take more evidence than that.
     const singles = isNews && loss.isFirst && managedEvidence > 0 ? this.#singles.onEvent(usual) : 0;
     if (singles > Math.max(managedEvidence, enough + 2)) this.#onManaged(now);
-    if (!this.#showsOverflow(loss, usual, enough)) return;
-    this.#rate = this.#rateBefore ?? this.#rate;
-    this.#rateBefore = undefined;
-    this.#onFull('overflow', isNews ? now : this.#full.at);
+    if (this.#showsOverflow(loss, usual, enough)) this.#onFull('overflow', isNews ? now : this.#full.at);
   }
 
   #showsOverflow({ startsRun, isFirst, isSecond }: Loss, usual: number, enough: number): boolean {
-    const { floodPackets, clusterEvidence } = this.thresholds;
     const run = this.#run;
     if (!this.#delay.isDeep) run.longestShallow = Math.max(run.longestShallow, run.length);
     // A stall overflows a queue in one long run.
-    const isFlood = run.length > floodPackets + 2 * run.longestShallow;
-    // Jitter before the queue bunches the pairs, so that it drops either packet. But its runs still come close together.
-    const isCluster = startsRun && this.#clusters.onEvent(Math.max(usual, MIN_CLUSTER_RATE)) > enough + clusterEvidence;
-    // Where there are no pairs, an overflow splits none. Such a run counts half, as a packet is half a trial.
+    const isFlood = run.length > this.thresholds.floodPackets + 2 * run.longestShallow;
+    // Where pairs bunch or there are none, an overflow splits none. Such a run counts half, as a packet is half a trial.
     const weight = isSecond ? 1 : Number(startsRun && !isFirst) / 2;
-    return this.#overflows.onEvent(usual, weight) > enough || isFlood || isCluster;
+    return this.#overflows.onEvent(usual, weight) > enough || isFlood;
   }
 
   #weigh(sentAt: number, now: number): Verdict {
@@ -255,9 +242,8 @@ export class SegmentModel implements Segment {
   #onFull(verdict: Verdict, at: number): void {
     this.#full = { at, verdict: this.#isFading ? 'fade' : verdict };
     if (verdict === 'overflow') this.#gracePackets = 0;
-    // One reduction may not be enough, so the tests keep a head start.
+    // One reduction may not be enough, so the test keeps a head start.
     this.#overflows.evidence *= HEAD_START;
-    this.#clusters.evidence *= HEAD_START;
     this.#delay.restartRise();
     this.#wholeDelay?.restartRise();
   }

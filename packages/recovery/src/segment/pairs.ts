@@ -87,12 +87,6 @@ export class LossRate {
     this.#wholes = Math.max(this.#wholes + Number(startsRun) - Number(isFirst) - 2 * Number(isSecond), -2);
   }
 
-  copy(): LossRate {
-    const copy = new LossRate();
-    [copy.#packets, copy.#pairs, copy.#firsts, copy.#wholes] = [this.#packets, this.#pairs, this.#firsts, this.#wholes];
-    return copy;
-  }
-
   #age(kept: number): void {
     this.#packets *= kept;
     this.#pairs *= kept;

@@ -12,8 +12,6 @@ const DEFAULTS = {
   overflowEvidence: 4,
   managedEvidence: 8,
   evennessEvidence: 7,
-  /** Runs of losses that come close together are an overflow at this much more than `overflowEvidence`. */
-  clusterEvidence: 1,
   /** A run of losses behind a deep queue is an overflow if it is this much more than twice the longest seen without one. */
   floodPackets: 6,
   /** How long a queue is taken to be managed. A flow that heeds early drops stops seeing the evidence. */
@@ -54,7 +52,7 @@ const DEFAULTS = {
   probeRounds: 5,
   /** Its growth in a round trip then rises by this share of the window with each one. At 0 there is no delay window. */
   regrowth: 1 / 64,
-  /** The share of it that is kept after congestion. It has given way to the queue already. */
+  /** The share of it that is kept after congestion. CUBIC's window keeps 0.7. */
   delayBeta: 0.8,
 };
 
@@ -67,11 +65,13 @@ export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_T
   return { ...rest, calmMargin: calmMargin / 4, minQueuedNeed: 2.5 * minQueuedNeed };
 }
 
+const AT_MOST_ONE = ['maxRandomLoss', 'drainBeta', 'delayBeta', 'fuseShare', 'renoShare', 'cubicShare', 'regrowth'];
+
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
   const given = Object.entries(changes ?? {}).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
-    const most = ['maxRandomLoss', 'drainBeta', 'delayBeta', 'fuseShare', 'renoShare'].includes(name) ? 1 : Infinity;
+    const most = AT_MOST_ONE.includes(name) ? 1 : Infinity;
     const isValid = typeof value === 'number' && value >= 0 && value <= most;
     if (!Object.hasOwn(SIFT_THRESHOLDS, name)) process.emitWarning(`siftcubic has no option ${JSON.stringify(name)}`);
     else if (!isValid) throw new RangeError(`${name} must be a number from 0 to ${most}`);
