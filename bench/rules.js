@@ -25,12 +25,7 @@ const RULES = [
   ['Measured start', { startGain: Infinity }, 'upload-2000kB', 'lossRate'],
   ['Trim', { trimSlack: Infinity }, 'paper', 'queueDelayMs'],
   ['Undoing a trim', { ownShare: 0 }, 'share-far-4', 'share'],
-  [
-    'Slower growth',
-    { renoShare: 1, cubicShare: 1 },
-    { ...lossyCodel(0.02), ...policed(), competitors: [{ cc: 'cubic' }] },
-    'share',
-  ],
+  ['Slower growth', { growthShare: 1 }, { ...lossyCodel(0.02), ...policed(), competitors: [{ cc: 'cubic' }] }, 'share'],
   ['Delay window', { regrowth: 0 }, 'fade', 'utilisation'],
 ];
 

@@ -161,23 +161,23 @@ describe('a queue', () => {
 });
 
 describe('congestion', () => {
-  it('takes a fifth off, once for each flight', () => {
+  it('takes a quarter off, once for each flight', () => {
     const flow = Flow.reduced().run(4);
     const event = { ...lost(flow.now, 'unknown', packetsAt(flow.now - 1)), verdict: 'unproven' };
     const before = flow.window;
     for (let i = 0; i < 2; i++) flow.delay.onCongestion(event, flow.cubic.cwnd);
-    expect(flow.window / before).toBeCloseTo(0.8);
+    expect(flow.window / before).toBeCloseTo(0.75);
   });
 
   it('acts for a round trip before the window grows again', () => {
     const flow = Flow.reduced().run(4).lose('fade');
     const reduced = flow.window;
     expect(flow.run(0.9).window).toBe(reduced);
-    expect(flow.run(1).window).toBeGreaterThan(90);
+    expect(flow.run(1).window).toBeGreaterThan(1.1 * reduced);
   });
 
   it.each([
-    ['unproven', false, 80],
+    ['unproven', false, 75],
     ['unproven', true, 100],
     ['fade', false, 100],
   ])('that meets this window (%s, stalled: %s) lets it return to %i packets', (verdict, isStalled, window) => {

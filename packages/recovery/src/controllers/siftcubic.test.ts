@@ -119,7 +119,7 @@ describe('a verdict', () => {
     expect(flow.window).toBeCloseTo(49);
   });
 
-  it("of random leaves 0.4 of Reno's growth after the next reduction, and after that one only", () => {
+  it("of random leaves 0.35 of Reno's growth after the next reduction, and after that one only", () => {
     const flow = Driven.reduced().lose('overflow').wait(200).lose('overflow').wait(200);
     /** RFC 9438 §4.3. At a small window Reno outgrows the curve, by 3 * 0.3 / 1.7 packets in a round trip. */
     const shareOfReno = () => {
@@ -128,11 +128,11 @@ describe('a verdict', () => {
       return (flow.window - before) / (((0.9 / 1.7) * 10) / before);
     };
     flow.lose('random');
-    expect(shareOfReno()).toBeCloseTo(0.4);
+    expect(shareOfReno()).toBeCloseTo(0.35);
     expect(shareOfReno()).toBeCloseTo(1);
   });
 
-  it("of random leaves 0.75 of CUBIC's constant, so the way back takes a tenth longer", () => {
+  it("of random leaves 0.35 of CUBIC's constant, so the way back takes longer", () => {
     const secondsBack = (flow) => {
       grownTo(flow.controller, 1000);
       const from = flow.lose('overflow').now;
@@ -141,11 +141,11 @@ describe('a verdict', () => {
     };
     // RFC 9438 §4.2: the curve is 10 packets short of its plateau at (∛300 - ∛10) / ∛C seconds.
     expect(secondsBack(new Driven())).toBeCloseTo(6.16, 0.7);
-    expect(secondsBack(new Driven().lose('random'))).toBeCloseTo(6.78, 0.7);
+    expect(secondsBack(new Driven().lose('random'))).toBeCloseTo(8.74, 0.7);
   });
 });
 
-it.each(['cubicShare', 'renoShare', 'delayBeta', 'regrowth', 'probeRounds', 'emptyShare'])(
+it.each(['growthShare', 'delayBeta', 'regrowth', 'probeRounds', 'emptyShare'])(
   'the window stays a number with %s at 0 and at 1',
   (name) => {
     for (const value of [0, 1]) {
@@ -182,7 +182,7 @@ describe('the delay window', () => {
     const flow = faded().run(16);
     const before = flow.window;
     expect(flow.queue(14).lose('random').window).toBe(before);
-    expect(flow.lose('unproven').window).toBeCloseTo(0.8 * before);
+    expect(flow.lose('unproven').window).toBeCloseTo(0.75 * before);
   });
 
   it("answers its own queue, so that CUBIC's window is not trimmed for it", () => {

@@ -149,8 +149,8 @@ class SiftCubic implements CongestionController {
   }
 
   get #growth(): Partial<CubicConstants> {
-    const { renoShare, cubicShare } = this.#segment.thresholds;
-    return this.#hasExcused ? { renoShare, c: (cubicShare || Number.EPSILON) * CUBIC_C } : {};
+    const share = this.#segment.thresholds.growthShare || Number.EPSILON;
+    return this.#hasExcused ? { renoShare: share, c: share * CUBIC_C } : {};
   }
 }
 

@@ -392,7 +392,7 @@ describe('thresholds', () => {
 
   it.each([0, Infinity])('leave the estimates numbers at %f', (value) => {
     for (const name of Object.keys(SIFT_THRESHOLDS).filter(
-      (name) => value === 0 || !/Loss|Beta|fuseShare|reno|cubic|regrowth/.test(name),
+      (name) => value === 0 || !/Loss|Beta|fuseShare|growth/.test(name),
     )) {
       const { model } = new Flow({ [name]: value }).run(10, { isLost: chance(0.05) });
       expect([name, model.randomLoss, model.queueMs, model.jitterMs].includes(Number.NaN)).toBe(false);

@@ -43,9 +43,8 @@ const DEFAULTS = {
   trimSlack: 1 / 8,
   /** A trim drains the queue in proportion to this flow's share of it. Under this share, the queue is another's. */
   ownShare: 0.65,
-  /** The shares of Reno's growth and of CUBIC's that a flow keeps while it excuses losses, and so hears of congestion late. */
-  renoShare: 0.4,
-  cubicShare: 0.75,
+  /** The share of Reno's and CUBIC's growth that a flow keeps while it excuses losses, and so hears of congestion late. */
+  growthShare: 0.35,
   /** A queue is empty if a round trip's least delay is within this share of `minQueueMs` plus the jitter. */
   emptyShare: 1 / 6,
   /** After this many round trips with an empty queue, the delay window tries for more than the path has carried. */
@@ -53,7 +52,7 @@ const DEFAULTS = {
   /** Its growth in a round trip then rises by this share of the window with each one. At 0 there is no delay window. */
   regrowth: 1 / 64,
   /** The share of it that is kept after congestion. CUBIC's window keeps 0.7. */
-  delayBeta: 0.8,
+  delayBeta: 0.75,
 };
 
 export type SiftThresholds = Readonly<typeof DEFAULTS>;
@@ -65,7 +64,7 @@ export function sparseThresholds({ calmMargin, minQueuedNeed, ...rest } = SIFT_T
   return { ...rest, calmMargin: calmMargin / 4, minQueuedNeed: 2.5 * minQueuedNeed };
 }
 
-const AT_MOST_ONE = ['maxRandomLoss', 'drainBeta', 'delayBeta', 'fuseShare', 'renoShare', 'cubicShare', 'regrowth'];
+const AT_MOST_ONE = ['maxRandomLoss', 'drainBeta', 'delayBeta', 'fuseShare', 'growthShare', 'regrowth'];
 
 /** @throws RangeError */
 export function resolveThresholds(changes?: Partial<SiftThresholds>): SiftThresholds {
